@@ -1,0 +1,1 @@
+"""Hear a few sensors of a network and reconstruct all of them."""

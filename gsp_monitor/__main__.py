@@ -1,0 +1,3 @@
+from gsp_monitor.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Frames and the state machine. Opens no socket or file and reads no clock. Internal."""

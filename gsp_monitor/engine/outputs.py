@@ -1,0 +1,95 @@
+"""What the engine reports. All of it is immutable, so other threads may read it."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from gsp_monitor.arrays import BoolArray, FloatArray
+
+
+class Phase(StrEnum):
+    LEARNING = "learning"
+    SAMPLING = "sampling"
+
+
+class Role(StrEnum):
+    """Why a sensor is, or is not, being heard."""
+
+    LEARNING = "learning"
+    SAMPLED = "sampled"
+    AUDITED = "audited"
+    RESTING = "resting"
+    SUSPECT = "suspect"
+    SILENT = "silent"
+
+
+class Refusal(StrEnum):
+    """Why the engine did not use a reading."""
+
+    OUT_OF_RANGE = "out_of_range"
+    DUPLICATE = "duplicate"
+    LATE = "late"
+    WRONG_CLOCK = "wrong_clock"
+    RESTING = "resting"
+
+
+class EventKind(StrEnum):
+    PHASE = "phase"
+    SUBSTITUTION = "substitution"
+    RECOVERED = "recovered"
+    SUSPECT = "suspect"
+    DRIFT = "drift"
+    JOINED = "joined"
+    BUDGET = "budget"
+    NOTICE = "notice"
+
+
+@dataclass(frozen=True)
+class Event:
+    time: float
+    kind: EventKind
+    message: str
+    nodes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class ErrorReport:
+    """How wrong the estimates of a sampling frame are. None is unknown."""
+
+    audit_rmse: float | None  # recent audits against the estimates made without them
+    relative_error: float | None  # norm of those misses over the norm of those readings
+    expected_rmse: float | None  # over the sensors that were not read in this frame
+    bound: float | None  # Proposition 1: the 2-norm of the least-squares error
+    coverage: float | None  # share of recent audits within 1.96 stddev
+
+
+@dataclass(frozen=True)
+class FrameResult:
+    """One frame, ready to publish. Arrays have one entry per sensor; NaN is unknown."""
+
+    time: float
+    phase: Phase
+    values: FloatArray
+    stddev: FloatArray
+    measured: BoolArray  # the value is the sensor's own reading
+    heard: BoolArray  # a reading was spent: the measured ones, and those rejected as faulty
+    error: ErrorReport | None  # None while learning
+
+
+@dataclass(frozen=True)
+class Status:
+    phase: Phase
+    waiting_for: str | None  # None while sampling
+    snapshots: int
+    bandwidth: int | None
+    support: tuple[int, ...]  # indices into `frequencies`
+    margin: float | None  # may be infinite on a noiseless signal
+    frequencies: FloatArray  # the graph's spectrum; empty until there is a basis
+    energies: FloatArray  # mean square of the signal at each frequency
+    sampling_set: tuple[str, ...]
+    audits_per_frame: float
+    calibrated: bool  # False: stddev and expected_rmse are the model's own opinion
+    target_error: float | None
+    target_met: bool | None
+    roles: tuple[Role, ...]  # per sensor
+    last_heard: FloatArray  # per sensor, the time of its last frame; NaN if it never spoke
+    share_not_needed: float  # of a frame's readings, lately; 0 while learning

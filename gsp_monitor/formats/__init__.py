@@ -1,0 +1,1 @@
+"""Files, device payloads and outgoing messages. Internal."""
