@@ -14,6 +14,7 @@ Estimator = Literal["adaptive", "least_squares"]
 class GraphConfig(Section):
     nodes: ConfigPath | tuple[str, ...] | None = None
     edges: ConfigPath | None = None
+    directed: bool = False
     operator: Operator = "laplacian"
 
 
