@@ -1,0 +1,205 @@
+"""The `mqtt`, `output`, `commands`, `http` and `log` sections."""
+
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    Field,
+    PlainValidator,
+    PositiveFloat,
+    PositiveInt,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from gsp_monitor.config.fields import Duration, Section
+
+PLACEHOLDER = re.compile(r"\{(\w+)\}")
+# Brokers hang up on a topic that holds a wildcard, a control character or a non-character.
+_NON_CHARACTERS = "".join(chr(plane << 16 | low) for plane in range(17) for low in (0xFFFE, 0xFFFF))
+NOT_IN_TOPIC = re.compile(f"[+#\x00-\x1f\x7f-\x9f\ud800-\udfff\ufdd0-\ufdef{_NON_CHARACTERS}]")
+TASMOTA_PERIODS = range(10, 3601)
+_ON, _OFF = ("true", "yes", "on"), ("false", "no", "off")
+
+
+def _topic_text(text: str) -> str:
+    if not text or text.startswith("$"):
+        raise ValueError("a topic cannot be empty or start with $")
+    if found := NOT_IN_TOPIC.search(text):
+        raise ValueError(f"a topic to publish to cannot hold {found[0]!r}; take it out")
+    return text
+
+
+def _credential_path(path: Path, info: ValidationInfo) -> Path:
+    """A bare file name is looked for among systemd's credentials first."""
+    credentials = os.environ.get("CREDENTIALS_DIRECTORY")
+    if credentials and len(path.parts) == 1 and (credentials / path).exists():
+        return credentials / path
+    return Path((info.context or {}).get("directory", "")) / path
+
+
+@dataclass(frozen=True)
+class Address:
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+def _listen_address(text: object) -> Address | None:
+    if text is None or isinstance(text, Address):
+        return text
+    if str(text).lower() in _OFF:
+        return None
+    match = re.fullmatch(r"(?:\[([\w:.%]+)\]|([\w.-]+)):(\d{1,5})", str(text).strip(), re.ASCII)
+    if not match or int(match[3]) > 65535:
+        raise ValueError(f"{text!r} is not an address; write it like 127.0.0.1:9464, or off")
+    return Address(match[1] or match[2], int(match[3]))
+
+
+TopicText = Annotated[str, AfterValidator(_topic_text)]
+CredentialPath = Annotated[Path, AfterValidator(_credential_path)]
+DEFAULT_LISTEN = Address("127.0.0.1", 9464)
+
+
+class TlsConfig(Section):
+    ca_file: CredentialPath | None = None  # the system's authorities when left out
+    cert_file: CredentialPath | None = None
+    key_file: CredentialPath | None = None
+    verify: bool = True
+
+    @model_validator(mode="after")
+    def _key_has_certificate(self) -> Self:
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs cert_file, the certificate that belongs to it")
+        return self
+
+
+class MqttConfig(Section):
+    host: str = "127.0.0.1"
+    port: int = Field(default=1883, ge=1, le=65535)
+    username: str | None = None
+    password_file: CredentialPath | None = None
+    tls: TlsConfig | None = None
+    client_id: str | None = Field(default=None, min_length=1)
+    protocol: Literal["3.1.1", "5"] = "3.1.1"
+    transport: Literal["tcp", "websockets"] = "tcp"
+    websocket_path: str = "/mqtt"
+    keepalive: Duration = 60.0
+    qos: int = Field(default=0, ge=0, le=2)
+    subscriptions: Literal["exact", "wildcard"] = "exact"
+    subscription_batch: int = Field(default=100, ge=1, le=10_000)
+    max_packet_size: int | None = Field(default=None, ge=1024)
+    allow_relearn: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _tls_switch(cls, data: Any) -> Any:
+        """`tls: true` stands for an empty block, and TLS moves the default port."""
+        if not isinstance(data, dict) or data.get("tls") is None:
+            return data
+        switch = str(data["tls"]).lower()
+        if switch in _OFF:
+            return {**data, "tls": None}
+        return {"port": 8883, **data, "tls": {} if switch in _ON else data["tls"]}
+
+    @field_validator("host")
+    @classmethod
+    def _bare_host(cls, host: str) -> str:
+        name_or_ipv6 = r"[\w-]{1,63}(\.[\w-]{1,63})*\.?|[\da-fA-F]*(:[\da-fA-F.]*){2,}(%\w+)?"
+        if not re.fullmatch(name_or_ipv6, host):
+            # Not echoed: a URL may hold a password.
+            raise ValueError("give a host name or address alone; port and tls have their own keys")
+        return host
+
+    @field_validator("keepalive")
+    @classmethod
+    def _keepalive_fits(cls, seconds: float) -> float:
+        if not 1 <= seconds <= 65535:
+            raise ValueError("MQTT allows a keepalive from 1s to 18h")
+        return seconds
+
+    @model_validator(mode="after")
+    def _password_has_user(self) -> Self:
+        if self.password_file and self.username is None:
+            raise ValueError("password_file needs username")
+        return self
+
+    @property
+    def address(self) -> Address:
+        return Address(self.host, self.port)
+
+
+class OutputConfig(Section):
+    prefix: TopicText = "gsp"
+    unit: str = ""
+    per_sensor: bool = False
+    home_assistant: bool = False
+    discovery_prefix: TopicText = "homeassistant"
+    device_class: str | None = None
+    max_queued: PositiveInt = 1000
+
+    @property
+    def sensor_topics(self) -> bool:
+        """Home Assistant reads the per-sensor topics, so discovery turns them on."""
+        return self.per_sensor or self.home_assistant
+
+
+class CommandsConfig(Section):
+    topic: TopicText
+    payload: str
+    restore_payload: str | None = None  # `payload` with the normal interval when left out
+    retain: bool = False
+    normal_interval: Duration
+    resting_interval: Duration
+    names: dict[str, str] = Field(default_factory=dict)  # node id to its device's name
+    min_gap: Duration = 3600.0
+    per_second: PositiveFloat = 5.0
+
+    @field_validator("topic", "payload", "restore_payload")
+    @classmethod
+    def _known_placeholders(cls, template: str | None) -> str | None:
+        for name in PLACEHOLDER.findall(template or ""):
+            if name not in ("node", "interval"):
+                raise ValueError(f"{{{name}}} is not known; use {{node}} or {{interval}}")
+        return template
+
+    @model_validator(mode="after")
+    def _commands_differ(self) -> Self:
+        for payload in (self.payload, self.restore_payload or self.payload):
+            if "{node}" not in self.topic + payload:
+                raise ValueError("every sensor would get the same command; put {node} in the topic")
+        if self.restore_payload is None and "{interval}" not in self.topic + self.payload:
+            raise ValueError("nothing would restore a sensor; use {interval} or restore_payload")
+        return self
+
+    @model_validator(mode="after")
+    def _intervals_make_sense(self) -> Self:
+        if not 0 < 2 * self.normal_interval <= self.resting_interval:
+            raise ValueError(
+                "normal_interval must be above zero, and resting_interval at least twice as long"
+            )
+        for_tasmota = "teleperiod" in (self.topic + self.payload).lower()
+        intervals = (self.normal_interval, self.resting_interval)
+        if for_tasmota and not all(seconds in TASMOTA_PERIODS for seconds in intervals):
+            raise ValueError(
+                "Tasmota's TelePeriod takes whole seconds from 10s to 3600s (0 turns reports off "
+                "and 1 resets the period); keep normal_interval and resting_interval within that"
+            )
+        return self
+
+
+class HttpConfig(Section):
+    listen: Annotated[Address | None, PlainValidator(_listen_address)] = DEFAULT_LISTEN
+    per_sensor_metrics: bool = False
+
+
+class LogConfig(Section):
+    level: Literal["debug", "info", "warning", "error"] = "info"
+    format: Literal["text", "json"] = "text"
