@@ -1,0 +1,75 @@
+"""The small languages of the `input` section: topic patterns, JSON paths and time zones."""
+
+import re
+from collections.abc import Iterable
+from datetime import UTC, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+NODE = "{node}"
+MAX_TOPIC_BYTES = 65535
+
+Steps = tuple[str, ...]
+
+_KEY = r"(?:[^.\[\\]|\\.)+"
+_INDEX = r"\[-?\d+\]"
+_PATH = re.compile(rf"(?:{_KEY}|{_INDEX})(?:\.{_KEY}|{_INDEX})*", re.DOTALL)
+_STEP = re.compile(rf"\[(-?\d+)\]|\.?({_KEY})", re.DOTALL)
+# Brokers close the connection of a client that sends one of these in a topic.
+_NOT_IN_TOPICS = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufdd0-\ufdef\ufffe\uffff]")
+
+
+def parse_path(text: str) -> Steps:
+    r"""The keys and array indices in a path such as `probes[0].pm2\.5`."""
+    if not _PATH.fullmatch(text):
+        raise ValueError(
+            f"{text!r} is not a path; write it like temperature, object.temperature or "
+            r"probes[0].value, with \ before a dot or bracket that is part of a key"
+        )
+    return tuple(index or re.sub(r"(?s)\\(.)", r"\1", key) for index, key in _STEP.findall(text))
+
+
+def format_path(steps: Iterable[str]) -> str:
+    """The inverse of `parse_path`."""
+    return ".".join(re.sub(r"([.\[\\])", r"\\\1", step) for step in steps)
+
+
+def check_filter(text: str) -> str:
+    """Return an MQTT topic filter, or raise ValueError if a broker would refuse it."""
+    if not text:
+        raise ValueError('the topic is empty; write it in quotes, like "sensors/{node}/state"')
+    if _NOT_IN_TOPICS.search(text) or len(text.encode()) > MAX_TOPIC_BYTES:
+        raise ValueError(f"{text[:80]!r} is too long for a topic or has a control character")
+    levels = text.split("/")
+    if "#" in levels[:-1] or any(len(level) > 1 and set(level) & {"+", "#"} for level in levels):
+        raise ValueError(f"in {text!r}, + must be a whole level, and # the whole last level")
+    if levels[0] == "$share":
+        raise ValueError("a shared subscription gets only some readings; remove $share/GROUP/")
+    return text
+
+
+def check_pattern(text: str) -> str:
+    """Return a topic filter in which `{node}` may stand for the sensor's id."""
+    for placeholder in re.findall(r"\{\w*\}", text):
+        if placeholder != NODE:
+            raise ValueError(
+                f"{placeholder} means nothing here; write {NODE} for the sensor's id, "
+                "or + for any level"
+            )
+    return check_filter(text)
+
+
+def parse_zone(name: object) -> tzinfo:
+    """The time zone called `UTC`, `Europe/Paris` or `+02:00`."""
+    text = str(name).strip()
+    if text.upper() in ("UTC", "Z"):
+        return UTC
+    if offset := re.fullmatch(r"(?:UTC)?([+-])([01]\d):?([0-5]\d)", text):
+        span = timedelta(hours=int(offset[2]), minutes=int(offset[3]))
+        return timezone(span if offset[1] == "+" else -span)
+    try:
+        return ZoneInfo(text)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(
+            f"{text!r} is not a known time zone; write it like Europe/Paris, UTC or +02:00 "
+            "(names need the system's tzdata package)"
+        ) from None

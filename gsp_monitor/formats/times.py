@@ -1,0 +1,70 @@
+"""Times as devices and files write them, to and from Unix seconds."""
+
+from datetime import datetime, timedelta, tzinfo
+
+from gsp_monitor.config.syntax import parse_zone
+
+__all__ = ["NoZoneError", "format_time", "from_datetime", "from_unix", "parse_time", "parse_zone"]
+
+# As seconds this is the year 5138, and as milliseconds 1973, so the two cannot be confused.
+MILLISECONDS_FROM = 1e11
+_EPOCH = datetime(1970, 1, 1)
+_FIRST = (datetime(1, 1, 2) - _EPOCH).total_seconds()
+_LAST = (datetime(9999, 12, 31) - _EPOCH).total_seconds()
+
+
+class NoZoneError(ValueError):
+    """A local time was given, and no zone to place it in."""
+
+
+def parse_time(stamp: object, zone: tzinfo | None = None, near: float | None = None) -> float:
+    """Unix seconds for ISO 8601 text, or for Unix seconds or milliseconds as a number or text.
+
+    `zone` and `near` place a time without an offset; see `from_datetime`. Raises ValueError.
+    """
+    if type(stamp) is int or isinstance(stamp, float):
+        return from_unix(stamp)
+    if isinstance(stamp, str) and stamp.isascii():
+        text = stamp.strip()
+        if text.removeprefix("-").replace(".", "", 1).isdigit():
+            return from_unix(float(text))
+        try:
+            moment = datetime.fromisoformat(text.upper())
+        except ValueError:
+            pass
+        else:
+            return from_datetime(moment, zone, near)
+    raise ValueError("not ISO 8601 (2025-01-05T10:00:00Z), Unix seconds or Unix milliseconds")
+
+
+def from_unix(number: float) -> float:
+    """Unix seconds for a count of seconds or milliseconds, told apart by size."""
+    if _FIRST <= number < MILLISECONDS_FROM:
+        return float(number)
+    if 0 < number <= _LAST * 1000:
+        return number / 1000
+    raise ValueError("not a date in Unix seconds or Unix milliseconds")
+
+
+def from_datetime(moment: datetime, zone: tzinfo | None, near: float | None = None) -> float:
+    """Unix seconds for a moment, which is in `zone` unless it has an offset of its own.
+
+    When clocks go back an hour is repeated. Then the answer is the one closer to `near`, else
+    the first.
+    """
+    if moment.tzinfo is not None:
+        return moment.timestamp()
+    if zone is None:
+        raise NoZoneError("a local time without a UTC offset")
+    first = moment.replace(tzinfo=zone).timestamp()
+    if near is None:
+        return first
+    second = moment.replace(tzinfo=zone, fold=1).timestamp()
+    return first if abs(first - near) <= abs(second - near) else second
+
+
+def format_time(unix: float) -> str:
+    """ISO 8601 in UTC, such as `2025-01-05T10:00:00Z`, with milliseconds if there are any."""
+    milliseconds = round(min(max(unix, _FIRST), _LAST) * 1000)
+    moment = _EPOCH + timedelta(milliseconds=milliseconds)
+    return moment.isoformat(timespec="milliseconds" if milliseconds % 1000 else "seconds") + "Z"
