@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from gsp_monitor.engine.inputs import Network
-from gsp_monitor.engine.outputs import ErrorReport, Event, FrameResult, Status
+from gsp_monitor.engine.outputs import ErrorReport, Event, FrameResult, Role, Status
 
 
 @dataclass(frozen=True)
@@ -69,3 +71,11 @@ class LiveView:
     savings: Savings = field(default_factory=Savings)
     state_problem: str | None = None  # why the last save failed
     reload_problem: str | None = None  # why the last reload was refused
+
+    @property
+    def never_heard(self) -> list[str]:
+        return [self.network.nodes[i] for i in np.flatnonzero(np.isnan(self.status.last_heard))]
+
+    def with_role(self, role: Role) -> list[str]:
+        pairs = zip(self.network.nodes, self.status.roles, strict=True)
+        return [node for node, its_role in pairs if its_role is role]

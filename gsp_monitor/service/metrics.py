@@ -1,0 +1,147 @@
+"""Prometheus metrics, computed from the latest snapshot at each scrape."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from importlib.metadata import version
+from itertools import accumulate
+
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.metrics_core import Metric
+from prometheus_client.utils import floatToGoString
+
+from gsp_monitor.engine.outputs import ErrorReport, Phase, Role
+from gsp_monitor.web.view import LiveView
+
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+PREFIX = "gsp_monitor_"
+_NO_ERROR = ErrorReport(None, None, None, None, None)
+
+
+def render_metrics(view: LiveView, per_sensor: bool = False) -> bytes:
+    # A registry for each scrape: it holds no state, so stale series cannot linger.
+    registry = CollectorRegistry()
+    registry.register(_ViewCollector(view, per_sensor))
+    ProcessCollector(registry=registry)
+    return generate_latest(registry)
+
+
+@dataclass(frozen=True)
+class _Family:
+    name: str  # a counter's ends in _total
+    help: str
+    values: float | Mapping[str, float] | None  # None is unknown, and exported as no series
+    label: str = ""  # names the keys of `values`
+
+
+@dataclass(frozen=True)
+class _ViewCollector:
+    view: LiveView
+    per_sensor: bool
+
+    def collect(self) -> Iterator[Metric]:
+        groups = [_learning, _errors, _savings, _traffic, _health]
+        if self.per_sensor:
+            groups.append(_sensors)
+        for group in groups:
+            yield from map(self._metric, group(self.view))
+        yield self._latency()
+
+    def _metric(self, family: _Family) -> Metric:
+        name, labels = PREFIX + family.name, {"network": self.view.name}
+        kind = "counter" if name.endswith("_total") else "gauge"
+        metric = Metric(name.removesuffix("_total"), family.help, kind)
+        if isinstance(family.values, Mapping):
+            for key, value in family.values.items():
+                metric.add_sample(name, {**labels, family.label: key}, value)
+        elif family.values is not None:
+            metric.add_sample(name, labels, family.values)
+        return metric
+
+    def _latency(self) -> Metric:
+        name, labels = PREFIX + "frame_latency_seconds", {"network": self.view.name}
+        buckets = self.view.traffic.latency_buckets
+        metric = Metric(name, "From a frame being complete or due to its signal.", "histogram")
+        for edge, count in zip(buckets, accumulate(buckets.values()), strict=True):
+            metric.add_sample(f"{name}_bucket", {**labels, "le": floatToGoString(edge)}, count)
+        metric.add_sample(f"{name}_count", labels, sum(buckets.values()))
+        metric.add_sample(f"{name}_sum", labels, self.view.traffic.latency_sum)
+        return metric
+
+
+def _learning(view: LiveView) -> Iterator[_Family]:
+    status, roles = view.status, Counter(view.status.roles)
+    phases = {phase.value: phase is status.phase for phase in Phase}
+    yield _Family("phase", "1 for the current phase.", phases, "phase")
+    yield _Family("snapshots", "Frames learned from.", status.snapshots)
+    yield _Family("support_margin", "Above 1 the support is proven exact.", status.margin)
+    yield _Family("bandwidth", "Graph frequencies in the support.", status.bandwidth)
+    yield _Family("nodes", "Sensors in the network.", len(view.network.nodes))
+    yield _Family("sampling_set_size", "Sensors heard in every frame.", len(status.sampling_set))
+    yield _Family("audits_per_frame", "Resting sensors heard per frame.", status.audits_per_frame)
+    yield _Family("sensors", "Sensors by role.", {role.value: roles[role] for role in Role}, "role")
+    yield _Family("sensors_never_heard", "Sensors that never spoke.", len(view.never_heard))
+
+
+def _errors(view: LiveView) -> Iterator[_Family]:
+    status, error = view.status, (view.frame and view.frame.error) or _NO_ERROR
+    yield _Family("audit_rmse", "Error of recent audits, in the sensors' unit.", error.audit_rmse)
+    yield _Family("relative_error", "Audit misses over audit readings.", error.relative_error)
+    yield _Family("expected_rmse", "Expected error of the unread sensors.", error.expected_rmse)
+    yield _Family("error_bound", "Bound on the norm of the least-squares error.", error.bound)
+    yield _Family("coverage_ratio", "Share of recent audits within 1.96 stddev.", error.coverage)
+    yield _Family("error_calibrated", "1 if audits calibrate the errors.", status.calibrated)
+    yield _Family("target_error", "The configured target error.", status.target_error)
+    yield _Family("target_met", "1 if the target error is met.", status.target_met)
+
+
+def _savings(view: LiveView) -> Iterator[_Family]:
+    savings = view.savings
+    for name, text, share in (
+        ("needed", "that the estimates do without", view.status.share_not_needed),
+        ("subscribed", "that the broker does not forward", savings.not_subscribed),
+        ("transmitted", "that slowed devices were seen to skip", savings.not_transmitted),
+    ):
+        yield _Family(f"readings_not_{name}_ratio", f"Share of readings {text}.", share)
+    yield _Family("devices_slowed", "Devices slowed and not yet restored.", len(savings.slowed))
+    yield _Family("devices_ignoring", "Devices that ignore their command.", len(savings.ignoring))
+    yield _Family("commands_total", "Commands sent to devices.", savings.commands, "action")
+
+
+def _traffic(view: LiveView) -> Iterator[_Family]:
+    traffic, drops = view.traffic, {reason: drop.count for reason, drop in view.drops.items()}
+    yield _Family("messages_received_total", "MQTT messages received.", traffic.messages)
+    yield _Family("readings_accepted_total", "Readings given to a frame.", traffic.readings)
+    yield _Family("readings_dropped_total", "Readings and messages not used.", drops, "reason")
+    yield _Family("frames_total", "Frames closed.", traffic.frames)
+    yield _Family("messages_published_total", "MQTT messages sent.", traffic.published)
+    yield _Family("messages_queued", "Outgoing messages that wait.", traffic.queued)
+    yield _Family("messages_lost_total", "Outgoing messages given up.", traffic.lost, "reason")
+
+
+def _health(view: LiveView) -> Iterator[_Family]:
+    link = view.link
+    yield _Family("build_info", "Always 1.", {version("gsp-monitor"): 1}, "version")
+    yield _Family("period_seconds", "Length of a frame.", view.period)
+    yield _Family("connected", "1 while connected to the broker.", view.connected)
+    yield _Family("connections_total", "Connections that the broker accepted.", link.connections)
+    yield _Family("subscriptions", "Topic filters subscribed to.", link.subscriptions)
+    yield _Family("subscriptions_refused", "Topic filters turned down.", len(link.refused))
+    yield _Family("last_message_age_seconds", "Time since a message or the start.", link.silence)
+    yield _Family(
+        "state_last_save_successful", "0 if the state is unsaved.", not view.state_problem
+    )
+    yield _Family("config_last_reload_successful", "0 after a bad reload.", not view.reload_problem)
+
+
+def _sensors(view: LiveView) -> Iterator[_Family]:
+    if view.frame is None:
+        return
+    for name, text, array in (
+        ("sensor_value", "A sensor's latest value, measured or estimated.", view.frame.values),
+        ("sensor_stddev", "Standard deviation of that value.", view.frame.stddev),
+        ("sensor_measured", "1 if that value is the sensor's own reading.", view.frame.measured),
+    ):
+        pairs = zip(view.network.nodes, array.tolist(), strict=True)
+        yield _Family(name, text, {node: x for node, x in pairs if math.isfinite(x)}, "node")
