@@ -1,0 +1,67 @@
+"""How many frequencies carry a signal, judged from their energies.
+
+White noise gives every frequency the same energy, up to a chi-squared scatter with one degree of
+freedom per frame. A bandlimited signal therefore shows as a gap above a flat floor.
+"""
+
+import numpy as np
+
+from gsp_monitor.arrays import FloatArray
+
+# Energies below this share of the largest are rounding, and all alike.
+RESOLUTION = 1e-15
+# The least ratio of neighbouring energies that counts as a gap.
+MIN_GAP = 2.5
+# A gap so wide that the shape of what lies below it does not matter.
+DECISIVE_GAP = 1e6
+# How often noise alone may pass for a gap or for a frequency above the floor.
+FALSE_ALARM = 1e-4
+# Real noise is not quite white: however many frames there are, a floor may rise this far.
+FLOOR_RIPPLE = 3.0
+# Real frames are not independent, so more than these make a gap no more credible.
+INDEPENDENT_FRAMES = 4
+# Without a gap, the band holds at least this share of the energy.
+ENERGY_SHARE = 0.9
+
+
+def estimate_bandwidth(energies: FloatArray, outside: FloatArray, n_frames: int) -> int:
+    """The bandwidth, at least 1.
+
+    `energies` belong to the basis, in descending order. `outside` has one entry, their mean
+    energy, for each frequency that a partial basis lacks.
+    """
+    if not energies.size or energies[0] <= 0:
+        return 1
+    levels = np.concatenate([energies, outside])
+    levels = np.maximum(levels, outside.max(initial=0.0))
+    levels = np.maximum(levels / levels[0], RESOLUTION)
+    return _last_gap(levels, len(energies), n_frames) or _prominent(energies, n_frames)
+
+
+def _last_gap(levels: FloatArray, n_frequencies: int, n_frames: int) -> int:
+    """The number of levels above the lowest gap that has only a floor below it, or 0."""
+    above = np.arange(1, min(n_frequencies + 1, len(levels)))
+    n_below = len(levels) - above
+    gaps = levels[above - 1] / levels[above]
+    # The lowest n of many noise energies lie a factor g below the rest with chance g^(-nP/2).
+    surprise = np.log(gaps) * n_below * min(n_frames, INDEPENDENT_FRAMES) / 2
+    credible = (gaps >= MIN_GAP) & (surprise > -np.log(FALSE_ALARM))
+    flat = levels[above] <= levels[above + n_below // 2] * _floor_height(len(levels), n_frames)
+    # Beyond the basis only the mean is known, which always looks flat.
+    flat &= above < n_frequencies
+    return int(above[credible & (flat | (gaps >= DECISIVE_GAP))].max(initial=0))
+
+
+def _prominent(energies: FloatArray, n_frames: int) -> int:
+    """The frequencies that rise above the floor, or those that hold most energy if more."""
+    floor = energies[len(energies) // 2] * _floor_height(len(energies), n_frames)
+    cumulative = np.cumsum(energies)
+    n_holding_most = np.searchsorted(cumulative, ENERGY_SHARE * cumulative[-1]) + 1
+    return max(int(np.count_nonzero(energies > floor)), int(n_holding_most))
+
+
+def _floor_height(n_levels: int, n_frames: int) -> float:
+    """The ratio to their median that noise energies stay below, after Wilson and Hilferty."""
+    variance = 2 / (9 * n_frames)
+    deviations = np.sqrt(2 * np.log(n_levels / FALSE_ALARM))
+    return max(FLOOR_RIPPLE, float(1 + deviations * np.sqrt(variance) / (1 - variance)) ** 3)
