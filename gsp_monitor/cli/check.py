@@ -1,0 +1,94 @@
+"""`gsp-monitor check`: validates a configuration and its files without touching the network."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+import click
+
+from gsp_monitor.config import Config
+from gsp_monitor.config.method import SamplingConfig
+from gsp_monitor.engine.inputs import Network
+from gsp_monitor.errors import InputError
+from gsp_monitor.formats.config_file import ConfigFile, read_config_file, refusal
+from gsp_monitor.formats.decoder import Decoder
+from gsp_monitor.formats.remarks import listing
+from gsp_monitor.formats.setup import Setup, setup_from
+from gsp_monitor.formats.times import format_time
+from gsp_monitor.formats.topics import Topics
+from gsp_monitor.service.client import PASSWORD_VARIABLE, build_client
+
+
+@click.command("check")
+@click.argument("path", metavar="CONFIG", type=click.Path(path_type=Path))
+def command(path: Path) -> None:
+    """Validate a configuration and its files, offline."""
+    file = read_config_file(path)
+    setup = setup_from(file)
+    _check_credentials(file)
+    click.echo(f"{path} is valid.")
+    for label, text in _summary(setup):
+        click.echo(f"  {label:<9} {text}")
+    for note in (*setup.notes, *_warnings(setup.config)):
+        click.echo(f"Note: {note}")
+
+
+def _check_credentials(file: ConfigFile) -> None:
+    try:
+        build_client(file.config.mqtt, "check")
+    except InputError as error:
+        key, _, text = str(error).partition(": ")
+        raise refusal(file.path, [file.document.problem(tuple(key.split(".")), text)]) from None
+
+
+def _summary(setup: Setup) -> Iterator[tuple[str, str]]:
+    config, nodes = setup.config, setup.network.nodes
+    filters = sorted(Decoder(config.input, nodes).topics_for(range(len(nodes))))
+    yield "Network", f"{config.network}, {len(nodes):,} sensors: {listing(nodes)}"
+    yield "Graph", _graph(setup.network)
+    yield "Broker", f"{config.mqtt.address}{' with TLS' if config.mqtt.tls else ''}"
+    yield "Input", f"a frame every {setup.settings.period:g} s from {listing(filters, 2)}"
+    if history := setup.history:
+        first, last = map(format_time, history.times[[0, -1]])
+        yield "History", f"{len(history.times):,} frames, {first} to {last}"
+    yield "Sampling", _sampling(config.sampling, len(nodes))
+    if config.commands:
+        yield "Commands", f"resting sensors report every {config.commands.resting_interval:g} s"
+    yield "Output", Topics(config).signal
+    yield "HTTP", f"http://{config.http.listen}/" if config.http.listen else "off"
+    yield "State", str(config.state_dir or "not kept, so a restart learns again; set state_dir")
+
+
+def _graph(network: Network) -> str:
+    if network.adjacency is None:
+        return "learned from the readings" if network.coordinates is None else "from coordinates"
+    if (network.adjacency != network.adjacency.T).nnz:
+        return f"{network.adjacency.nnz:,} directed edges"
+    return f"{network.adjacency.nnz // 2:,} edges"
+
+
+def _sampling(sampling: SamplingConfig, n_nodes: int) -> str:
+    if sampling.target_error:
+        return f"as few readings as keep the error below {sampling.target_error:g}"
+    if sampling.budget:
+        return f"{sampling.budget.of(n_nodes)} of {n_nodes} readings per frame"
+    size = sampling.sensors.of(n_nodes) if sampling.sensors else "at most half"
+    audit = f", and {sampling.audit.of(n_nodes)} audited per frame" if sampling.audit else ""
+    return f"{size} of {n_nodes} sensors{audit}"
+
+
+def _warnings(config: Config) -> Iterator[str]:
+    """What may be right for the service, whose user and environment differ from this one's."""
+    mqtt = config.mqtt
+    if mqtt.username and not mqtt.password_file and PASSWORD_VARIABLE not in os.environ:
+        yield f"mqtt.username has no password here; set mqtt.password_file or {PASSWORD_VARIABLE}"
+    if mqtt.tls and not mqtt.tls.verify:
+        yield "mqtt.tls.verify is off, so anyone on the way can pose as the broker"
+    if config.state_dir and not _can_hold_files(config.state_dir):
+        yield f"this user cannot keep files in {config.state_dir}; the daemon's user must"
+
+
+def _can_hold_files(directory: Path) -> bool:
+    existing = (path for path in (directory, *directory.parents) if os.access(path, os.F_OK))
+    nearest = next(existing, None)
+    return nearest is not None and nearest.is_dir() and os.access(nearest, os.W_OK)
