@@ -87,11 +87,18 @@ def _subspace_iteration(matrix: csr_array, count: int) -> tuple[FloatArray, Floa
 
 def _ritz_pairs(matrix: csr_array, block: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The best approximations to eigenpairs within the block's span."""
-    from scipy.linalg import qr
-
-    orthonormal = qr(block, mode="economic", check_finite=False)[0]
-    values, rotation = np.linalg.eigh(orthonormal.T @ (matrix @ orthonormal))
-    return values, orthonormal @ rotation
+    # Orthogonalising through the Gram matrix is several times faster than QR. It is as exact
+    # once the columns are nearly orthogonal, and each pass brings them closer to that.
+    for remaining in (3, 2, 1, 0):
+        gram = block.T @ block
+        norms = np.sqrt(np.diag(gram))
+        weights, axes = np.linalg.eigh(gram / np.outer(norms, norms))
+        whitener = axes / np.sqrt(np.maximum(weights, 1e-14)) / norms[:, None]
+        if weights[0] >= 1e-2 or not remaining:
+            break
+        block = block @ whitener
+    values, rotation = np.linalg.eigh(whitener.T @ (block.T @ (matrix @ block)) @ whitener)
+    return values, block @ (whitener @ rotation)
 
 
 def _damp(matrix: csr_array, block: FloatArray, bottom: float, cut: float, top: float) -> None:

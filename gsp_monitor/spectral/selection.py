@@ -28,9 +28,9 @@ def select_nodes(
 
     Until the picks span the band, each is the row u that maximises (r·u)² / ‖u‖², where r is the
     residual node's row less its projection on the rows so far. Rows almost within that span are
-    passed over, and so is the residual node. When no score is left, the row farthest from the
-    span is taken. Each later pick is the one that most lowers the expected error of
-    `Reconstructor`.
+    passed over, and so is the residual node. When no score is left, or the other rows hardly see
+    r, the row farthest from the span is taken. Each later pick is the one that most lowers the
+    expected error of `Reconstructor`.
 
     Parameters
     ----------
@@ -39,7 +39,7 @@ def select_nodes(
     n_samples : int, optional
         m, at most N. By default k, or the number of preselected nodes if that is more.
     residual_node : int, optional
-        The node that starts the residual. By default, the one with the longest row.
+        The node that starts the residual. By default, one with a short row.
     noise_variance : array_like, shape (N,), optional
         Weighs the picks made once the band is spanned. Equal by default; zero is allowed.
     candidates : array_like of bool, shape (N,), optional
@@ -75,7 +75,8 @@ def select_nodes(
         picks.append(best)
         free[best] = False
     if len(picks) < n_samples:
-        picks += _oversample(rows @ pursuit.span.T, variances, picks, free, n_samples - len(picks))
+        spanned = rows @ pursuit.span().T
+        picks += _oversample(spanned, variances, picks, free, n_samples - len(picks))
     return np.array(picks, dtype=np.intp)
 
 
@@ -87,24 +88,30 @@ def _as_mask(candidates: ArrayLike | None, n_nodes: int) -> BoolArray:
 
 
 class _Pursuit:
-    """Each row's score and distance from the span of the picks, at one product per pick."""
+    """Each row's score and distance from the span of the picks, at one product per pick.
+
+    Whenever the picks have used up half of the dimensions, the rows are rewritten in the other
+    half, which makes the later products cheaper.
+    """
 
     def __init__(self, rows: FloatArray, residual_node: int | None) -> None:
-        self._rows = rows
-        self._directions = np.empty((rows.shape[1], rows.shape[1]))
-        self._rank = 0
+        self._axes = np.eye(rows.shape[1])
+        self._coordinates = rows.T
+        self._directions = np.empty((0, rows.shape[1]))
         norms = np.einsum("ij,ij->i", rows, rows)
         self._negligible = IN_SPAN * norms.max()
         self._inverse_norms = 1 / np.where(norms > ADMISSION * self._negligible, norms, np.inf)
         self._distances = norms
-        self._residual_node = int(norms.argmax()) if residual_node is None else residual_node
+        if residual_node is None:
+            # It is left out of the picks, so it should be the one that is missed least.
+            residual_node = int(np.where(norms >= ADMISSION * norms.max(), norms, np.inf).argmin())
+        self._residual_node = residual_node
         self._least_score = VANISHED * norms[self._residual_node]
         self._correlations = rows @ rows[self._residual_node]
 
-    @property
     def span(self) -> FloatArray:
-        """Orthonormal rows of shape (rank, k)."""
-        return self._directions[: self._rank]
+        """Orthonormal rows of shape (rank, k) that span the picks."""
+        return _complement(_complement(self._directions) @ self._axes)
 
     def best_of(self, free: BoolArray) -> int | None:
         """The next pick, or None when no free row widens the span."""
@@ -115,22 +122,35 @@ class _Pursuit:
         admitted = distances > max(ADMISSION * distances[farthest], self._negligible)
         # By Cauchy-Schwarz it would win the first round, and leave no residual for the rest.
         admitted[self._residual_node] = False
-        scores = np.square(self._correlations) * self._inverse_norms * admitted
+        squares = np.square(self._correlations)
+        # If the others hardly see what it sees, doing without it ends in a near-singular set.
+        if squares @ admitted < ADMISSION * squares[self._residual_node]:
+            return farthest
+        scores = squares * self._inverse_norms * admitted
         best = int(scores.argmax())
         return best if scores[best] > self._least_score else farthest
 
     def include(self, node: int) -> None:
         if self._distances[node] <= self._negligible:
             return
-        direction = self._rows[node]
+        direction = self._coordinates[:, node]
         for _ in range(2):  # one pass of Gram-Schmidt loses orthogonality
-            direction = direction - (self.span @ direction) @ self.span
+            direction = direction - (self._directions @ direction) @ self._directions
         direction /= np.linalg.norm(direction)
-        self._directions[self._rank] = direction
-        self._rank += 1
-        components = self._rows @ direction
+        self._directions = np.vstack([self._directions, direction])
+        components = direction @ self._coordinates
         self._distances -= np.square(components)
         self._correlations -= components[self._residual_node] * components
+        if 2 * len(self._directions) >= len(self._axes):
+            unused = _complement(self._directions)
+            self._axes = unused @ self._axes
+            self._coordinates = unused @ self._coordinates
+            self._directions = np.empty((0, len(unused)))
+
+
+def _complement(rows: FloatArray) -> FloatArray:
+    """Orthonormal rows that complete the given orthonormal rows to a basis."""
+    return np.linalg.qr(rows.T, mode="complete")[0].T[len(rows) :]
 
 
 def _oversample(

@@ -12,6 +12,8 @@ from gsp_monitor.spectral.checks import as_frames, as_vectors, check_integer, ch
 
 # Frames transformed at once, which bounds the memory.
 BLOCK_FRAMES = 128
+# A node with less than this share of the busiest one's energy is a centred constant.
+IDLE = 1e-20
 EPSILON = float(np.finfo(np.float64).eps)
 
 
@@ -56,7 +58,7 @@ class SupportTracker:
         self._n_frames = 0
         self._squares = np.zeros(n_frequencies)
         self._squares_outside = 0.0
-        self._active_nodes = np.zeros(n_nodes, dtype=bool)
+        self._node_squares = np.zeros(n_nodes)
 
     def add(self, frames: ArrayLike) -> None:
         """Take in complete frames of shape (P, N), or one of shape (N,), in O(PNF)."""
@@ -65,7 +67,7 @@ class SupportTracker:
             block = signals[start : start + BLOCK_FRAMES]
             coefficients = block @ self._vectors
             self._squares += np.square(coefficients).sum(axis=0)
-            self._active_nodes |= block.any(axis=0)
+            self._node_squares += np.square(block).sum(axis=0)
             if self._n_outside:
                 # A difference of energies would lose a small remainder to rounding.
                 remainder = block - coefficients @ self._vectors.T
@@ -103,7 +105,8 @@ class SupportTracker:
 
     def _bandwidth(self, energies: FloatArray, outside: float) -> int:
         # Vectors confined to nodes that only ever read zero would pass for a noise floor.
-        on_idle_nodes = np.square(self._vectors[~self._active_nodes]).sum(axis=0)
+        idle = self._node_squares <= IDLE * self._node_squares.max()
+        on_idle_nodes = np.square(self._vectors[idle]).sum(axis=0)
         observed = energies[on_idle_nodes < 1 - 1e-9]
         beyond = np.full(self._n_outside, outside / max(self._n_outside, 1))
         return estimate_bandwidth(np.sort(observed)[::-1], beyond, self._n_frames)
