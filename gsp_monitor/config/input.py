@@ -18,8 +18,14 @@ def _check_path(text: str) -> str:
     return text
 
 
+def _check_span(seconds: float) -> float:
+    if seconds > MAX_DURATION:
+        raise ValueError("this is too long; give at most 366d")
+    return seconds
+
+
 JsonPath = Annotated[str, AfterValidator(_check_path)]
-Span = Annotated[Duration, Field(le=MAX_DURATION)]
+Span = Annotated[Duration, AfterValidator(_check_span)]
 
 
 class SourceConfig(Section):

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from datetime import UTC, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+from gsp_monitor.config.service import NOT_IN_TOPIC
+
 NODE = "{node}"
 MAX_TOPIC_BYTES = 65535
 
@@ -14,8 +16,6 @@ _KEY = r"(?:[^.\[\\]|\\.)+"
 _INDEX = r"\[-?\d+\]"
 _PATH = re.compile(rf"(?:{_KEY}|{_INDEX})(?:\.{_KEY}|{_INDEX})*", re.DOTALL)
 _STEP = re.compile(rf"\[(-?\d+)\]|\.?({_KEY})", re.DOTALL)
-# Brokers close the connection of a client that sends one of these in a topic.
-_NOT_IN_TOPICS = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufdd0-\ufdef\ufffe\uffff]")
 
 
 def parse_path(text: str) -> Steps:
@@ -37,7 +37,8 @@ def check_filter(text: str) -> str:
     """Return an MQTT topic filter, or raise ValueError if a broker would refuse it."""
     if not text:
         raise ValueError('the topic is empty; write it in quotes, like "sensors/{node}/state"')
-    if _NOT_IN_TOPICS.search(text) or len(text.encode()) > MAX_TOPIC_BYTES:
+    literal = text.replace("+", "").replace("#", "")
+    if NOT_IN_TOPIC.search(literal) or len(text.encode()) > MAX_TOPIC_BYTES:
         raise ValueError(f"{text[:80]!r} is too long for a topic or has a control character")
     levels = text.split("/")
     if "#" in levels[:-1] or any(len(level) > 1 and set(level) & {"+", "#"} for level in levels):
@@ -56,6 +57,17 @@ def check_pattern(text: str) -> str:
                 "or + for any level"
             )
     return check_filter(text)
+
+
+def name_in(topic: str, pattern: str) -> str | None:
+    """What stands in a topic where a pattern has `{node}`, if the two fit."""
+    if NODE not in pattern:
+        return None
+    expression = re.escape(pattern).replace(r"\+", "[^/]*").replace(r"/\#", "(?:/.*)?")
+    placeholder = re.escape(NODE)
+    expression = expression.replace(placeholder, "(?P<id>.+?)", 1).replace(placeholder, "(?P=id)")
+    match = re.fullmatch(expression, topic, re.DOTALL)
+    return match["id"] if match else None
 
 
 def parse_zone(name: object) -> tzinfo:

@@ -1,6 +1,5 @@
 """From MQTT messages to readings, and from sensors to the topics that they are heard on."""
 
-import re
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -8,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from paho.mqtt.matcher import MQTTMatcher
 
 from gsp_monitor.config.input import InputConfig, SourceConfig
-from gsp_monitor.config.syntax import NODE, check_filter
+from gsp_monitor.config.syntax import NODE, check_filter, name_in
 from gsp_monitor.formats.filters import disjoint_cover, few_filters
 from gsp_monitor.formats.payloads import Clock, Reader, reader_for
 from gsp_monitor.formats.readings import Outcomes, Reading, Reason, RejectedError, Rejection, quoted
@@ -94,7 +93,7 @@ class Decoder:
     def _explain_topic(self, topic: str) -> Rejection:
         patterns = [source.topic for source in self._sources if source.topic]
         for pattern in patterns:
-            if name := _name_in(topic, pattern):
+            if len(topic) <= MAX_REMEMBERED_LENGTH and (name := name_in(topic, pattern)):
                 return Rejection(
                     Reason.UNKNOWN_NODE,
                     f"{quoted(name)} is not a sensor of {quoted(pattern)}; see graph.nodes",
@@ -122,7 +121,7 @@ def _filters_of(source: SourceConfig, unlisted: Iterable[str]) -> Iterator[tuple
     """Each filter of a source, with the id of its sensor or "" if it is for all."""
     owners: dict[str, str] = {}
     for name, text in source.topics.items():
-        if owners.setdefault(text, name) != name and NODE not in (source.value or ""):
+        if owners.setdefault(text, name) != name:
             raise ValueError(
                 f"{quoted(owners[text])} and {quoted(name)} have the same topic and value; "
                 "put them in separate sources"
@@ -144,17 +143,6 @@ def _fill(pattern: str, name: str) -> str:
     raise ValueError(
         f"the id {quoted(name)} cannot be part of a topic; rename it, or give its topic in topics"
     )
-
-
-def _name_in(topic: str, pattern: str) -> str | None:
-    """What stands in the topic where the pattern has {node}. For explanations only."""
-    if NODE not in pattern or len(topic) > MAX_REMEMBERED_LENGTH:
-        return None
-    expression = re.escape(pattern).replace(r"\+", "[^/]*").replace(r"/\#", "(?:/.*)?")
-    placeholder = re.escape(NODE)
-    expression = expression.replace(placeholder, "(?P<id>.+?)", 1).replace(placeholder, "(?P=id)")
-    match = re.fullmatch(expression, topic, re.DOTALL)
-    return match["id"] if match else None
 
 
 def _read_all(routes: list[Route], payload: bytes) -> Outcomes:

@@ -51,7 +51,7 @@ def _check_limits(payload: bytes) -> None:
     if len(payload) > MAX_PAYLOAD_BYTES:
         raise RejectedError(
             Reason.TOO_LARGE,
-            f"the payload has {len(payload)} bytes; send at most {MAX_PAYLOAD_BYTES} at a time",
+            f"the payload is over {MAX_PAYLOAD_BYTES} bytes; send it as several messages",
         )
     if payload.count(b"{") + payload.count(b"[") <= MAX_NESTING:
         return

@@ -1,0 +1,17 @@
+# Shelly Gen2 and later. A sensor's id is the device's MQTT prefix.
+#   shellyplusht-a1/events/rpc  {"method":"NotifyStatus","params":{"temperature:0":{"tC":21.4}}}
+# Notifications about other components share the topic and are counted as missing_field. With
+# "Generic status update over MQTT" on, use topic "{node}/status/temperature:0" and value tC.
+network: office
+mqtt:
+  host: 127.0.0.1
+graph:
+  nodes: [shellyplusht-a1, shellyplusht-b2, shellyhtg3-c3, shellyhtg3-d4]
+input:
+  topic: "{node}/events/rpc"
+  value: params.temperature:0.tC
+  period: 5m
+  hold: 2h              # on battery it reports a change, and else every two hours
+  range: [-40, 60]
+  unit: °C
+state_dir: state

@@ -1,0 +1,22 @@
+# Tasmota. A sensor's id is the device's Topic setting, and the value sits under the chip's name.
+#   tele/bench/SENSOR  {"Time":"2025-01-05T10:00:00","AM2301":{"Temperature":21.4},"TempUnit":"C"}
+network: workshop
+mqtt:
+  host: 127.0.0.1
+graph:
+  nodes: [bench, door, loft, tank-top, tank-bottom]
+input:
+  period: 5m            # TelePeriod
+  range: [-40, 100]
+  unit: °C
+  sources:
+    - topic: "tele/{node}/SENSOR"
+      value: AM2301.Temperature
+      time: Time
+      timezone: Europe/Paris    # Time has no UTC offset: name the zone that the devices are set to
+    # One device with two probes is two sensors.
+    - topics: {tank-top: tele/tank/SENSOR}
+      value: DS18B20-1.Temperature
+    - topics: {tank-bottom: tele/tank/SENSOR}
+      value: DS18B20-2.Temperature
+state_dir: state
