@@ -1,0 +1,1 @@
+"""What `init` makes of a broker's traffic: families of sensors and a starter configuration."""
