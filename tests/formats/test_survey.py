@@ -85,6 +85,7 @@ def unknown_quantity(name, value, time):
     ("device", "names"),
     [
         (devices.zigbee2mqtt, [*ROOMS, "first floor/séjour", 'a: "b" \\ {c} 🙂']),
+        (devices.zigbee2mqtt, ["hall/temperature", "kitchen/temperature", "porch"]),
         (devices.tasmota, ROOMS),
         (mixed_chips, ROOMS),
         (devices.esphome, ROOMS),

@@ -22,7 +22,7 @@ def find_patterns(topics: Collection[str], field: str) -> dict[str, Members]:
     plausible = [
         item for item in candidates.items() if len(item[1]) > 1 and not _are_fields(item[1])
     ]
-    plausible.sort(key=lambda item: _preference(*item))
+    plausible.sort(key=lambda item: _preference(*item, field))
     found: dict[str, Members] = {}
     taken: set[str] = set()
     for pattern, members in plausible:
@@ -39,8 +39,8 @@ def fit_pattern(topics: Collection[str], pattern: str) -> dict[str, Members]:
     return {pattern: {name: topic for name, topic in named if is_usable(name)}}
 
 
-def _preference(pattern: str, members: Members) -> tuple[bool, int, int]:
-    names_quantity = quantity_rank(pattern.split("/")) is not None
+def _preference(pattern: str, members: Members, field: str) -> tuple[bool, int, int]:
+    names_quantity = quantity_rank([field, *pattern.split("/")]) is not None
     return not names_quantity, -len(members), -len(pattern)
 
 
@@ -65,7 +65,10 @@ def _readings_of(topic: str, field: str) -> Iterator[tuple[str, str]]:
             continue
         for start in range(max(1, stop - MAX_ID_LEVELS), stop - 1):
             name = "/".join(levels[start:stop])
-            if is_usable(name) and not any(map(names_a_field, levels[start:stop])):
+            swallows = quantity_rank([field]) is None and any(
+                map(names_a_field, levels[start:stop])
+            )
+            if is_usable(name) and not swallows:
                 yield "/".join([*levels[:start], NODE, *levels[stop:]]), name
 
 
