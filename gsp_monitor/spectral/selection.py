@@ -11,6 +11,8 @@ from gsp_monitor.spectral.noise import relative_variances
 ADMISSION = 1e-3
 # A squared distance below this share of the largest squared row norm is rounding.
 IN_SPAN = 1e-12
+# Picks are near-singular if a squared singular value is below this share of a squared row norm.
+NEAR_SINGULAR = 1e-5
 # A score below this share of the residual node's squared norm is rounding.
 VANISHED = 1e-24
 
@@ -29,8 +31,9 @@ def select_nodes(
     Until the picks span the band, each is the row u that maximises (r·u)² / ‖u‖², where r is the
     residual node's row less its projection on the rows so far. Rows almost within that span are
     passed over, and so is the residual node. When no score is left, or the other rows hardly see
-    r, the row farthest from the span is taken. Each later pick is the one that most lowers the
-    expected error of `Reconstructor`.
+    r, the row farthest from the span is taken. If the set still comes out near-singular, it is
+    chosen again by distance alone. Each later pick is the one that most lowers the expected
+    error of `Reconstructor`.
 
     Parameters
     ----------
@@ -67,15 +70,16 @@ def select_nodes(
     free[picks] = False
     n_samples = min(n_samples, len(picks) + int(free.sum()))
 
-    pursuit = _Pursuit(rows, residual_node)
-    for node in picks:
-        pursuit.include(node)
-    while len(picks) < n_samples and (best := pursuit.best_of(free)) is not None:
-        pursuit.include(best)
-        picks.append(best)
-        free[best] = False
+    pursuit = _Pursuit(rows, residual_node, picks)
+    added = pursuit.extend(free, n_samples - len(picks), by_score=True)
+    if not _is_well_conditioned(rows[pursuit.spanning]):
+        # On long paths and rings every pick passes the guards, yet together they leave a hole.
+        pursuit = _Pursuit(rows, residual_node, picks)
+        added = pursuit.extend(free, n_samples - len(picks), by_score=False)
+    picks += added
     if len(picks) < n_samples:
-        spanned = rows @ pursuit.span().T
+        free[added] = False
+        spanned = rows @ np.linalg.qr(rows[pursuit.spanning].T)[0]
         picks += _oversample(spanned, variances, picks, free, n_samples - len(picks))
     return np.array(picks, dtype=np.intp)
 
@@ -87,6 +91,15 @@ def _as_mask(candidates: ArrayLike | None, n_nodes: int) -> BoolArray:
     return mask
 
 
+def _is_well_conditioned(rows: FloatArray) -> bool:
+    gram = rows @ rows.T
+    try:  # several times faster than finding the least singular value
+        np.linalg.cholesky(gram - NEAR_SINGULAR * gram.max(initial=0.0) * np.eye(len(gram)))
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
 class _Pursuit:
     """Each row's score and distance from the span of the picks, at one product per pick.
 
@@ -94,10 +107,9 @@ class _Pursuit:
     half, which makes the later products cheaper.
     """
 
-    def __init__(self, rows: FloatArray, residual_node: int | None) -> None:
-        self._axes = np.eye(rows.shape[1])
-        self._coordinates = rows.T
-        self._directions = np.empty((0, rows.shape[1]))
+    def __init__(self, rows: FloatArray, residual_node: int | None, start: list[int]) -> None:
+        self.spanning: list[int] = []
+        self._rebase(np.ascontiguousarray(rows.T))
         norms = np.einsum("ij,ij->i", rows, rows)
         self._negligible = IN_SPAN * norms.max()
         self._inverse_norms = 1 / np.where(norms > ADMISSION * self._negligible, norms, np.inf)
@@ -108,17 +120,23 @@ class _Pursuit:
         self._residual_node = residual_node
         self._least_score = VANISHED * norms[self._residual_node]
         self._correlations = rows @ rows[self._residual_node]
+        for node in start:
+            if self._distances[node] > self._negligible:
+                self._include(node)
 
-    def span(self) -> FloatArray:
-        """Orthonormal rows of shape (rank, k) that span the picks."""
-        return _complement(_complement(self._directions) @ self._axes)
+    def extend(self, free: BoolArray, limit: int, *, by_score: bool) -> list[int]:
+        """Up to `limit` picks that widen the span: by score, or else the farthest each time."""
+        added: list[int] = []
+        while len(added) < limit:
+            distances = self._distances * free
+            node = int(distances.argmax())
+            if distances[node] <= self._negligible:
+                break
+            added.append(self._best_scoring(distances, node) if by_score else node)
+            self._include(added[-1])
+        return added
 
-    def best_of(self, free: BoolArray) -> int | None:
-        """The next pick, or None when no free row widens the span."""
-        distances = self._distances * free
-        farthest = int(distances.argmax())
-        if distances[farthest] <= self._negligible:
-            return None
+    def _best_scoring(self, distances: FloatArray, farthest: int) -> int:
         admitted = distances > max(ADMISSION * distances[farthest], self._negligible)
         # By Cauchy-Schwarz it would win the first round, and leave no residual for the rest.
         admitted[self._residual_node] = False
@@ -130,27 +148,27 @@ class _Pursuit:
         best = int(scores.argmax())
         return best if scores[best] > self._least_score else farthest
 
-    def include(self, node: int) -> None:
-        if self._distances[node] <= self._negligible:
-            return
+    def _include(self, node: int) -> None:
+        self.spanning.append(node)
         direction = self._coordinates[:, node]
+        earlier = self._directions[: self._n_used]
         for _ in range(2):  # one pass of Gram-Schmidt loses orthogonality
-            direction = direction - (self._directions @ direction) @ self._directions
-        direction /= np.linalg.norm(direction)
-        self._directions = np.vstack([self._directions, direction])
+            direction = direction - (earlier @ direction) @ earlier
+        direction /= np.sqrt(direction @ direction)
+        self._directions[self._n_used] = direction
+        self._n_used += 1
         components = direction @ self._coordinates
         self._distances -= np.square(components)
         self._correlations -= components[self._residual_node] * components
-        if 2 * len(self._directions) >= len(self._axes):
-            unused = _complement(self._directions)
-            self._axes = unused @ self._axes
-            self._coordinates = unused @ self._coordinates
-            self._directions = np.empty((0, len(unused)))
+        if self._n_used == len(self._directions):
+            axes = np.linalg.qr(self._directions.T, mode="complete")[0].T
+            self._rebase(axes[self._n_used :] @ self._coordinates)
 
-
-def _complement(rows: FloatArray) -> FloatArray:
-    """Orthonormal rows that complete the given orthonormal rows to a basis."""
-    return np.linalg.qr(rows.T, mode="complete")[0].T[len(rows) :]
+    def _rebase(self, coordinates: FloatArray) -> None:
+        """Continue with one column per node, in the dimensions that no pick has used."""
+        self._coordinates = coordinates
+        self._directions = np.empty(((len(coordinates) + 1) // 2, len(coordinates)))
+        self._n_used = 0
 
 
 def _oversample(

@@ -58,6 +58,13 @@ def test_a_residual_node_that_no_other_can_replace_is_picked(k):
         assert np.linalg.cond(band[select_nodes(band, residual_node=residual_node)]) < 1e3
 
 
+@pytest.mark.parametrize("family", [graphs.directed_cycle, graphs.disconnected])
+def test_long_rings_and_paths_stay_well_conditioned(family):
+    vectors = fourier_basis(family(300)).vectors
+    for k in (50, 75, 150, 225):
+        assert np.linalg.cond(vectors[select_nodes(vectors[:, :k]), :k]) < 1e3
+
+
 def test_the_default_residual_node_is_the_one_to_do_without():
     band = orthonormal(40, 39, np.random.default_rng(6))
     best = min(np.linalg.cond(np.delete(band, node, axis=0)) for node in range(40))
