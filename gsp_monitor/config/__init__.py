@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from pathlib import Path
 
 from pydantic import Field, field_validator
@@ -46,7 +47,7 @@ class Config(Section):
     @field_validator("network")
     @classmethod
     def _fit_for_topics(cls, name: str) -> str:
-        if not re.fullmatch(r"\w([\w .-]{0,62}[\w.-])?", name):
+        if not re.fullmatch(r"\w([\w .-]{0,62}[\w.-])?", unicodedata.normalize("NFC", name)):
             raise ValueError(
                 "the name goes into topics and labels; use up to 64 letters, digits, spaces, "
                 "_ . and -, starting with a letter or digit"

@@ -1,7 +1,7 @@
 """Validation errors in plain words. A value is never repeated, because it may be a secret."""
 
 import re
-from collections.abc import Iterator
+from functools import cache
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
@@ -11,7 +11,7 @@ from gsp_monitor.config import Config
 from gsp_monitor.formats.remarks import nearest
 from gsp_monitor.formats.yaml_document import QUOTE_BRACES, Document, Key, Problem
 
-SINGLE_VALUE = "must be a single value; if it is text with { or [, put it in quotes"
+SINGLE_VALUE = "must be a single value; if it is text with braces or brackets, put it in quotes"
 WORDING = {
     "missing": "is missing; add it",
     "string_type": SINGLE_VALUE,
@@ -36,7 +36,7 @@ WORDING = {
     "model_type": "must be a section: indented lines of the form key: value",
 }
 SECRET = re.compile(r"pass|pwd|secret|token", re.IGNORECASE)
-USER_IN_URL = re.compile(r"[^\s'\"/:@]*:(?!//)[^\s@]*@")
+LONGEST_WORD = 120
 
 
 def explain(error: ValidationError, document: Document) -> list[Problem]:
@@ -63,11 +63,12 @@ def _keys_in(annotation: Any) -> dict[str, Any]:
     return {name: kind for part in get_args(annotation) for name, kind in _keys_in(part).items()}
 
 
-def _all_keys(annotation: Any = Config, prefix: str = "") -> Iterator[str]:
-    keys = _keys_in(annotation)
-    yield from (prefix + name for name in keys)
-    for name, kind in keys.items():
-        yield from _all_keys(kind, f"{prefix}{name}.")
+@cache
+def _all_keys(section: Key = ()) -> list[str]:
+    """Every dotted key from this section down, the shallowest first."""
+    keys = [(*section, name) for name in known_keys(section)]
+    deeper = [other for key in keys for other in _all_keys(key)]
+    return [".".join(map(str, key)) for key in keys] + deeper
 
 
 def _key_of(details: ErrorDetails, document: Document) -> Key:
@@ -91,10 +92,17 @@ def _problem(key: Key, details: ErrorDetails, document: Document) -> Problem:
         text = str(details["ctx"]["error"])
         if not isinstance(given, str):
             text = text.replace(repr(given), "this")
-        text = USER_IN_URL.sub("...@", text)
+        text = " ".join(map(_fit_to_show, text.split(" ")))
     else:
         text = WORDING.get(kind, "is not valid here").format(**details.get("ctx", {}))
     return document.problem(key, text)
+
+
+def _fit_to_show(word: str) -> str:
+    """Without the user and password of a URL, and not endless."""
+    before, _, host = word.rpartition("@")
+    shown = f"...@{host}" if ":" in before else word
+    return shown if len(shown) <= LONGEST_WORD else f"{shown[:LONGEST_WORD]}..."
 
 
 def _unknown_key(key: Key, value: object, document: Document) -> Problem:

@@ -10,7 +10,7 @@ from gsp_monitor.config.tables import TableOptions
 from gsp_monitor.engine.inputs import Network
 from gsp_monitor.formats.limits import MAX_NODES, TOO_MANY_NODES
 from gsp_monitor.formats.remarks import Remarks, listing, quoted
-from gsp_monitor.formats.table import NODE_KEYS, Row, Table, find_column, parse_table
+from gsp_monitor.formats.table import NODE_KEYS, Row, Table, column_key, find_column, parse_table
 from gsp_monitor.formats.table_cells import NumberReader, read_id
 
 ID_KEYS = ("id", *NODE_KEYS, "ids", "nodes", "sensors", "label")
@@ -25,7 +25,7 @@ def parse_nodes(text: str, options: TableOptions, remarks: Remarks) -> Network:
     if table.has_header:
         id_column = find_column(table.first.cells, ID_KEYS)
         if id_column is None:
-            remarks.note("took the first column as the ids", table.first.line)
+            _check_first_column(table)
         for row in rows:
             table.check_width(row, table.first)
     else:
@@ -65,6 +65,13 @@ def _is_header(cells: Sequence[str]) -> bool:
     )
 
 
+def _check_first_column(table: Table) -> None:
+    line, (name, *_) = table.first
+    if any(column_key(name) in keys for keys in (*GEOGRAPHIC_AXES, *PLANAR_AXES)):
+        raise table.remarks.error("there is no column of ids; add one named id", line)
+    table.remarks.note(f"took the first column, {quoted(name)}, as the ids", line)
+
+
 def _bare_ids(table: Table, rows: list[Row]) -> list[Row]:
     """A list without a header: an id on each line, or all on one line."""
     if not rows:
@@ -75,6 +82,9 @@ def _bare_ids(table: Table, rows: list[Row]) -> list[Row]:
             "begin the file with id,x,y or id,lat,lon",
             wide.line,
         )
+    if rows[0].line > table.first.line + 1:
+        text = f"took {quoted(table.first.cells[0])} as an id; if it is a title, put '# ' first"
+        table.remarks.note(text, table.first.line)
     return [table.first, *rows]
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
-from gsp_monitor.config.tables import NO_OPTIONS, TableOptions
+from gsp_monitor.config.tables import NO_OPTIONS, TableOptions, how_to_set
 from gsp_monitor.engine.inputs import Network, Recording
 from gsp_monitor.errors import InputError
 from gsp_monitor.formats.limits import MAX_RECORDING_BYTES
@@ -119,7 +119,11 @@ def _find_sensors(
     for node, (line, cell) in rows.first_text.items():
         problem = f"{quoted(cell)} for {quoted(names[node])} is not a number"
         if not counts.any():
-            raise remarks.error(f"{problem}; write readings like 21.5, without a unit", line)
+            raise remarks.error(
+                f"{problem}; write readings like 21.5, without a unit, or choose another column "
+                f"with {how_to_set('field', 'NAME')}",
+                line,
+            )
         is_sensor[node] = counts[node] > 0
         if is_sensor[node]:
             remarks.note(f"{problem}; read as missing", line, kind="text", count=rows.texts[node])

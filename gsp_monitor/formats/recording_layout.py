@@ -45,13 +45,17 @@ def find_layout(
     header: Row, sample: Sequence[Row], options: TableOptions, remarks: Remarks
 ) -> Layout:
     columns = _Columns(header, sample, remarks)
-    time = columns.take_time()
     node = columns.take_node(options.node_column)
     if node is None:
-        layout = Layout(header, time, columns.take_sensors())
+        layout = Layout(header, columns.time, columns.take_sensors())
     else:
         value = columns.take_value(options.field)
-        layout = Layout(header, time, (value,), node, columns.take_fields(value))
+        layout = Layout(header, columns.time, (value,), node, columns.take_fields(value))
+    if options.field and not layout.fields and not columns.is_named(layout.values, options.field):
+        raise remarks.error(
+            f"has no field {quoted(options.field)}; leave out {how_to_set('field', 'NAME')}",
+            header.line,
+        )
     if columns.free:
         text = f"ignored the columns {columns.names(columns.free)}"
         if node is None:
@@ -65,17 +69,22 @@ class _Columns:
 
     def __init__(self, header: Row, sample: Sequence[Row], remarks: Remarks) -> None:
         self._header, self._sample, self._remarks = header, sample, remarks
+        self._keys = list(map(column_key, header.cells))
         self._influx = "_time" in header.cells
         self.free = [
             column
             for column, name in enumerate(header.cells)
             if not (self._influx and name in INFLUX_COLUMNS)
         ]
+        self.time = self._take_time()
 
     def names(self, columns: Sequence[int]) -> str:
         return listing([self._header.cells[column] for column in columns])
 
-    def take_time(self) -> tuple[int, ...]:
+    def is_named(self, columns: Sequence[int], name: str) -> bool:
+        return [self._keys[column] for column in columns] == [column_key(name)]
+
+    def _take_time(self) -> tuple[int, ...]:
         date, clock = self._find(("date", "day")), self._find(("time",))
         if date is None and clock is None and len(self.free) > 1:
             date, clock = self.free[:2]
@@ -106,23 +115,24 @@ class _Columns:
                     self._header.line,
                 )
             return self._take(column)
-        has_value = self._find(VALUE_KEYS) is not None
-        named = [column for key in NODE_KEYS if (column := self._find((key,))) is not None]
-        for column in named:
-            if self._holds_text(column) or self._repeats(column):
+        has_value = self._find_single(VALUE_KEYS) is not None
+        for key in NODE_KEYS:
+            column = self._find_single((key,))
+            # An id beside columns of readings may only number the rows.
+            if column is not None and (
+                has_value or (self._may_hold_ids(column) and not self._numbers_rows(column))
+            ):
                 return self._take(column)
-        if named and has_value:
-            return self._take(named[0])
         return self._take_unnamed_node(has_value)
 
     def _take_unnamed_node(self, has_value: bool) -> int | None:
         if has_value or self._influx:
-            tags = [c for c in self.free if self._key(c) not in VALUE_KEYS + FIELD_KEYS]
-            tags = [c for c in tags if has_value or self._holds_text(c)]
+            tags = [c for c in self.free if self._keys[c] not in VALUE_KEYS + FIELD_KEYS]
+            tags = list(filter(self._may_hold_ids if has_value else self._holds_text, tags))
             field = self._find(("field", *FIELD_KEYS)) if has_value else None
             candidates = tags or ([] if field is None else [field])
         elif len(self.free) == 2:
-            candidates = [c for c in self.free if self._holds_text(c) and self._varies(c)][:1]
+            candidates = [c for c in self.free if self._holds_names(c)][:1]
         else:
             return None
         if len(candidates) > 1:
@@ -157,10 +167,10 @@ class _Columns:
         )
 
     def take_fields(self, value: int) -> tuple[int, ...]:
-        if self._key(value) not in VALUE_KEYS:
+        if self._keys[value] not in VALUE_KEYS:
             return ()
-        fields = [column for column in self.free if self._key(column) in FIELD_KEYS]
-        fields.sort(key=lambda column: FIELD_KEYS.index(self._key(column)))
+        fields = [column for column in self.free if self._keys[column] in FIELD_KEYS]
+        fields.sort(key=lambda column: FIELD_KEYS.index(self._keys[column]))
         return tuple(map(self._take, fields))
 
     def take_sensors(self) -> tuple[int, ...]:
@@ -171,21 +181,33 @@ class _Columns:
 
     def _is_bookkeeping(self, column: int) -> bool:
         """A column without a name, a second time, or row numbers."""
-        name, key = self._header.cells[column], self._key(column)
-        if not name or name.startswith("Unnamed: ") or key in (*TIME_KEYS, *FIELD_KEYS):
-            return True
-        return key in ("id", "index", "row") and not self._repeats(column)
+        name, key = self._header.cells[column], self._keys[column]
+        unnamed = not name or name.startswith("Unnamed: ")
+        return unnamed or key in TIME_KEYS or self._numbers_rows(column)
+
+    def _numbers_rows(self, column: int) -> bool:
+        if self._keys[column] not in ("id", "index", "row") or self._repeats(column):
+            return False
+        stamps = {tuple(map(row.cell, self.time)) for row in self._sample}
+        return all(map(str.isdigit, self._cells(column))) and 2 * len(stamps) > len(self._sample)
+
+    def _may_hold_ids(self, column: int) -> bool:
+        cells = self._cells(column)
+        return self._holds_text(column) or all(c.isdigit() or not is_number(c) for c in cells)
 
     def _take(self, column: int) -> int:
         self.free.remove(column)
         return column
 
-    def _key(self, column: int) -> str:
-        return column_key(self._header.cells[column])
-
     def _find(self, keys: Sequence[str]) -> int | None:
-        found = find_column([self._header.cells[column] for column in self.free], keys)
-        return None if found is None else self.free[found]
+        return next((c for key in keys for c in self.free if self._keys[c] == key), None)
+
+    def _find_single(self, keys: Sequence[str]) -> int | None:
+        """`Sensor (north)` beside `Sensor (south)` is a sensor, and not a column of ids."""
+        column = self._find(keys)
+        if column is None or sum(self._keys[c] == self._keys[column] for c in self.free) > 1:
+            return None
+        return column
 
     def _named(self, name: str) -> int | None:
         exact = (column for column in self.free if self._header.cells[column] == name)
@@ -202,5 +224,7 @@ class _Columns:
         cells = self._cells(column)
         return len(set(cells)) < len(cells)
 
-    def _varies(self, column: int) -> bool:
-        return len(set(self._cells(column))) > 1
+    def _holds_names(self, column: int) -> bool:
+        cells = self._cells(column)
+        half_is_text = 2 * sum(map(is_number, cells)) <= len(cells)
+        return half_is_text and len(set(cells)) > 1 and self._may_hold_ids(column)

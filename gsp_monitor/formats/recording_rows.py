@@ -19,10 +19,10 @@ class RecordingRows:
 
     def __init__(self, table: Table, options: TableOptions) -> None:
         self._table, self._options, self._remarks = table, options, table.remarks
-        self._sample = list(islice(table.rows(), SAMPLE_ROWS))
-        if not self._sample:
+        sample = [r for r in islice(table.rows(), SAMPLE_ROWS) if r.cells != table.first.cells]
+        if not sample:
             raise self._remarks.error("has no rows below the header; check the export")
-        self._layout = find_layout(table.first, self._sample, options, self._remarks)
+        self._layout = find_layout(table.first, sample, options, self._remarks)
         self._fields: dict[tuple[str, ...], bool] = {}  # whether each quantity is wanted
         self._numbers = NumberReader(
             self._value_cells(), table.delimiter, options.decimal, self._remarks

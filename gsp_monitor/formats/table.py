@@ -2,9 +2,10 @@
 
 import csv
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, takewhile
 from statistics import median_low
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ SAMPLE_ROWS = 100
 SAMPLE_CHARACTERS = 2**20
 LINE = re.compile(r"[^\r\n]+(?:\r\n?|\n)?|\r\n?|\n")
 DELIMITER_HINT = re.compile(r'"?sep=([^"\r\n])"?[,;\t]*[\r\n]', re.IGNORECASE)  # Excel's
-INFLUX_ANNOTATION = re.compile(r"#(datatype|group|default)\b")
+DECORATION = re.compile(r"#(datatype|group|default)\b|```")  # of InfluxDB, and of Markdown
 COMMENT = re.compile(r"#+(\s|$)")  # not "#12", which is a plausible id
 # Names of a column of ids, as column_key() gives them, the most telling first.
 NODE_KEYS = (
@@ -74,6 +75,10 @@ class Table:
 def parse_table(text: str, is_header: HeaderTest, remarks: Remarks) -> Table:
     if re.match(r'\s*(\{\s*"|\[\s*[\[{"]|<[?!]|<html)', text):
         raise remarks.error("looks like JSON, XML or HTML; export it as CSV")
+    if "\u00a0" in text:  # pasted from a web page, where it cannot be told from a space
+        line = text.count("\n", 0, text.index("\u00a0")) + 1
+        remarks.note("read no-break spaces as plain ones", line)
+        text = text.replace("\u00a0", " ")
     hint = DELIMITER_HINT.match(text)
     if hint:
         text = text[hint.end() - 1 :]
@@ -82,6 +87,7 @@ def parse_table(text: str, is_header: HeaderTest, remarks: Remarks) -> Table:
     sample = samples[delimiter]
     first = header or _first_full_row(sample)
     if first is None:
+        next(_rows(text, delimiter, remarks), None)  # reports a fault that cut the sample short
         raise remarks.error("has no rows; check that the export finished")
     for row in sample[: sample.index(first)]:
         remarks.note(f"skipped {quoted(row.cells[0])} above the table", row.line, kind="title")
@@ -89,17 +95,37 @@ def parse_table(text: str, is_header: HeaderTest, remarks: Remarks) -> Table:
 
 
 def _find_header(samples: dict[str, list[Row]], is_header: HeaderTest) -> tuple[str, Row | None]:
-    """The delimiter, and the widest row with known names: a title may contain such a name too."""
-    splitting = [mark for mark, sample in samples.items() if _splits(sample, mark)]
-    for mark in splitting:
-        headers = [row for row in samples[mark] if len(row.cells) > 1 and is_header(row.cells)]
-        # Words between spaces are columns only if all rows have as many.
-        if headers and (mark != " " or len(headers[0].cells) == len(samples[mark][-1].cells)):
-            return mark, max(headers, key=lambda row: len(row.cells))
-    if marks := [mark for mark in splitting if mark != " "]:
-        return marks[0], None
+    """The delimiter, and the header if its names are known."""
+    headers = {mark: _widest_header(sample, is_header) for mark, sample in samples.items()}
+    fits = {mark: _fit(header, samples[mark], mark) for mark, header in headers.items() if header}
+    if any(fits.values()):
+        best = max(fits, key=fits.__getitem__)
+        return best, headers[best]
+    for mark, sample in samples.items():
+        if mark != " " and _splits(sample, mark):
+            return mark, None
     mark = "," if "," in samples else next(iter(samples))
-    return mark, next((row for row in samples[mark] if is_header(row.cells)), None)
+    # In a single column, a name that recurs is part of ids like "Station (north)".
+    keys = Counter(column_key(row.cells[0]) for row in samples[mark])
+    unique = (row for row in samples[mark] if keys[column_key(row.cells[0])] == 1)
+    return mark, next((row for row in unique if is_header(row.cells)), None)
+
+
+def _widest_header(sample: list[Row], is_header: HeaderTest) -> Row | None:
+    """A title may contain a known name too, but it is narrower or reads "Date:"."""
+    rows = (row for row in sample if len(row.cells) > 1 and not row.cells[0].endswith(":"))
+    headers = (row for row in rows if is_header(row.cells))
+    return max(headers, key=lambda row: len(row.cells), default=None)
+
+
+def _fit(header: Row, sample: list[Row], delimiter: str) -> int:
+    """2 if the delimiter splits rows far below the header, 1 if only some nearby, else 0."""
+    below = sample[sample.index(header) + 1 :]
+    if delimiter == " ":  # ids like "sensor a" are not two columns
+        alike = any(row.cells[0] == header.cells[0] for row in sample if row is not header)
+        return int(not alike and bool(below) and len(below[-1].cells) == len(header.cells))
+    split = [len(row.cells) > 1 for row in below] or [True]
+    return any(split) + any(split[len(split) // 2 :])
 
 
 def _splits(sample: list[Row], delimiter: str) -> bool:
@@ -118,7 +144,8 @@ def _first_full_row(sample: list[Row]) -> Row | None:
 
 def _sample(text: str, delimiter: str) -> list[Row]:
     rows: list[Row] = []
-    reader = _reader(_lines(text[:SAMPLE_CHARACTERS]), delimiter)
+    lines = takewhile(lambda line: line.start() < SAMPLE_CHARACTERS, LINE.finditer(text))
+    reader = _reader((line[0] for line in lines), delimiter)
     try:
         rows.extend(islice(_tidy(reader), SAMPLE_ROWS))
     except csv.Error:
@@ -131,7 +158,7 @@ def _rows(text: str, delimiter: str, remarks: Remarks) -> Iterator[Row]:
 
     def lines() -> Iterator[str]:
         nonlocal exhausted
-        yield from _lines(text)
+        yield from (line[0] for line in LINE.finditer(text))
         exhausted = True
 
     line = 0
@@ -148,10 +175,6 @@ def _rows(text: str, delimiter: str, remarks: Remarks) -> Iterator[Row]:
         ) from None
 
 
-def _lines(text: str) -> Iterator[str]:
-    return (match[0] for match in LINE.finditer(text))
-
-
 def _reader(lines: Iterator[str], delimiter: str) -> Iterator[Row]:
     if delimiter == " ":
         lines = (line.lstrip(" ") for line in lines)
@@ -166,5 +189,5 @@ def _tidy(rows: Iterator[Row]) -> Iterator[Row]:
     for row in rows:
         while row.cells and not row.cells[-1]:
             row.cells.pop()
-        if row.cells and not INFLUX_ANNOTATION.match(row.cells[0]):
+        if row.cells and not DECORATION.match(row.cells[0]):
             yield row

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
 from gsp_monitor.config.tables import DecimalMark, how_to_set
@@ -13,7 +14,8 @@ MISSING = frozenset(
 )
 MARKS: dict[DecimalMark, str] = {"point": ".", "comma": ","}
 DIGITS = re.compile(r"[+-]?[\d.,]+(?:[eE][+-]?\d+)?")
-SPACED_THOUSANDS = re.compile(r"[+-]?\d{1,3}(?:[ '\u2019\u00a0\u202f\u2009]\d{3})+(?:[.,]\d*)?")
+SPACED_THOUSANDS = re.compile(r"[+-]?\d{1,3}(?:[ '\u2019]\d{3})+(?:[.,]\d*)?")
+ACCOUNTING_NEGATIVE = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
 GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:,\d{2})*(?:,\d{3})+(?:\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"),
@@ -41,7 +43,9 @@ def is_number(cell: str) -> bool:
 
 def parse_number(cell: str, mark: str) -> float | None:
     """The finite number in a cell, given the decimal mark. Thousands may be grouped."""
-    text = cell.replace("\u2212", "-")
+    text = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
+    if negative := ACCOUNTING_NEGATIVE.fullmatch(text):
+        text = f"-{negative[1] or negative[2]}"
     if SPACED_THOUSANDS.fullmatch(text):
         text = re.sub(r"[^\d.,+-]", "", text)
     if not DIGITS.fullmatch(text):
@@ -127,8 +131,8 @@ class NumberReader:
                 f"name the decimal mark with {how_to_set('decimal', 'comma|point')}",
                 line,
             )
-        # Semicolons are what spreadsheets write where the point groups thousands.
-        if doubtful and delimiter == ";":
+        # Where the point groups thousands, spreadsheets do not put commas between cells.
+        if doubtful and delimiter != ",":
             line, cell = doubtful["."]
             self._remarks.note(
                 f"took the point in {quoted(cell)} as the decimal mark; if it groups "

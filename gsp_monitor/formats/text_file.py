@@ -19,6 +19,7 @@ BYTE_ORDER_MARKS = {  # UTF-32 first, because its mark begins with that of UTF-1
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]")
 OTHER_FORMATS = {
     b"PK\x03\x04": "a zip archive or a spreadsheet workbook",
     b"\xd0\xcf\x11\xe0": "an Excel workbook",
@@ -70,16 +71,23 @@ def decode_any(data: bytes, encoding: str | None, remarks: Remarks) -> str:
     try:
         data.decode()
     except UnicodeDecodeError as error:
-        text = _decode(data, "cp1252", remedy, remarks)
-        # One byte is one character in cp1252, so the offset holds for the text too.
-        word = re.split(r"[,;\t\r\n]", text[max(0, error.start - 20) : error.start])[-1]
-        word += re.split(r"[,;\t\r\n]", text[error.start : error.start + 20])[0]
-        remarks.note(
-            f"not UTF-8, so read as Windows-1252; if {quoted(word)} looks wrong, {remedy}",
-            _line_at(data, error.start),
-        )
-        return text
+        return _decode_western(data, error.start, remedy, remarks)
     return _decode(data, "utf-8", remedy, remarks)
+
+
+def _decode_western(data: bytes, offset: int, remedy: str, remarks: Remarks) -> str:
+    """Windows-1252, unless the bytes look like another script or like damaged UTF-8."""
+    line = _line_at(data, offset)
+    if NOT_WESTERN.search(data, max(0, offset - CHUNK_BYTES), offset + CHUNK_BYTES):
+        raise remarks.error(f"is neither UTF-8 nor Windows-1252; {remedy}", line)
+    text = _decode(data, "cp1252", remedy, remarks)
+    # One byte is one character here, so the offset holds for the text too.
+    word = re.split(r"[,;\t\r\n]", text[max(0, offset - 20) : offset])[-1]
+    word += re.split(r"[,;\t\r\n]", text[offset : offset + 20])[0]
+    remarks.note(
+        f"not UTF-8, so read as Windows-1252; if {quoted(word)} looks wrong, {remedy}", line
+    )
+    return text
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -101,7 +109,7 @@ def _decode(data: bytes, encoding: str, remedy: str, remarks: Remarks) -> str:
         line = _line_at(data, getattr(error, "start", 0))
         raise remarks.error(f"is not {encoding} text; {remedy}", line) from None
     if "\0" in text[:200]:
-        raise remarks.error("is not a text file; check the path")
+        raise remarks.error("has zero bytes, so it is damaged or not text; check the path")
     # A DOS end-of-file mark is not content.
     return text.lstrip("\ufeff").removesuffix("\x1a")
 

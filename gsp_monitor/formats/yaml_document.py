@@ -17,11 +17,13 @@ Key = tuple[str | int, ...]
 LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 UNSET = ("", "~", "null", "Null", "NULL")
 QUOTE_BRACES = 'a value that starts with { needs quotes, like "{node}/temperature"'
+BACKSLASH = "in double quotes a backslash is an escape; use single quotes"
+TOO_DEEP = f"nested more than {MAX_CONFIG_DEPTH} deep; flatten it"
 SYNTAX_HINTS = (
     (r"^ *\t", "indent with spaces, not tabs"),
     (r"(:|^\s*-)\s+\{\w+\}", QUOTE_BRACES),
     (r"[\[{,]\s*[^\s\"',\[{]*\{\w+\}", "inside [ ] or { }, a value with {node} needs quotes"),
-    (r'"[^"]*\\', "in double quotes a backslash is an escape; use single quotes"),
+    (r'"[^"]*\\', BACKSLASH),
     (r":\s+[@`%*&!|>]", "a value that starts with a symbol needs quotes"),
     (r"^\s*\w+:[^\s]", "put a space after the colon"),
     (r"^\s*\w+\s*=", "write key: value, with a colon"),
@@ -55,7 +57,7 @@ class UnreadableError(Exception):
 def parse_yaml(text: str) -> Document:
     """Raises UnreadableError for a fault that hides the rest of the file."""
     # Web pages and word processors indent with no-break spaces.
-    text = re.sub(r"(?m)^[ \u00a0]+", lambda indent: " " * len(indent[0]), text)
+    text = re.sub(r"(?m)^[ \u00a0]*(\w+:\u00a0)?", lambda at: at[0].replace("\u00a0", " "), text)
     lines = re.split(r"\r\n?|[\n\x85\u2028\u2029]", text)
     if control := re.search(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f\ufffe\uffff]", text):
         line = text.count("\n", 0, control.start()) + 1
@@ -64,18 +66,22 @@ def parse_yaml(text: str) -> Document:
     try:
         return builder.build()
     except yaml.MarkedYAMLError as error:
-        raise UnreadableError(_explain(error, lines, builder.key)) from None
+        raise UnreadableError(builder.keyed(_explain(error, lines))) from None
+    except (ValueError, OverflowError):  # PyYAML without libyaml, on an escape beyond Unicode
+        raise UnreadableError(Problem(None, (), f"this is not valid YAML; {BACKSLASH}")) from None
 
 
-def _explain(error: yaml.MarkedYAMLError, lines: list[str], key: Key) -> Problem:
+def _explain(error: yaml.MarkedYAMLError, lines: list[str]) -> Problem:
     at = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
-    opened = error.context_mark.line if error.context_mark else at
+    opened = min(error.context_mark.line, at) if error.context_mark else at
     if "block" in (error.context or ""):
         opened = at
+    if "nesting" in (error.problem or ""):  # libyaml looks ahead, and has a limit of its own
+        return Problem(at + 1, (), TOO_DEEP)
     for number in (at, opened):
         for pattern, hint in SYNTAX_HINTS:
             if re.search(pattern, lines[number][:1000]):
-                return Problem(number + 1, key, f"this is not valid YAML; {hint}")
+                return Problem(number + 1, (), f"this is not valid YAML; {hint}")
     if opened < at:
         hint = "close the quote or bracket, or add the missing colon"
     else:
@@ -87,7 +93,6 @@ class _Builder:
     def __init__(self, events: Iterator[Any], lines: list[str]) -> None:
         self._events, self._lines = events, lines
         self._document = Document()
-        self.key: Key = ()  # the latest one, to place a syntax error
 
     def build(self) -> Document:
         for event in self._events:
@@ -98,10 +103,14 @@ class _Builder:
                     raise _fatal(event, (), "a second document starts here; remove the ---")
         return self._document
 
+    def keyed(self, problem: Problem) -> Problem:
+        """The problem with the first key that was read on its line, if any."""
+        keys = (key for key, line in self._document.lines.items() if line == problem.line)
+        return problem._replace(key=next(keys, ()))
+
     def _value(self, event: Any, key: Key) -> Any:
-        self.key = key
         if len(key) > MAX_CONFIG_DEPTH:
-            raise _fatal(event, key[:2], f"nested more than {MAX_CONFIG_DEPTH} deep; flatten it")
+            raise _fatal(event, key[:2], TOO_DEEP)
         if event.anchor or event.tag not in (None, "tag:yaml.org,2002:str"):
             raise _fatal(
                 event,
@@ -116,6 +125,8 @@ class _Builder:
         return self._scalar(event, key)
 
     def _scalar(self, event: Any, key: Key) -> str | None:
+        if "\0" in event.value:
+            raise _fatal(event, key, f"has a zero character; {BACKSLASH}")
         if event.style or event.tag:
             return str(event.value)
         if event.end_mark.line > event.start_mark.line:
@@ -146,7 +157,6 @@ class _Builder:
                 self._document.inline.add(child)
             lines[name] = _line(event)
             mapping[name] = self._value(next(self._events), child)
-        self.key = key
         return mapping
 
     def _report(self, key: Key, text: str) -> None:
