@@ -138,7 +138,6 @@ class MqttConfig(Section):
 
 class OutputConfig(Section):
     prefix: TopicText = "gsp"
-    unit: str = ""
     per_sensor: bool = False
     home_assistant: bool = False
     discovery_prefix: TopicText = "homeassistant"

@@ -16,13 +16,14 @@ PASSWORD_VARIABLE = "GSP_MONITOR_MQTT_PASSWORD"
 MAX_PASSWORD_BYTES = 65535  # what fits into a CONNECT packet
 
 
-def build_client(mqtt: MqttConfig, client_id: str) -> Client:
+def build_client(mqtt: MqttConfig, client_id: str, *, reconnect: bool = True) -> Client:
     """An unconnected client. InputError if a password or certificate file cannot be used."""
     client = Client(
         CallbackAPIVersion.VERSION2,
         client_id=client_id,
         protocol=MQTTv5 if mqtt.protocol == "5" else MQTTv311,
         transport=mqtt.transport,
+        reconnect_on_failure=reconnect,
     )
     # An exception in a callback would end paho's thread while the client still looks connected.
     client.suppress_exceptions = True
@@ -33,6 +34,11 @@ def build_client(mqtt: MqttConfig, client_id: str) -> Client:
     if mqtt.tls:
         client.tls_set_context(_tls_context(mqtt.tls))
     return client
+
+
+def check_credentials(mqtt: MqttConfig) -> None:
+    """InputError if a password or certificate file cannot be used."""
+    build_client(mqtt, "check")
 
 
 def _send_without_delay(client: Client, userdata: Any, sock: Any) -> None:

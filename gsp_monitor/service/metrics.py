@@ -9,7 +9,6 @@ from itertools import accumulate
 
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.metrics_core import Metric
-from prometheus_client.utils import floatToGoString
 
 from gsp_monitor.engine.outputs import ErrorReport, Phase, Role
 from gsp_monitor.web.view import LiveView
@@ -64,7 +63,8 @@ class _ViewCollector:
         buckets = self.view.traffic.latency_buckets
         metric = Metric(name, "From a frame being complete or due to its signal.", "histogram")
         for edge, count in zip(buckets, accumulate(buckets.values()), strict=True):
-            metric.add_sample(f"{name}_bucket", {**labels, "le": floatToGoString(edge)}, count)
+            bound = str(edge).replace("inf", "+Inf")
+            metric.add_sample(f"{name}_bucket", {**labels, "le": bound}, count)
         metric.add_sample(f"{name}_count", labels, sum(buckets.values()))
         metric.add_sample(f"{name}_sum", labels, self.view.traffic.latency_sum)
         return metric

@@ -22,9 +22,13 @@ class Link:
     address: str = ""
     problem: str | None = None  # why the daemon cannot hear, in plain words; None when it can
     connections: int = 0
-    subscriptions: int = 0
+    filters: frozenset[str] = frozenset()  # subscribed to, as confirmed by the broker
     refused: tuple[str, ...] = ()  # filters that the broker turned down
     silence: float = 0.0  # seconds since the last message, or since the start
+
+    @property
+    def subscriptions(self) -> int:
+        return len(self.filters)
 
 
 @dataclass(frozen=True)

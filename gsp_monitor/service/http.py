@@ -1,0 +1,164 @@
+"""The read-only HTTP routes. They read the latest snapshot and nothing else of the daemon."""
+
+import socket
+import socketserver
+import sys
+import threading
+import time
+from collections.abc import Callable
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler
+from typing import Any, NamedTuple
+
+from gsp_monitor.config.service import Address, HttpConfig
+from gsp_monitor.errors import RunError
+from gsp_monitor.formats.messages import to_json
+from gsp_monitor.service import metrics
+from gsp_monitor.service.logs import log
+from gsp_monitor.service.status import api_document
+from gsp_monitor.web.view import LiveView
+
+MAX_CLIENTS = 32
+CLIENT_TIMEOUT = 10.0
+STALLED_AFTER = 600.0
+
+
+class Response(NamedTuple):
+    body: bytes
+    content_type: str = "text/plain; charset=utf-8"
+    status: HTTPStatus = HTTPStatus.OK
+
+
+class HttpService:
+    def __init__(self, view: LiveView) -> None:
+        self.show(view)
+        self._config = HttpConfig(listen=None)
+        self._server: _Server | None = None
+        self._page: tuple[LiveView, bytes] | None = None
+        self._page_lock = threading.Lock()
+
+    def show(self, view: LiveView) -> None:
+        self.view, self._shown_at = view, time.monotonic()
+
+    @property
+    def address(self) -> Address | None:
+        return Address(*self._server.socket.getsockname()[:2]) if self._server else None
+
+    def configure(self, config: HttpConfig) -> None:
+        """Start, move or stop the server. On RunError the old one goes on."""
+        if config.listen != self._config.listen or not self._server:
+            server = self._start(config)
+            self.close()
+            self._server = server
+            if server:
+                log.info("status page at http://%s/", self.address)
+        self._config = config
+
+    def close(self) -> None:
+        if self._server:
+            self._server.shutdown()
+            self._server.server_close()
+            self._server = None
+
+    def respond(self, path: str) -> Response:
+        view = self.view
+        match path:
+            case "/":
+                return Response(self._render_page(view), "text/html; charset=utf-8")
+            case "/metrics":
+                body = metrics.render_metrics(view, self._config.per_sensor_metrics)
+                return Response(body, metrics.CONTENT_TYPE)
+            case "/api/status":
+                return Response(to_json(api_document(view)), "application/json")
+            case "/-/healthy":
+                stalled = time.monotonic() - self._shown_at > STALLED_AFTER
+                return _verdict("healthy", "the working loop stands still" if stalled else None)
+            case "/-/ready":
+                return _verdict("ready", view.link.problem)
+        return Response(b"not found\n", status=HTTPStatus.NOT_FOUND)
+
+    def _render_page(self, view: LiveView) -> bytes:
+        """Once for each snapshot, however many people look."""
+        from gsp_monitor.web.status_page import render_status_page
+
+        with self._page_lock:
+            if self._page is None or self._page[0] is not view:
+                self._page = (view, render_status_page(view).encode())
+            return self._page[1]
+
+    def _start(self, config: HttpConfig) -> "_Server | None":
+        if config.listen is None:
+            return None
+        try:
+            server = _Server(config.listen, self.respond)
+        except (OSError, UnicodeError) as error:
+            problem = (
+                f"cannot serve HTTP on {config.listen}: {getattr(error, 'strerror', error)}; "
+                "set http.listen to a free address, or to off"
+            )
+            if "listen" in config.model_fields_set:
+                raise RunError(problem) from None
+            log.warning("%s", problem)
+            return None
+        threading.Thread(target=server.serve_forever, name="http", daemon=True).start()
+        return server
+
+
+def _verdict(good: str, problem: str | None) -> Response:
+    status = HTTPStatus.SERVICE_UNAVAILABLE if problem else HTTPStatus.OK
+    return Response(f"{problem or good}\n".encode(), status=status)
+
+
+class _Server(socketserver.ThreadingTCPServer):
+    """Not http.server's, which looks up its own name and so stalls a gateway without DNS."""
+
+    allow_reuse_address = True
+    daemon_threads = True
+    request_queue_size = MAX_CLIENTS
+
+    def __init__(self, address: Address, respond: Callable[[str], Response]) -> None:
+        self.address_family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
+        self.respond = respond
+        self._seats = threading.Semaphore(MAX_CLIENTS)
+        super().__init__((address.host, address.port), _Handler)
+
+    def verify_request(self, request: Any, client_address: Any) -> bool:
+        return self._seats.acquire(blocking=False)
+
+    def finish_request(self, request: Any, client_address: Any) -> None:
+        try:
+            super().finish_request(request, client_address)
+        finally:
+            self._seats.release()
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        log.debug("an HTTP client went away: %r", sys.exception())
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: _Server
+    timeout = CLIENT_TIMEOUT
+
+    def do_GET(self) -> None:
+        try:
+            response = self.server.respond(self.path.partition("?")[0])
+        except Exception as error:  # a fault in a page is no reason to stop monitoring
+            log.warning("cannot answer %s: %r", self.path, error)
+            response = Response(b"see the log\n", status=HTTPStatus.INTERNAL_SERVER_ERROR)
+        self.send_response(response.status)
+        self.send_header("Content-Type", response.content_type)
+        self.send_header("Content-Length", str(len(response.body)))
+        self.send_header("Cache-Control", "no-store")
+        self.send_header("X-Content-Type-Options", "nosniff")
+        self.end_headers()
+        if self.command != "HEAD":
+            self.wfile.write(response.body)
+
+    def do_HEAD(self) -> None:
+        self.do_GET()
+
+    def version_string(self) -> str:
+        return "gsp-monitor"
+
+    def log_message(self, format: str, *args: Any) -> None:
+        """Scrapes and probes would drown the log."""

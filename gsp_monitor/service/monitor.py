@@ -1,0 +1,233 @@
+"""The engine joined to the broker and the disk: what happens to messages, frames and time."""
+
+import math
+import time
+from typing import Any
+
+import numpy as np
+
+from gsp_monitor.config.service import MqttConfig
+from gsp_monitor.engine.inputs import Network
+from gsp_monitor.engine.outputs import Event, EventKind
+from gsp_monitor.formats.setup import Setup
+from gsp_monitor.formats.topics import Topics
+from gsp_monitor.service.commands import Commander
+from gsp_monitor.service.connection import Alarm, client_id_for
+from gsp_monitor.service.inbox import Clock, Inbox
+from gsp_monitor.service.intake import Intake
+from gsp_monitor.service.logs import log
+from gsp_monitor.service.outbox import Outbox
+from gsp_monitor.service.publisher import Publisher
+from gsp_monitor.service.state import Keeper, build_engine
+from gsp_monitor.service.store import State
+from gsp_monitor.service.uplink import Uplink
+from gsp_monitor.web.view import LiveView, Traffic
+
+RESTORE_WITHIN = 20.0  # seconds; well inside the time that systemd and Kubernetes allow a stop
+
+
+class Monitor:
+    """Used from the working loop's thread only."""
+
+    def __init__(self, setup: Setup, keeper: Keeper, alarm: Alarm, clock: Clock) -> None:
+        self.setup = setup
+        self.inbox = Inbox(clock)
+        self.has_news = False  # something happened that the status should show at once
+        self._keeper, self._alarm, self._clock = keeper, alarm, clock
+        self._outbox = Outbox(setup.config.output.max_queued)
+        self.uplink = self._new_uplink(setup)
+        self._engine = keeper.resume(setup)
+        self._engine.set_connected(False)
+        self._commander = Commander(keeper.record, self._outbox, clock)
+        self._publisher = Publisher(self._outbox, keeper.record, clock)
+        self._intake = Intake(self.inbox, self._commander, clock)
+        self._needed: frozenset[int] | None = None
+        self._ignoring: set[str] = set()
+        self._configure_parts()
+        if keeper.record_lost:
+            self._commander.assume_all_slowed()
+
+    def exchange(self, timeout: float) -> None:
+        """Wait until there is something to do, for `timeout` at most."""
+        if (deadline := self._engine.next_deadline) is not None:
+            timeout = min(timeout, deadline - self._clock())
+        if self.uplink.connected:
+            timeout = min(timeout, self._commander.next_send - time.monotonic())
+        if self.uplink.exchange(0 if self.inbox.waiting else timeout):
+            self._connection_changed()
+
+    def work(self) -> None:
+        if self.inbox.waiting:
+            self._intake.feed(self._engine, self._close_frames, self.relearn)
+        deadline = self._engine.next_deadline
+        if deadline is not None and self._clock() >= deadline:
+            self._advance()
+        self._subscribe()
+        if self.uplink.connected:
+            self._commander.send()
+        self._outbox.flush()
+
+    def tick(self, reload_problem: str | None) -> LiveView:
+        """The work that does not wait for a message or a frame. Returns a new snapshot."""
+        self._advance()  # the wall clock may have jumped, making the deadline meaningless
+        self._plan_commands()
+        self.inbox.drops.log_new()
+        view = self.view(reload_problem)
+        self._report_ignoring(view)
+        if view.connected:
+            self._intake.warn_if_silent()
+            self._publisher.status(view)
+        self._outbox.flush()
+        self.has_news = False
+        return view
+
+    def view(self, reload_problem: str | None = None) -> LiveView:
+        config, publisher, outbox = self.setup.config, self._publisher, self._outbox
+        return LiveView(
+            name=config.network,
+            unit=config.input.unit or "",
+            network=self.setup.network,
+            status=self._engine.status(),
+            frame=publisher.last_frame,
+            errors=tuple(publisher.errors),
+            events=tuple(publisher.events),
+            drops=self.inbox.drops.snapshot(),
+            connected=self.uplink.connected,
+            period=self.setup.settings.period,
+            time=self._clock(),
+            link=self.uplink.link(self._intake.silence),
+            traffic=Traffic(
+                messages=self.inbox.received,
+                readings=self._intake.accepted,
+                frames=publisher.frames,
+                published=outbox.published,
+                queued=outbox.queued,
+                lost=dict(outbox.lost),
+                latency_buckets=dict(publisher.latency_buckets),
+                latency_sum=publisher.latency_sum,
+            ),
+            savings=self._commander.savings(self._intake.share_not_subscribed),
+            state_problem=self._keeper.problem,
+            reload_problem=reload_problem,
+        )
+
+    def relearn(self) -> None:
+        log.info("a relearn was asked for")
+        self._engine.relearn(self._clock())
+        self._follow_engine()
+
+    def reconfigure(self, setup: Setup) -> None:
+        """Keep the engine and the connection unless the change concerns them."""
+        old = self.setup
+        if setup.settings != old.settings or not _same_network(setup.network, old.network):
+            with self.uplink.connection.unattended():
+                state = State(self._engine.export_state(), self._keeper.record)
+                self._engine = build_engine(setup, state)
+        if _endpoint(setup) != _endpoint(old):
+            self.uplink.close()
+            uplink = self._new_uplink(setup)
+            uplink.connections, self.uplink = self.uplink.connections, uplink
+            uplink.connection.start()
+        self.setup = setup
+        self._configure_parts()
+        self._connection_changed()
+        self._save()
+
+    def leave(self, *, save: bool) -> None:
+        """Save, restore the slowed devices, say `offline` and hang up."""
+        slowed = self._keeper.record.slowed
+        restoring = len(slowed)
+        if save:
+            self._save()
+        self._commander.release_all(within=RESTORE_WITHIN)
+        self.uplink.drain(self._commander)
+        if unsent := self._outbox.queued:
+            log.warning("%d messages could not be sent before the stop", unsent)
+        self.uplink.close()
+        if len(slowed) < restoring:
+            log.info("restored %d devices", restoring - len(slowed))
+            if save:
+                self._save()
+        if slowed:
+            text = (
+                "%d devices may still be slow; the next start or `gsp-monitor restore` sees to it"
+            )
+            log.error(text, len(slowed))
+
+    def _new_uplink(self, setup: Setup) -> Uplink:
+        return Uplink(*_endpoint(setup), self.inbox, self._outbox, self._alarm)
+
+    def _configure_parts(self) -> None:
+        self._commander.configure(self.setup.config.commands, self.setup.network.nodes)
+        self._publisher.configure(self.setup)
+        self._intake.configure(self.setup)
+
+    def _connection_changed(self) -> None:
+        self._engine.set_connected(self.uplink.connected)
+        self.has_news = True
+        if self.uplink.connected:
+            self._subscribe()
+            self.uplink.announce()
+            self._publisher.greet()
+
+    def _subscribe(self) -> None:
+        self.uplink.subscribe(self._intake.filters(self._engine.listening))
+
+    def _advance(self) -> None:
+        # What arrived during slow work belongs to earlier frames, and comes first.
+        if not self.inbox.waiting:
+            self._close_frames(self._clock())
+
+    def _close_frames(self, now: float) -> None:
+        deadline = self._engine.next_deadline
+        due = min(now, math.inf if deadline is None else deadline)
+        for frame in self._engine.advance(now):
+            self._publisher.frame(frame, due)
+        self._outbox.flush()
+        with self.uplink.connection.unattended():
+            self._engine.prepare()
+        self._follow_engine()
+
+    def _follow_engine(self) -> None:
+        engine = self._engine
+        self._subscribe()
+        # Before the events, so that whoever hears of a new model can rely on its being saved.
+        if self._keeper.is_due(engine, self._publisher.frames, self.setup.settings.period):
+            self._save()
+        if events := engine.take_events():
+            self._publisher.report(events)
+            self.has_news = True
+        if self.setup.config.commands and engine.needed != self._needed:
+            self._plan_commands()
+
+    def _plan_commands(self) -> None:
+        if self.setup.config.commands and self.uplink.connected:
+            self._needed = self._engine.needed
+            self._commander.plan(self._needed, self._save)
+
+    def _report_ignoring(self, view: LiveView) -> None:
+        ignoring = set(view.savings.ignoring)
+        if new := tuple(sorted(ignoring - self._ignoring)):
+            text = f"not reporting at the interval that they were told: {', '.join(new)}"
+            self._publisher.report([Event(view.time, EventKind.NOTICE, text, new)])
+        self._ignoring = ignoring
+
+    def _save(self) -> bool:
+        with self.uplink.connection.unattended():
+            return self._keeper.save(self._engine, self._publisher.frames)
+
+
+def _endpoint(setup: Setup) -> tuple[MqttConfig, str, str]:
+    """All that a connection is made from."""
+    return setup.config.mqtt, client_id_for(setup.config), Topics(setup.config).availability
+
+
+def _same_network(one: Network, other: Network) -> bool:
+    def parts(network: Network) -> list[Any]:
+        graph = network.adjacency
+        edges = () if graph is None else (graph.indptr, graph.indices, graph.data)
+        return [network.geographic, network.coordinates, *edges]
+
+    ours, theirs = parts(one), parts(other)
+    same_shape = one.nodes == other.nodes and len(ours) == len(theirs)
+    return same_shape and all(map(np.array_equal, ours, theirs))

@@ -1,0 +1,97 @@
+"""Puts frames, events, the status and discovery into the outbox, and remembers the recent ones."""
+
+import logging
+import math
+import time
+from bisect import bisect_left
+from collections import deque
+from collections.abc import Iterable
+from functools import partial
+
+from gsp_monitor.engine.outputs import ErrorReport, Event, EventKind, FrameResult
+from gsp_monitor.formats.discovery import discovery_messages
+from gsp_monitor.formats.messages import FrameEncoder, error_document, event_document, to_json
+from gsp_monitor.formats.setup import Setup
+from gsp_monitor.formats.topics import Topics
+from gsp_monitor.service.inbox import Clock
+from gsp_monitor.service.logs import log
+from gsp_monitor.service.outbox import Outbox, Outgoing
+from gsp_monitor.service.status import news_in, status_document
+from gsp_monitor.service.store import Record
+from gsp_monitor.web.view import LiveView
+
+RECENT_ERRORS, RECENT_EVENTS = 720, 50
+ROUTINE_STATUS_INTERVAL = 600.0
+LATENCY_EDGES = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 5.0, 60.0, math.inf)
+_WARNINGS = (EventKind.SUBSTITUTION, EventKind.SUSPECT, EventKind.DRIFT)
+
+
+class Publisher:
+    def __init__(self, outbox: Outbox, record: Record, clock: Clock) -> None:
+        self.frames = 0
+        self.last_frame: FrameResult | None = None
+        self.errors: deque[tuple[float, ErrorReport]] = deque(maxlen=RECENT_ERRORS)
+        self.events: deque[Event] = deque(maxlen=RECENT_EVENTS)
+        self.latency_buckets = dict.fromkeys(LATENCY_EDGES, 0)
+        self.latency_sum = 0.0
+        self._outbox, self._record, self._clock = outbox, record, clock
+        self._nodes: tuple[str, ...] = ()
+
+    def configure(self, setup: Setup) -> None:
+        config, nodes = setup.config, setup.network.nodes
+        if nodes != self._nodes:
+            self.last_frame = None
+        self._setup, self._nodes, self._qos = setup, nodes, config.mqtt.qos
+        self._topics, self._encoder = Topics(config), FrameEncoder(nodes)
+        self._node_topics = [self._topics.node(n) for n in nodes if config.output.sensor_topics]
+        self._outbox.max_queued = config.output.max_queued
+        self._status: tuple[list[object], bytes, float] | None = None  # news, payload, time sent
+
+    def greet(self) -> None:
+        """On every connect, because the broker may have lost what was retained."""
+        self._status = None
+        setup, known = self._setup, self._record.discovery_topics
+        messages = discovery_messages(setup.config, self._nodes, setup.settings.period)
+        for topic in known - messages.keys():
+            forget = partial(known.discard, topic)
+            self._outbox.latest(Outgoing(topic, b"", retain=True, on_delivered=forget))
+        known.update(messages)
+        for topic, payload in messages.items():
+            self._outbox.latest(Outgoing(topic, payload, retain=True))
+
+    def frame(self, frame: FrameResult, due: float) -> None:
+        """The signal goes on the wire here and now. The rest follows with the next flush."""
+        outbox, qos = self._outbox, self._qos
+        outbox.stream(Outgoing(self._topics.signal, self._encoder.signal(frame), qos))
+        outbox.flush()
+        latency = max(self._clock() - due, 0.0)
+        self.latency_buckets[LATENCY_EDGES[bisect_left(LATENCY_EDGES, latency)]] += 1
+        self.latency_sum += latency
+        self.frames += 1
+        self.last_frame = frame
+        if frame.error:
+            self.errors.append((frame.time, frame.error))
+            payload = to_json(error_document(frame.time, frame.error))
+            outbox.stream(Outgoing(self._topics.error, payload, qos))
+        if self._node_topics:
+            for topic, payload in zip(self._node_topics, self._encoder.sensors(frame), strict=True):
+                outbox.latest(Outgoing(topic, payload, qos))
+
+    def report(self, events: Iterable[Event]) -> None:
+        for event in events:
+            self.events.append(event)
+            level = logging.WARNING if event.kind in _WARNINGS else logging.INFO
+            log.log(level, "%s", event.message, extra={"key": (event.kind, event.nodes[:1])})
+            self._outbox.stream(Outgoing(self._topics.events, to_json(event_document(event))))
+
+    def status(self, view: LiveView) -> None:
+        """News is sent at once. Counters that merely tick wait, as the link may be metered."""
+        document, now = status_document(view), time.monotonic()
+        news = news_in(document, view)
+        old_news, old_payload, sent = self._status or (None, None, now)
+        if news == old_news and now - sent < ROUTINE_STATUS_INTERVAL:
+            return
+        payload, topic = to_json(document), self._topics.status
+        if payload != old_payload:
+            self._outbox.control(topic, Outgoing(topic, payload, retain=True))
+        self._status = (news, payload, now)

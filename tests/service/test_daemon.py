@@ -1,0 +1,270 @@
+"""The daemon's main job, against a real broker."""
+
+import json
+import threading
+
+import numpy as np
+import pytest
+from gsp_monitor.engine.engine import Engine
+from jinja2 import Template
+
+from gsp_monitor.engine.outputs import Phase
+from gsp_monitor.formats.documents import MAX_PAYLOAD_BYTES
+from gsp_monitor.service import inbox, publisher
+from tests.support.broker import TIMEOUT, Peer, wait_for
+from tests.support.daemon import (
+    AVAILABILITY,
+    ERROR,
+    EVENTS,
+    NODES,
+    PERIOD,
+    SIGNAL,
+    START,
+    STATUS,
+    field,
+    running,
+)
+
+
+def last_status(rig, condition):
+    return wait_for(lambda: [s for s in rig.peer.json(STATUS)[-1:] if condition(s)], "a status")[0]
+
+
+@pytest.fixture
+def slow_fit(monkeypatch):
+    """Once `armed` is set, the next prepare() sets `busy` and lasts until `done` is set."""
+    armed, busy, done, prepare = *(threading.Event() for _ in range(3)), Engine.prepare
+
+    def slow_prepare(engine):
+        if armed.is_set():
+            busy.set()
+            done.wait(TIMEOUT)
+        prepare(engine)
+
+    monkeypatch.setattr(Engine, "prepare", slow_prepare)
+    return armed, busy, done
+
+
+def test_it_learns_and_then_publishes_every_sensor_from_a_few(tmp_path, broker):
+    with running(tmp_path, broker) as rig:
+        assert last_status(rig, lambda s: s["phase"] == "learning")["never_heard"] == list(NODES)
+        rig.learn()
+        view = rig.play(30)
+        signal, truth = (
+            rig.published(SIGNAL, view.traffic.frames)[-1],
+            field(int(rig.now / PERIOD) - 1),
+        )
+        assert signal.keys() == {"time", "values", "stddev", "measured"}
+        assert signal["values"] == pytest.approx(truth, abs=0.3)
+        assert len(signal["measured"]) == 5
+        assert all(signal["values"][node] == truth[node] for node in signal["measured"])
+        error = rig.published(ERROR, 30)[-1]
+        assert 0 < error["audit_rmse"] < 0.3
+        status = last_status(rig, lambda s: s["phase"] == "sampling")
+        assert set(status["sampling_set"]) < set(signal["measured"])
+        assert (status["waiting_for"], status["never_heard"]) == (None, [])
+        assert "phase" in {event["kind"] for event in rig.published(EVENTS, 1)}
+        assert view.savings.not_subscribed == pytest.approx(7 / 12)
+        rig.daemon.stop()
+        wait_for(lambda: rig.peer.texts(AVAILABILITY)[:2] == ["online", "offline"])
+
+
+def test_the_broker_delivers_only_the_sampling_set(tmp_path, mosquitto):
+    with running(tmp_path, mosquitto, sampling={"audit": 0}) as rig:
+        rig.learn()
+        chosen, mark = rig.play().status.sampling_set, len(mosquitto.log())
+        rig.play(3)
+        delivered = mosquitto.delivered(rig.daemon.client_id, mark)
+        assert sorted(delivered) == sorted(3 * [f"sensors/{node}" for node in chosen])
+        assert rig.published(ERROR, 1)[-1]["audit_rmse"] is None
+        assert last_status(rig, lambda s: s["phase"] == "sampling")["calibrated"] is False
+
+
+def test_one_topic_may_carry_the_whole_snapshot(tmp_path, broker):
+    with running(tmp_path, broker, input={"topic": "snapshot"}) as rig:
+        for frame in range(25):
+            rig.send([("snapshot", json.dumps(field(frame)))])
+            view = rig.step()
+        assert len(rig.published(SIGNAL, 25)[-1]["measured"]) == 5
+        assert view.drops["resting"].count > 0
+        assert view.savings.not_subscribed == 0 < view.status.share_not_needed
+
+
+def test_a_frame_goes_out_when_complete_or_else_at_its_deadline(tmp_path, broker):
+    with running(tmp_path, broker) as rig:
+        assert rig.send((f"sensors/{node}", "1") for node in NODES).traffic.frames == 1
+        rig.step()
+        assert rig.send([("sensors/s0", "2")]).traffic.frames == 1
+        assert rig.step().traffic.frames == 2
+        assert rig.published(SIGNAL, 2)[1]["measured"] == ["s0"]
+
+
+def test_retained_replays_are_not_readings(tmp_path, mosquitto):
+    with Peer(mosquitto.port) as peer:
+        peer.publish("sensors/s0", "99", qos=1, retain=True).wait_for_publish(TIMEOUT)
+    with running(tmp_path, mosquitto) as rig:
+        view = rig.daemon.settle(1)
+        assert (view.drops["retained"].count, view.traffic.readings) == (1, 0)
+
+
+def test_bad_messages_are_counted_explained_and_survived(tmp_path, broker, caplog):
+    bad = [b"\xff\xfe\0", b"", b"nan", b"null", b"true", b"unavailable", b"[" * 100_000, b"1e999"]
+    bad += [b"999", b"1" * (MAX_PAYLOAD_BYTES + 1)]
+    with running(tmp_path, broker, input={"range": [0, 50]}) as rig:
+        view = rig.send(("sensors/s3", payload) for payload in bad)
+        assert sum(drop.count for drop in view.drops.values()) == len(bad)
+        dropped = last_status(rig, lambda s: s["dropped"].keys() == view.drops.keys())["dropped"]
+        assert {"too_large", "null", "boolean", "not_finite", "out_of_range"} <= dropped.keys()
+        assert all(drop["example"].startswith("sensors/s3: ") for drop in dropped.values())
+        assert "dropped 1 as boolean" in caplog.text
+        assert rig.play().traffic.readings == len(NODES)
+
+
+def test_a_flood_is_counted_and_barely_logged(tmp_path, mosquitto, caplog):
+    with running(tmp_path, mosquitto) as rig:
+        view = rig.send([("sensors/s0", "junk")] * 10_000)
+        assert sum(drop.count for drop in view.drops.values()) == 10_000
+        assert caplog.text.count("dropped") == 1
+        assert rig.play().frame.measured.all()
+        assert len(rig.peer.texts(STATUS)) < 20
+
+
+def test_the_status_is_sent_on_news_and_not_with_every_frame(tmp_path, broker, monkeypatch):
+    with running(tmp_path, broker, mqtt={"subscriptions": "wildcard"}) as rig:
+        rig.learn()
+        before = rig.play(30).traffic.published
+        view = rig.play(10)
+        assert view.traffic.published - before == 2 * 10  # signal and error
+        monkeypatch.setattr(publisher, "ROUTINE_STATUS_INTERVAL", 0)
+        last_status(rig, lambda s: s["dropped"]["resting"]["count"] == view.drops["resting"].count)
+        with Peer(broker.port, STATUS) as newcomer:
+            assert wait_for(lambda: newcomer.json(STATUS))[0]["phase"] == "sampling"
+
+
+def test_a_silent_sensor_is_replaced_and_named(tmp_path, broker):
+    with running(tmp_path, broker) as rig:
+        lost = rig.learn().status.sampling_set[0]
+        rig.play(12, without=[lost])
+        assert lost not in last_status(rig, lambda s: s["silent"] == [lost])["sampling_set"]
+        assert any(
+            e["kind"] == "substitution" and lost in e["nodes"] for e in rig.peer.json(EVENTS)
+        )
+
+
+def test_a_long_fit_neither_delays_the_signal_nor_drops_the_connection(
+    tmp_path, mosquitto, slow_fit
+):
+    armed, busy, done = slow_fit
+    with running(tmp_path, mosquitto, mqtt={"keepalive": "1s"}) as rig:
+        rig.send((f"sensors/{node}", "1") for node in NODES[1:])
+        pings = f"Received PINGREQ from {rig.daemon.client_id}"
+        armed.set()
+        assert busy.wait(TIMEOUT)
+        rig.peer.publish("sensors/s0", "1")
+        before = mosquitto.log().count(pings)
+        wait_for(lambda: mosquitto.log().count(pings) >= before + 2, "pings during the fit")
+        rig.now += PERIOD
+        done.set()
+        view = rig.daemon.settle(len(NODES))
+        assert view.link.connections == 1
+        assert view.frame.measured.all()  # s0 counts for the frame in which it arrived
+
+
+def test_the_signal_is_on_the_wire_before_any_slow_work(tmp_path, broker, monkeypatch):
+    seen, prepare = [], Engine.prepare
+    with running(tmp_path, broker) as rig:
+
+        def watchful_prepare(engine):
+            if not np.isnan(engine.status().last_heard).all() and not seen:
+                seen.append(wait_for(lambda: rig.peer.texts(SIGNAL)))
+            prepare(engine)
+
+        monkeypatch.setattr(Engine, "prepare", watchful_prepare)
+        rig.play()
+        assert seen
+
+
+def test_what_overflows_the_inbox_during_a_fit_is_counted(
+    tmp_path, mosquitto, slow_fit, monkeypatch
+):
+    monkeypatch.setattr(inbox, "MAX_INBOX_BYTES", 10_000)
+    armed, busy, done = slow_fit
+    with running(tmp_path, mosquitto, mqtt={"qos": 1}) as rig:
+        armed.set()
+        assert busy.wait(TIMEOUT)
+        for _ in range(200):
+            rig.peer.publish("sensors/s0", "junk", qos=1)
+        acknowledged = f"Received PUBACK from {rig.daemon.client_id}"
+        wait_for(lambda: mosquitto.log().count(acknowledged) == 200)
+        done.set()
+        drops = rig.daemon.settle(200).drops
+        assert 100 < drops["inbox_full"].count < 200 == sum(drop.count for drop in drops.values())
+
+
+@pytest.mark.parametrize("jump", [-START + 600, 55 * 365 * 86400.0])
+def test_a_jump_of_the_clock_keeps_the_model_and_the_frames_coming(tmp_path, broker, jump):
+    with running(tmp_path, broker) as rig:
+        before = rig.learn()
+        rig.step(jump)
+        view = rig.play(10)
+        assert view.status.phase is Phase.SAMPLING
+        assert view.status.sampling_set == before.status.sampling_set
+        assert view.frame.time == rig.now - PERIOD
+        assert view.frame.measured.sum() == 5
+        assert view.traffic.frames - before.traffic.frames < 200
+
+
+def test_a_sensor_with_a_wrong_clock_does_not_move_the_frames(tmp_path, broker):
+    with running(tmp_path, broker, input={"value": "v", "time": "t"}) as rig:
+        for frame in range(5):
+            times = dict.fromkeys(NODES, rig.now) | {"s0": rig.now + 86400 * 365}
+            rig.send(
+                (f"sensors/{node}", json.dumps({"v": value, "t": times[node]}))
+                for node, value in field(frame).items()
+            )
+            rig.step()
+        view = rig.step(PERIOD / 2)
+        assert view.frame.time == START + 4 * PERIOD
+        assert view.frame.measured[1:].all()
+        assert view.drops["wrong_clock"].example.startswith("sensors/s0")
+
+
+def test_the_network_can_ask_for_a_relearn_only_if_allowed(tmp_path, mosquitto):
+    with running(tmp_path, mosquitto) as rig:
+        rig.learn()
+        rig.peer.publish("gsp/net/relearn", "now", retain=True)
+        assert rig.play().status.phase is Phase.SAMPLING
+    with running(tmp_path, mosquitto, mqtt={"allow_relearn": True}, now=rig.now) as rig:
+        assert rig.daemon.settle(1).drops["retained"].example.startswith("gsp/net/relearn")
+        assert rig.send([("gsp/net/relearn", "")]).status.phase is Phase.SAMPLING
+        view = rig.send([("gsp/net/relearn", "now")])
+        assert view.status.phase is Phase.LEARNING
+        assert rig.play().link.subscriptions == len(NODES) + 1
+
+
+def test_awkward_ids_get_their_own_topics_and_home_assistant_entities(tmp_path, mosquitto):
+    nodes = ["a/b", "a%2Fb", "a+b", "#", "a_b", "é b"]
+    sections = {
+        "graph": {"nodes": nodes},
+        "input": {"topic": "snapshot", "unit": "°C"},
+        "output": {"home_assistant": True, "device_class": "temperature"},
+    }
+    with running(tmp_path, mosquitto, **sections) as rig:
+        rig.send([("snapshot", json.dumps({node: 10 + i for i, node in enumerate(nodes[:-1])}))])
+        rig.step()
+        with Peer(mosquitto.port, "homeassistant/sensor/+/+/config") as assistant:
+            wait_for(lambda: len(assistant.messages) == len(nodes))
+        entities = {e["name"]: e for e in (json.loads(m.payload) for m in assistant.messages)}
+        assert len({entity["unique_id"] for entity in entities.values()}) == len(nodes)
+        for index, node in enumerate(nodes):
+            entity = entities[node]
+            assert (entity["unit_of_measurement"], entity["expire_after"]) == ("°C", 180)
+            assert rig.peer.texts(entity["availability_topic"]) == ["online"]
+            (state,) = rig.published(entity["state_topic"], 1)
+            expected = (None, "unknown") if node == nodes[-1] else (10 + index, "measured")
+            assert Template(entity["value_template"]).render(value_json=state) == str(expected[0])
+            attributes = Template(entity["json_attributes_template"]).render(value_json=state)
+            assert json.loads(attributes) == {"source": expected[1], "stddev": state["stddev"]}
+    sections["graph"] = {"nodes": nodes[1:]}
+    with running(tmp_path, mosquitto, hear=["homeassistant/#"], **sections) as rig:
+        wait_for(lambda: "" in rig.peer.texts("homeassistant/sensor/gsp-net/a_2f_b/config"))
