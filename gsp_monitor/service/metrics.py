@@ -34,7 +34,7 @@ class _Family:
     label: str = ""  # names the keys of `values`
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _ViewCollector:
     view: LiveView
     per_sensor: bool
