@@ -27,6 +27,7 @@ FIRST_DELAY, MAX_DELAY = 0.25, 30.0
 SHORT_LIFE = 45.0  # above MAX_DELAY, or two daemons that evict each other would look stable
 SHORT_LIVES_TO_WARN = 3
 STAND_IN_AFTER = 0.02
+LOOK_INTERVAL = 1.0
 LOOP_BATCH = 256
 STAND_IN_BATCH = 16  # few, as each read may wait its turn for the interpreter
 
@@ -115,10 +116,14 @@ class Connection:
             session.pump(LOOP_BATCH)
 
     @contextmanager
-    def unattended(self) -> Iterator[None]:
-        """For slow work. Inside, the caller must leave the session and the inbox alone."""
+    def unattended(self, *, seldom_slow: bool = False) -> Iterator[None]:
+        """For slow work. Inside, the caller must leave the session and the inbox alone.
+
+        With `seldom_slow` the network thread is not woken, and stands in after its next look.
+        """
         self._away = True
-        self._attention.set()
+        if not seldom_slow:
+            self._attention.set()
         try:
             yield
         finally:
@@ -157,7 +162,7 @@ class Connection:
             time.sleep(STAND_IN_AFTER)
             self._stand_in(session)
             if not session.ended:
-                self._attention.wait()
+                self._attention.wait(LOOK_INTERVAL)
                 self._attention.clear()
         lifetime = None if session.accepted_at is None else time.monotonic() - session.accepted_at
         return session.ended, lifetime

@@ -28,9 +28,9 @@ class Intake:
         self._decoder = Decoder(setup.config.input, setup.network.nodes, self._clock)
         self._relearn_topic = Topics(setup.config).relearn if mqtt.allow_relearn else None
         self._listening: frozenset[int] | None = None
-        self._filters: set[str] = set()
+        self.filters: set[str] = set()
         if mqtt.subscriptions == "wildcard":
-            self._filters = self._with_relearn(self._decoder.wildcard_filters())
+            self.filters = self._with_relearn(self._decoder.wildcard_filters())
 
     def feed(
         self, engine: Engine, close_frames: Callable[[float], None], relearn: Callable[[], None]
@@ -70,13 +70,12 @@ class Intake:
         if live:
             self._last_message = time.monotonic()
 
-    def filters(self, listening: frozenset[int]) -> set[str]:
-        """The same object for as long as nothing changes."""
+    def listen_to(self, listening: frozenset[int]) -> None:
+        """Update `filters`, which stays the same object for as long as nothing changes."""
         exact = self._setup.config.mqtt.subscriptions == "exact"
-        if exact and listening is not self._listening and listening != self._listening:
-            self._filters = self._with_relearn(self._decoder.topics_for(listening))
+        if exact and listening != self._listening:
+            self.filters = self._with_relearn(self._decoder.topics_for(listening))
         self._listening = listening
-        return self._filters
 
     @property
     def share_not_subscribed(self) -> float:
@@ -86,7 +85,7 @@ class Intake:
         if not self._decoder.shares_topics:
             return 1 - len(self._listening) / n_nodes
         topics = (self._decoder.topics_for((node,)) for node in range(n_nodes))
-        return sum(map(self._filters.isdisjoint, topics)) / n_nodes
+        return sum(map(self.filters.isdisjoint, topics)) / n_nodes
 
     @property
     def silence(self) -> float:
@@ -98,7 +97,7 @@ class Intake:
                 "connected, but nothing has arrived for %.0f s on topics such as %r; check "
                 "input.topic, graph.nodes and the broker's access rules, which may deny silently",
                 self.silence,
-                min(self._filters, default=""),
+                min(self.filters, default=""),
             )
 
     def _with_relearn(self, filters: set[str]) -> set[str]:

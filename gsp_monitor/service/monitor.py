@@ -62,7 +62,7 @@ class Monitor:
         deadline = self._engine.next_deadline
         if deadline is not None and self._clock() >= deadline:
             self._advance()
-        self._subscribe()
+        self.uplink.subscribe(self._intake.filters)
         if self.uplink.connected:
             self._commander.send()
         self._outbox.flush()
@@ -171,7 +171,8 @@ class Monitor:
             self._publisher.greet()
 
     def _subscribe(self) -> None:
-        self.uplink.subscribe(self._intake.filters(self._engine.listening))
+        self._intake.listen_to(self._engine.listening)
+        self.uplink.subscribe(self._intake.filters)
 
     def _advance(self) -> None:
         # What arrived during slow work belongs to earlier frames, and comes first.
@@ -181,7 +182,10 @@ class Monitor:
     def _close_frames(self, now: float) -> None:
         deadline = self._engine.next_deadline
         due = min(now, math.inf if deadline is None else deadline)
-        for frame in self._engine.advance(now):
+        # When several frames close at once, a fit may come between them.
+        with self.uplink.connection.unattended(seldom_slow=True):
+            frames = self._engine.advance(now)
+        for frame in frames:
             self._publisher.frame(frame, due)
         self._outbox.flush()
         with self.uplink.connection.unattended():
