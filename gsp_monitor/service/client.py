@@ -41,10 +41,14 @@ def check_credentials(mqtt: MqttConfig) -> None:
     build_client(mqtt, "check")
 
 
-def _send_without_delay(client: Client, userdata: Any, sock: Any) -> None:
+def set_tcp_option(sock: Any, option: int) -> None:
     # Through the descriptor, because paho's WebSocket wrapper has no setsockopt.
     with socket.socket(fileno=os.dup(sock.fileno())) as twin:
-        twin.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        twin.setsockopt(socket.IPPROTO_TCP, option, 1)
+
+
+def _send_without_delay(client: Client, userdata: Any, sock: Any) -> None:
+    set_tcp_option(sock, socket.TCP_NODELAY)
 
 
 def _password(path: Path | None) -> str | None:

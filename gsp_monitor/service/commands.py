@@ -18,6 +18,7 @@ from gsp_monitor.web.view import Savings
 CONTRARY_REPORTS = 3  # in a row; one or two may be a lost message, or the answer to the command
 MAX_ATTEMPTS = 3
 RETRY_UNSAVED = 60.0
+CATCH_UP = 0.05  # seconds' worth of commands that may go together, so that high rates are met
 DEFAULT_RATE: float = CommandsConfig.model_fields["per_second"].default
 
 
@@ -140,23 +141,11 @@ class Commander:
         return self._next_send if self.busy else math.inf
 
     def send(self) -> None:
-        """Hand the next command to the outbox, if the rate allows. Call only while connected."""
+        """Hand the outbox the commands that the rate allows. Call only while connected."""
         now = time.monotonic()
-        if now < self.next_send:
-            return
-        self._next_send = now + 1 / self._rate
-        if self._releases:
-            name, command = self._releases.popitem()
-            self._put(name, Action.RESTORE, command, partial(self._released, name))
-            return
-        device = self._queue.popleft()
-        device.attempts = device.attempts + 1 if device.told is device.wanted else 1
-        if device.told is not device.wanted:
-            device.told, device.contrary = device.wanted, 0
-        device.may_command_at = now + self._min_gap
-        commands = device.commands
-        command = commands.slow if device.told is Action.SLOW else commands.restore
-        self._put(commands.name, device.told, command)
+        while now >= self.next_send:
+            self._next_send = max(self._next_send, now - CATCH_UP) + 1 / self._rate
+            self._send_one(now)
 
     def savings(self, not_subscribed: float) -> Savings:
         slowed = [
@@ -170,6 +159,20 @@ class Commander:
             ignoring=tuple(device.commands.name for device in slowed if device.ignoring),
             commands=dict(self.sent),
         )
+
+    def _send_one(self, now: float) -> None:
+        if self._releases:
+            name, command = self._releases.popitem()
+            self._put(name, Action.RESTORE, command, partial(self._released, name))
+            return
+        device = self._queue.popleft()
+        device.attempts = device.attempts + 1 if device.told is device.wanted else 1
+        if device.told is not device.wanted:
+            device.told, device.contrary = device.wanted, 0
+        device.may_command_at = now + self._min_gap
+        commands = device.commands
+        command = commands.slow if device.told is Action.SLOW else commands.restore
+        self._put(commands.name, device.told, command)
 
     def _resume(self, commands: DeviceCommands, may_command_at: float) -> _Device:
         on_record = self._record.slowed.get(commands.name) == _entry(commands)

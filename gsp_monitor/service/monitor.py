@@ -136,7 +136,7 @@ class Monitor:
     def leave(self, *, save: bool) -> None:
         """Save, restore the slowed devices, say `offline` and hang up."""
         slowed = self._keeper.record.slowed
-        restoring = len(slowed)
+        on_record = len(slowed)
         if save:
             self._save()
         self._commander.release_all(within=RESTORE_WITHIN)
@@ -144,10 +144,10 @@ class Monitor:
         if unsent := self._outbox.queued:
             log.warning("%d messages could not be sent before the stop", unsent)
         self.uplink.close()
-        if len(slowed) < restoring:
-            log.info("restored %d devices", restoring - len(slowed))
-            if save:
-                self._save()
+        if save and len(slowed) < on_record:
+            self._save()
+        if on_record and not slowed:
+            log.info("restored every slowed device")
         if slowed:
             text = (
                 "%d devices may still be slow; the next start or `gsp-monitor restore` sees to it"

@@ -5,9 +5,11 @@ queued publish that made the broker hang up, and no outdated password or certifi
 """
 
 import select
+import socket
 import time
 from collections import deque
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from paho.mqtt.client import Client
@@ -17,7 +19,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from gsp_monitor.config.service import MqttConfig
-from gsp_monitor.service.client import build_client
+from gsp_monitor.service.client import build_client, set_tcp_option
 from gsp_monitor.service.inbox import MAX_INBOX_BYTES, Inbox
 
 OFFLINE, ONLINE = b"offline", b"online"
@@ -45,6 +47,7 @@ class Session:
         self.publish_acks: deque[tuple[int, bool]] = deque()
         self.subscription_acks: deque[tuple[int, list[bool]]] = deque()
         self._max_qos = 2
+        self._has_written = False
         self._mqtt, self._inbox = mqtt, inbox
         self._client = client = build_client(mqtt, client_id, reconnect=False)
         client.on_message = inbox.on_message
@@ -80,6 +83,7 @@ class Session:
         """Register the socket. False if TLS holds data already, which poll would not show."""
         sock: Any = self._client.socket()
         if sock is not None and (descriptor := sock.fileno()) >= 0:
+            self._acknowledge_promptly(sock)
             poller.register(descriptor, select.POLLIN | (select.POLLOUT if self.congested else 0))
             return not (hasattr(sock, "pending") and sock.pending())
         return True
@@ -100,6 +104,7 @@ class Session:
             self.end(f"it sent something that is not MQTT ({type(error).__name__})")
 
     def publish(self, topic: str, payload: bytes, qos: int, retain: bool) -> int:
+        self._has_written = True
         return self._client.publish(topic, payload, min(qos, self._max_qos), retain).mid
 
     def subscribe(self, filters: Sequence[str]) -> int | None:
@@ -112,6 +117,15 @@ class Session:
 
     def unsubscribe(self, filters: Sequence[str]) -> int | None:
         return self._client.unsubscribe(list(filters))[1]
+
+    def _acknowledge_promptly(self, sock: Any) -> None:
+        """Linux delays its ACKs after a quick reply, and a broker with Nagle's algorithm on, as
+        mosquitto has by default, then holds the next frame's readings back for 40 ms.
+        """
+        if self._has_written and hasattr(socket, "TCP_QUICKACK"):
+            self._has_written = False
+            with suppress(OSError):
+                set_tcp_option(sock, socket.TCP_QUICKACK)
 
     def _on_connect(self, _: Client, __: Any, flags: Any, code: ReasonCode, limits: Any) -> None:
         if code.is_failure:
@@ -141,4 +155,5 @@ class Session:
     def _on_subscription(
         self, _: Client, __: Any, mid: int, codes: list[ReasonCode], ___: Any
     ) -> None:
+        self._has_written = True
         self.subscription_acks.append((mid, [not code.is_failure for code in codes]))

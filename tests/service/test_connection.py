@@ -371,8 +371,8 @@ def test_mqtt_5_on_a_broker_without_it_names_the_protocol(tmp_path):
         problem_of(rig, "protocol")
 
 
-def test_small_packets_are_not_held_back(mosquitto):
-    with Peer(mosquitto.port) as peer:
+def test_small_packets_are_not_held_back(broker):
+    with Peer(broker.port) as peer:
         assert peer.client.socket().getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
 
 

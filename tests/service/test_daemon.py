@@ -3,11 +3,10 @@
 import json
 import threading
 
-import numpy as np
 import pytest
-from gsp_monitor.engine.engine import Engine
 from jinja2 import Template
 
+from gsp_monitor.engine.engine import Engine
 from gsp_monitor.engine.outputs import Phase
 from gsp_monitor.formats.documents import MAX_PAYLOAD_BYTES
 from gsp_monitor.service import inbox, publisher
@@ -151,7 +150,7 @@ def test_a_silent_sensor_is_replaced_and_named(tmp_path, broker):
         )
 
 
-def test_a_long_fit_neither_delays_the_signal_nor_drops_the_connection(
+def test_during_a_long_fit_it_stays_connected_and_notes_when_readings_arrive(
     tmp_path, mosquitto, slow_fit
 ):
     armed, busy, done = slow_fit
@@ -170,18 +169,22 @@ def test_a_long_fit_neither_delays_the_signal_nor_drops_the_connection(
         assert view.frame.measured.all()  # s0 counts for the frame in which it arrived
 
 
-def test_the_signal_is_on_the_wire_before_any_slow_work(tmp_path, broker, monkeypatch):
-    seen, prepare = [], Engine.prepare
+def test_the_signal_is_on_the_wire_before_any_slow_work(tmp_path, broker, slow_fit, monkeypatch):
+    armed, busy, done = slow_fit
+    advance = Engine.advance
+
+    def advance_and_arm(engine, now):
+        if frames := advance(engine, now):
+            armed.set()
+        return frames
+
+    monkeypatch.setattr(Engine, "advance", advance_and_arm)
     with running(tmp_path, broker) as rig:
-
-        def watchful_prepare(engine):
-            if not np.isnan(engine.status().last_heard).all() and not seen:
-                seen.append(wait_for(lambda: rig.peer.texts(SIGNAL)))
-            prepare(engine)
-
-        monkeypatch.setattr(Engine, "prepare", watchful_prepare)
-        rig.play()
-        assert seen
+        for node in NODES:
+            rig.peer.publish(f"sensors/{node}", "1")
+        assert busy.wait(TIMEOUT)
+        wait_for(lambda: rig.peer.texts(SIGNAL), timeout=TIMEOUT / 2)
+        done.set()
 
 
 def test_what_overflows_the_inbox_during_a_fit_is_counted(

@@ -106,7 +106,10 @@ def test_routes(rig):
     assert get(address, "/api/status", "POST")[0] == 501
     status = json.loads(get(address, "/api/status")[1], parse_constant=pytest.fail)
     assert (status["phase"], status["problems"], status["nodes"]) == ("sampling", [], 12)
-    code, page = get(address, "/")
+
+
+def test_the_status_page_is_served(rig):
+    code, page = get(rig.daemon.http_address, "/")
     assert code == 200 and "<html" in page
 
 

@@ -3,6 +3,7 @@
 import json
 import os
 import random
+import re
 import resource
 import signal
 import socket
@@ -18,6 +19,7 @@ from tests.support.daemon import (
     SIGNAL,
     DaemonProcess,
     LiveSensors,
+    forks,
     get,
     gsp_monitor,
     write_config,
@@ -62,21 +64,25 @@ def test_signals_reload_relearn_and_stop(tmp_path, broker, peer):
     wait_for(lambda: peer.texts(AVAILABILITY)[-1] == "offline")
 
 
-def test_after_each_kill_it_resumes_sampling(tmp_path, broker, peer):
+def test_after_each_of_fifty_kills_it_resumes_sampling(tmp_path, broker, peer):
     config = write_config(tmp_path, broker.port, **LIVE, learning={"relearn": False})
     with DaemonProcess(config) as daemon:
         wait_for_phase(daemon, "sampling")
         second = gsp_monitor("run", config)
         assert (second.returncode, "another gsp-monitor" in second.stderr) == (1, True)
     wait_for(lambda: peer.texts(AVAILABILITY) == ["online", "offline"], "the will")
-    rng = random.Random(0)
-    for _ in range(4):
-        with DaemonProcess(config) as daemon:
-            daemon.logged(r"resumed from .*: sampling")
-            daemon.logged("connected to")
-            daemon.signal(signal.SIGHUP)  # which saves, so that the kill may land in a write
-            time.sleep(rng.uniform(0, 0.05))
-        assert "damaged" not in daemon.log()
+    rng, log = random.Random(0), tmp_path / "log"
+    with forks("from gsp_monitor.cli import main; main()", log, "run", config) as fork:
+        for kill in range(50):
+            connects = log.read_text().count("connected to")
+            with fork() as pid:
+                if kill % 2:
+                    wait_for(lambda n=connects: log.read_text().count("connected to") > n)
+                    os.kill(pid, signal.SIGHUP)  # which saves, so that the kill may hit a write
+                time.sleep(rng.uniform(0, 0.06))
+    starts = re.findall(r"resumed from .*: (\w+)", log.read_text())
+    assert len(starts) >= 25 and set(starts) == {"sampling"}
+    assert not re.search("ERROR|Error|Traceback", log.read_text())
 
 
 def test_a_full_disk_is_reported_and_monitoring_goes_on(tmp_path, broker, peer):

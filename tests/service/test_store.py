@@ -2,9 +2,6 @@
 
 import os
 import random
-import signal
-import subprocess
-import sys
 import time
 
 import numpy as np
@@ -13,6 +10,8 @@ import pytest
 from gsp_monitor.errors import InputError, RunError
 from gsp_monitor.formats.commands import Command
 from gsp_monitor.service.store import DamagedStateError, Record, SlowedDevice, State, Store
+from tests.support.broker import wait_for
+from tests.support.daemon import forks
 
 COMMANDS = SlowedDevice(Command("c/é", "600", True), Command("c/é", "60", True))
 STATE = State(
@@ -20,21 +19,15 @@ STATE = State(
     Record(slowed={"é": COMMANDS}, last_command=5.0, discovery_topics={"x"}),
 )
 
-# Imports once, and then for each line of input forks a process that saves without pause.
-SAVERS = """
+SAVE_WITHOUT_PAUSE = """
 import itertools, os, pathlib, sys
 import numpy as np
 from gsp_monitor.service.store import Record, State, Store
-for line in sys.stdin:
-    if (child := os.fork()) == 0:
-        store = Store(pathlib.Path(sys.argv[1]))
-        for turn in itertools.count():
-            number = int(line) * 100_000 + turn
-            store.save(State({name: np.full(20_000, number) for name in "abc"}, Record()))
-            if turn == 0:
-                print(os.getpid(), flush=True)
-    os.waitpid(child, 0)
-    print("gone", flush=True)
+store = Store(pathlib.Path(sys.argv[1]))
+for turn in itertools.count():
+    store.save(State({name: np.full((10_000, 2), (os.getpid(), turn)) for name in "abc"}, Record()))
+    if turn == 0:
+        print("saved by", os.getpid(), file=sys.stderr, flush=True)
 """
 
 
@@ -114,19 +107,14 @@ def test_a_file_in_place_of_the_directory_is_bad_input(store):
         store.lock()
 
 
-def test_fifty_kills_while_saving_never_leave_a_bad_file(store):
-    rng, caught_writing = random.Random(0), 0
-    command = [sys.executable, "-c", SAVERS, store.directory]
-    with subprocess.Popen(
-        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
-    ) as savers:
-        for kill in range(50):
-            print(kill, file=savers.stdin, flush=True)
-            saver = int(savers.stdout.readline())
-            time.sleep(rng.uniform(0, 0.01))
-            os.kill(saver, signal.SIGKILL)
-            assert savers.stdout.readline() == "gone\n"
+def test_fifty_kills_while_saving_never_leave_a_bad_file(store, tmp_path):
+    rng, log, caught_writing = random.Random(0), tmp_path / "log", 0
+    with forks(SAVE_WITHOUT_PAUSE, log, store.directory) as fork:
+        for _ in range(50):
+            with fork() as pid:
+                wait_for(lambda pid=pid: f"saved by {pid}\n" in log.read_text())
+                time.sleep(rng.uniform(0, 0.01))
             caught_writing += store.path.with_suffix(".tmp").exists()
-            (number,) = np.unique(list(store.load().engine.values()))
-            assert number // 100_000 == kill
+            rows = np.concatenate(list(store.load().engine.values()))
+            assert rows.shape == (30_000, 2) and (rows == (pid, rows[0, 1])).all()
     assert caught_writing > 0

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import signal
 import subprocess
 import sys
 import threading
@@ -222,6 +223,48 @@ class DaemonProcess:
 
     def status(self):
         return json.loads(get(self.http_address, "/api/status")[1])
+
+
+_FORKER = """
+import os, sys
+import gsp_monitor.service.daemon
+code = sys.argv.pop(1)
+for _ in sys.stdin:
+    if (child := os.fork()) == 0:
+        exec(code)
+        os._exit(0)
+    print(child, flush=True)
+    sys.stdin.readline()  # not reaped before the test has killed it, so the id stays its own
+    os.waitpid(child, 0)
+    print("gone", flush=True)
+"""
+
+
+@contextmanager
+def forks(code, log, *arguments):
+    """Real processes without a second of imports each: `with fork() as pid` runs `code` in one,
+    and ends with kill -9. Standard error goes to the file `log`.
+    """
+
+    def ask():
+        print(file=forker.stdin, flush=True)
+        return forker.stdout.readline()
+
+    @contextmanager
+    def fork():
+        pid = int(ask())
+        try:
+            yield pid
+        finally:
+            os.kill(pid, signal.SIGKILL)
+            assert ask() == "gone\n"
+
+    command, pipe = [sys.executable, "-c", _FORKER, code, *arguments], subprocess.PIPE
+    with (
+        log.open("a") as errors,
+        subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=errors, text=True) as forker,
+    ):
+        yield fork
 
 
 class LiveSensors:
