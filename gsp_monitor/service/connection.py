@@ -111,7 +111,8 @@ class Connection:
         if session and session.ended:
             session = None
             self._attention.set()
-        self._alarm.wait(session, timeout)
+        # A ping is sent only from here, and the broker allows it half a keepalive of delay.
+        self._alarm.wait(session, min(timeout, self._mqtt.keepalive / 4))
         if session:
             session.pump(LOOP_BATCH)
 

@@ -1,6 +1,6 @@
 """Outgoing messages. They wait here, bounded, and not in paho, whose queues are not."""
 
-from collections import deque
+from collections import OrderedDict, deque
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 
@@ -37,10 +37,10 @@ class Outbox:
         self.max_queued = max_queued
         self.published = 0
         self.lost = dict.fromkeys(LOSS_REASONS, 0)
-        self._control: dict[Hashable, Outgoing] = {}
+        self._control: OrderedDict[Hashable, Outgoing] = OrderedDict()
         self._stream: deque[Outgoing] = deque()
         self._stream_bytes = 0
-        self._latest: dict[str, Outgoing] = {}
+        self._latest: OrderedDict[str, Outgoing] = OrderedDict()
         self._session: Session | None = None
         self._in_flight: dict[int, Outgoing] = {}
 
@@ -100,8 +100,8 @@ class Outbox:
 
     def _pop(self) -> Outgoing:
         if self._control:
-            return self._control.pop(next(iter(self._control)))
-        return self._pop_stream() if self._stream else self._latest.pop(next(iter(self._latest)))
+            return self._control.popitem(last=False)[1]
+        return self._pop_stream() if self._stream else self._latest.popitem(last=False)[1]
 
     def _pop_stream(self) -> Outgoing:
         message = self._stream.popleft()

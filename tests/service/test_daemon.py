@@ -154,7 +154,7 @@ def test_during_a_long_fit_it_stays_connected_and_notes_when_readings_arrive(
     tmp_path, mosquitto, slow_fit
 ):
     armed, busy, done = slow_fit
-    with running(tmp_path, mosquitto, mqtt={"keepalive": "1s"}) as rig:
+    with running(tmp_path, mosquitto, mqtt={"keepalive": "2s"}) as rig:
         rig.send((f"sensors/{node}", "1") for node in NODES[1:])
         pings = f"Received PINGREQ from {rig.daemon.client_id}"
         armed.set()

@@ -2,6 +2,7 @@
 
 import json
 import re
+import select
 import shutil
 import socket
 import subprocess
@@ -19,7 +20,7 @@ from gsp_monitor.errors import RunError
 from gsp_monitor.formats.readings import Reason
 from gsp_monitor.service import http, inbox, outbox
 from gsp_monitor.service.embedded import free_port
-from tests.support.broker import any_broker, wait_for
+from tests.support.broker import TIMEOUT, any_broker, wait_for
 from tests.support.daemon import ERROR, EVENTS, SIGNAL, STATUS, Rig, get, running, write_config
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -113,12 +114,16 @@ def test_the_status_page_is_served(rig):
     assert code == 200 and "<html" in page
 
 
-def test_idle_clients_are_limited_and_hold_nothing_up(rig):
+def test_idle_clients_are_limited_and_hold_nothing_up(rig, monkeypatch):
+    monkeypatch.setattr(http._Handler, "timeout", None)  # so that only the limit can hang up
     address = rig.daemon.http_address
     with ExitStack() as stack:
-        for _ in range(http.MAX_CLIENTS + 1):
-            client = stack.enter_context(socket.create_connection((address.host, address.port), 60))
-        assert client.recv(1) == b""
+        clients = [
+            stack.enter_context(socket.create_connection((address.host, address.port)))
+            for _ in range(http.MAX_CLIENTS + 1)
+        ]
+        turned_away = select.select(clients, [], [], TIMEOUT)[0]
+        assert turned_away[0].recv(1) == b""
         assert rig.daemon.settle().connected
 
     def served_again():

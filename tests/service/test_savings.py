@@ -244,6 +244,19 @@ def test_after_a_crash_slow_devices_are_left_alone_or_put_right(tmp_path, mosqui
             wait_for(lambda: not devices.slow)
 
 
+def test_a_stop_without_the_broker_keeps_the_record_and_says_so(tmp_path, mosquitto, caplog):
+    devices = Devices()
+    config = write_config(tmp_path, mosquitto.port, commands=COMMANDS, sampling={"audit": None})
+    with (
+        Peer(mosquitto.port, "set/+", on_message=devices.on_message) as peer,
+        Rig(config, peer) as rig,
+    ):
+        devices.until_slowed(rig)
+        mosquitto.stop()
+    assert Store(tmp_path / "state").load().record.slowed.keys() == devices.slow
+    assert "8 devices may still be slow" in caplog.text
+
+
 def test_one_command_restores_them_all(tmp_path, mosquitto):
     def restore(*options):
         result = CliRunner().invoke(cli, ["restore", str(tmp_path / "config.yaml"), *options])
