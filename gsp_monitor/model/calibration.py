@@ -1,0 +1,102 @@
+"""Turning the model's opinion of its error into one that the audits bear out."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gsp_monitor.arrays import FloatArray, IntArray
+
+Z_95 = 1.96
+MISS_RATE = 0.05
+# The running figures average over about this many frames, or audits if that takes longer.
+RECENT_FRAMES, RECENT_AUDITS = 30, 30
+WIDTH_GAIN = 0.05
+SENSOR_GAIN = 0.05
+# One audit counts as at most this many standard deviations when it moves a sensor's factor.
+SENSOR_CLIP = 3.0
+
+
+@dataclass
+class Calibration:
+    """Scales for the model's variances, and running sums over recent audits.
+
+    Errors have heavy tails, so an interval that covers 95% and a mean square need different
+    scales: `width` is for the first, and the ratio of two sums for the second.
+    """
+
+    sensor_factors: FloatArray  # (N,)
+    width: float = 1.0
+    squared_misses: float = 0.0
+    modelled_squares: float = 0.0
+    squared_readings: float = 0.0
+    covered: float = 0.0
+    audits: float = 0.0
+    prior_ratio: float = 1.0  # of true to modelled squares, in validation
+
+    def stddev(self, variances: FloatArray) -> FloatArray:
+        return self.width * np.sqrt(variances * self.sensor_factors)
+
+    def expected_rmse(self, variances: FloatArray, unread: IntArray) -> float | None:
+        if not unread.size:
+            return None
+        ratio = self.prior_ratio
+        if self.modelled_squares:
+            trust = self.audits / (self.audits + 3)
+            ratio += trust * (self.squared_misses / self.modelled_squares - ratio)
+        return math.sqrt(ratio * (variances[unread] @ self.sensor_factors[unread]) / len(unread))
+
+    def score(
+        self, nodes: IntArray, readings: FloatArray, misses: FloatArray, variances: FloatArray
+    ) -> None:
+        """Take in one frame's audits, each with the miss of the estimate made without it."""
+        if not nodes.size:
+            return
+        modelled = variances * self.sensor_factors[nodes]
+        surprises = misses**2 / (modelled * self.width**2)
+        covered = int((surprises <= Z_95**2).sum())
+        keep = 1 - min(1 / RECENT_FRAMES, len(nodes) / RECENT_AUDITS)
+        self.squared_misses = keep * self.squared_misses + float(misses @ misses)
+        self.modelled_squares = keep * self.modelled_squares + float(modelled.sum())
+        self.squared_readings = keep * self.squared_readings + float(readings @ readings)
+        self.covered = keep * self.covered + covered
+        self.audits = keep * self.audits + len(nodes)
+
+        # The width rests where exactly the promised share of audits falls outside.
+        excess = len(nodes) - covered - MISS_RATE * len(nodes)
+        self.width *= math.exp(WIDTH_GAIN * excess / math.sqrt(len(nodes)))
+        self.width = min(max(self.width, 1e-3), 1e3)
+        factors = self.sensor_factors
+        factors[nodes] *= 1 + SENSOR_GAIN * (np.minimum(surprises, SENSOR_CLIP**2) - 1)
+        # Only the sensors' differences belong here; what they share is the width's business.
+        level = math.exp(np.log(factors).mean())
+        np.clip(factors / level, 0.02, 50, out=factors)
+
+    @property
+    def audit_rmse(self) -> float | None:
+        return math.sqrt(self.squared_misses / self.audits) if self.audits else None
+
+    @property
+    def relative_error(self) -> float | None:
+        if not self.squared_readings:
+            return None
+        return math.sqrt(self.squared_misses / self.squared_readings)
+
+    @property
+    def coverage(self) -> float | None:
+        return self.covered / self.audits if self.audits else None
+
+
+def calibrate(misses: FloatArray, variances: FloatArray) -> Calibration:
+    """A first calibration, from held-out frames. Both arrays are (P, N), NaN where not scored."""
+    scored = ~np.isnan(misses)
+    if not scored.any():
+        return Calibration(np.ones(misses.shape[1]))
+    surprises = np.where(scored, misses**2 / variances, 0)
+    typical = max(float(np.quantile(surprises[scored], 1 - MISS_RATE)) / Z_95**2, 1e-6)
+    clipped = np.minimum(surprises / typical, SENSOR_CLIP**2)
+    # Twenty imagined frames of the usual error keep a sensor with few scores near the rest.
+    factors = (clipped.sum(axis=0) + 20) / (scored.sum(axis=0) + 20)
+    width = math.sqrt(max(np.quantile((surprises / factors)[scored], 1 - MISS_RATE), 1e-6)) / Z_95
+    ratio = np.square(misses[scored]).sum() / (variances * factors)[scored].sum()
+    return Calibration(factors, width, prior_ratio=float(ratio))

@@ -1,0 +1,141 @@
+"""Choosing the sensors whose readings lower the expected squared error most."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
+from gsp_monitor.model.covariance import Covariance, row_squares
+from gsp_monitor.model.filters import inverse_root
+from gsp_monitor.spectral import select_nodes
+
+# Beyond this many picks the shared patterns are pinned down, and the rest are taken at once.
+MOST_GREEDY_PICKS = 256
+# Multiplications that the swaps may take, which keeps the largest networks to seconds.
+SWAP_WORK = 1e11
+# A variance that has fallen to this share is known, and what is left of it is rounding.
+KNOWN = 1e-7
+
+
+@dataclass(frozen=True)
+class Preferences:
+    """Which sensors may be heard, which must be, and what each reading costs."""
+
+    allowed: BoolArray
+    pinned: IntArray
+    costs: FloatArray
+
+
+class _Remaining:
+    """What is left of a covariance once some sensors have been read."""
+
+    def __init__(self, covariance: Covariance, read: IntArray, room: int = 0) -> None:
+        self._covariance = covariance
+        self.variances = covariance.diagonal()
+        self.squares = covariance.column_squares()
+        self._negligible = KNOWN * self.variances
+        self._explained = np.empty((len(read) + room, len(self.variances)))
+        self._count = 0
+        columns = covariance.columns(read)
+        self.root = inverse_root(columns[read] + np.diag(self._negligible[read]))
+        self._remove(self.root @ columns.T)
+
+    @property
+    def explained(self) -> FloatArray:
+        return self._explained[: self._count]
+
+    def times(self, matrix: FloatArray) -> FloatArray:
+        return self._covariance.times(matrix) - self.explained.T @ (self.explained @ matrix)
+
+    def gains(self, variances: FloatArray, squares: FloatArray) -> FloatArray:
+        """The fall in total variance from reading each sensor: at least its own."""
+        variances = np.maximum(variances, self._negligible)
+        return np.maximum(squares / variances, variances)
+
+    def read(self, node: int) -> None:
+        column = self._covariance.columns(np.array([node]))[:, 0]
+        column = column - self.explained[:, node] @ self.explained
+        self._remove(column[None] / np.sqrt(max(column[node], 0) + self._negligible[node]))
+
+    def _remove(self, rows: FloatArray) -> None:
+        columns = rows.T
+        change = columns @ (rows @ columns) - 2 * self.times(columns)
+        self.squares += np.einsum("ij,ij->i", columns, change)
+        self.variances -= row_squares(columns)
+        self._explained[self._count : self._count + len(rows)] = rows
+        self._count += len(rows)
+
+
+def most_informative(
+    covariance: Covariance,
+    read: IntArray,
+    count: int,
+    preferences: Preferences,
+    most_rounds: int = MOST_GREEDY_PICKS,
+) -> IntArray:
+    """Further sensors, each the best value for its cost given those before it."""
+    free = preferences.allowed.copy()
+    free[read] = False
+    count = min(count, int(free.sum()))
+    if count <= 0:
+        return read[:0]
+    rounds = min(count, most_rounds)
+    remaining = _Remaining(covariance, read[:MOST_GREEDY_PICKS], rounds)
+    picks: list[int] = []
+    for _ in range(rounds):
+        if picks:
+            remaining.read(picks[-1])
+        value = remaining.gains(remaining.variances, remaining.squares) / preferences.costs
+        picks.append(int(np.where(free, value, -1).argmax()))
+        free[picks[-1]] = False
+    rest = np.argsort(np.where(free, -remaining.variances / preferences.costs, np.inf))
+    return np.r_[picks, rest[: count - rounds]].astype(np.intp)
+
+
+def iterative_set(
+    band: FloatArray, noise: FloatArray, size: int, preferences: Preferences
+) -> IntArray:
+    """Algorithm 1, after the pinned sensors."""
+    if size <= len(preferences.pinned):
+        return preferences.pinned
+    return select_nodes(
+        band,
+        size,
+        noise_variance=noise,
+        candidates=preferences.allowed,
+        preselected=preferences.pinned,
+    )
+
+
+def refined_set(covariance: Covariance, start: IntArray, preferences: Preferences) -> IntArray:
+    """Swap one sensor for another while the expected error, plus a price on cost, falls."""
+    chosen = start.copy()
+    movable = ~np.isin(chosen, preferences.pinned)
+    costs = preferences.costs
+    swap_work = 10 * len(costs) * len(chosen) * (len(chosen) + min(len(costs), 200))
+    price = None
+    for _ in range(min(3 * int(movable.sum()), int(SWAP_WORK / max(swap_work, 1)))):
+        losses, gains, error = _swap_effects(covariance, chosen)
+        if price is None:
+            # A reading of the usual cost is worth what the usual member of the set achieves.
+            price = np.median(losses) / np.median(costs[preferences.allowed])
+        benefit = (gains - price * costs) - (losses - price * costs[chosen])[:, None]
+        benefit[:, ~preferences.allowed] = benefit[:, chosen] = benefit[~movable] = -np.inf
+        position, node = np.unravel_index(benefit.argmax(), benefit.shape)
+        if benefit[position, node] <= 1e-4 * error:
+            break
+        chosen[position] = node
+    return chosen
+
+
+def _swap_effects(covariance: Covariance, chosen: IntArray) -> tuple[FloatArray, FloatArray, float]:
+    """The loss from dropping each member, the gain from then adding each sensor, and the error."""
+    remaining = _Remaining(covariance, chosen)
+    # Dropping a member gives back the outer product of one of these rows.
+    released = (remaining.root / np.sqrt(row_squares(remaining.root.T))).T @ remaining.explained
+    losses = row_squares(released)
+    squares = remaining.squares + released * (
+        2 * remaining.times(released.T).T + released * losses[:, None]
+    )
+    gains = remaining.gains(remaining.variances + released**2, squares)
+    return losses, gains, float(np.abs(remaining.variances).sum())

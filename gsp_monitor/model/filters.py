@@ -1,0 +1,197 @@
+"""Kalman filters over a model's anomalies: exact for a full model, linear in N for the others.
+
+Beliefs are immutable, so planning can try out a frame without disturbing the real one.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy.linalg import lapack
+
+from gsp_monitor.arrays import FloatArray, IntArray
+from gsp_monitor.model.covariance import Covariance, Full, LowRank, row_squares
+from gsp_monitor.model.model import Model
+
+# Least squares falls back on the prior when its normal equation is conditioned worse than this.
+WORST_CONDITION = 1e10
+
+
+class Update(NamedTuple):
+    """A belief after some readings, and how each differed from its estimate from the others."""
+
+    belief: "Belief"
+    misses: FloatArray
+    miss_variances: FloatArray
+
+
+class Belief(Protocol):
+    @property
+    def mean(self) -> FloatArray: ...
+
+    def variances(self) -> FloatArray:
+        """Of the next reading of each sensor, noise included."""
+
+    def covariance(self) -> Covariance: ...
+
+    def given(self, nodes: IntArray, readings: FloatArray, noise: FloatArray) -> Update: ...
+
+    def loosened(self, variances: FloatArray) -> "Belief":
+        """With each sensor that much freer to move on its own."""
+
+    def advanced(self, steps: int) -> "Belief": ...
+
+
+def initial_belief(model: Model) -> Belief:
+    """What the model expects of a frame, knowing no reading."""
+    n_nodes, rank = model.loadings.shape
+    if model.recipe.structure == "full":
+        matrix = model.loadings @ model.loadings.T
+        return FullBelief(_Motion(model), np.zeros(n_nodes), matrix, np.zeros((0, n_nodes)))
+    zeros = np.zeros(n_nodes)
+    return FactorBelief(
+        model, zeros, np.zeros(rank), np.eye(rank), model.loadings, model.own_variance
+    )
+
+
+def inverse_root(matrix: FloatArray) -> FloatArray:
+    """A lower triangle T with T.T @ T the inverse of a covariance, which rounding may have hurt."""
+    if not matrix.size:
+        return matrix
+    factor, failed = lapack.dpotrf(matrix, lower=True, clean=True)
+    if failed:
+        strengths, axes = np.linalg.eigh(matrix)
+        floor = 1e-12 * max(strengths[-1], 1e-280)
+        factor = np.linalg.cholesky((axes * np.maximum(strengths, floor)) @ axes.T)
+    root: FloatArray = lapack.dtrtri(factor, lower=True)[0]
+    return root
+
+
+class _Motion:
+    """A full model's transition and process noise between sensors, kept for the usual step."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self._inverse = np.linalg.inv(model.loadings)
+        self._one_step = self._compute(1)
+
+    def over(self, steps: int) -> tuple[FloatArray, FloatArray]:
+        return self._one_step if steps == 1 else self._compute(steps)
+
+    def _compute(self, steps: int) -> tuple[FloatArray, FloatArray]:
+        loadings = self.model.loadings
+        kept, added = self.model.dynamics(self.model.factor_memory, steps)
+        return (loadings * kept) @ self._inverse, (loadings * added) @ loadings.T
+
+
+@dataclass(frozen=True)
+class FullBelief:
+    """Its covariance is matrix - learned.T @ learned, multiplied out only after publishing."""
+
+    motion: _Motion
+    mean: FloatArray
+    matrix: FloatArray
+    learned: FloatArray
+
+    def variances(self) -> FloatArray:
+        return self.matrix.diagonal() - row_squares(self.learned.T) + self.motion.model.noise
+
+    def covariance(self) -> Covariance:
+        return Full(self._multiplied_out() + np.diag(self.motion.model.noise))
+
+    def given(self, nodes: IntArray, readings: FloatArray, noise: FloatArray) -> Update:
+        matrix = self._multiplied_out()
+        rows = matrix[nodes]
+        root = inverse_root(rows[:, nodes] + np.diag(noise))
+        surprise = root @ (readings - self.mean[nodes])
+        learned = root @ rows
+        variances = 1 / row_squares(root.T)
+        belief = FullBelief(self.motion, self.mean + surprise @ learned, matrix, learned)
+        return Update(belief, surprise @ root * variances, variances)
+
+    def loosened(self, variances: FloatArray) -> "FullBelief":
+        return replace(self, matrix=self.matrix + np.diag(variances))
+
+    def advanced(self, steps: int) -> "FullBelief":
+        transition, added = self.motion.over(steps)
+        matrix = transition @ self._multiplied_out() @ transition.T + added
+        mean = transition @ self.mean
+        return FullBelief(self.motion, mean, (matrix + matrix.T) / 2, self.learned[:0])
+
+    def _multiplied_out(self) -> FloatArray:
+        return self.matrix - self.learned.T @ self.learned if self.learned.size else self.matrix
+
+
+@dataclass(frozen=True)
+class FactorBelief:
+    """error = exposure @ root @ white noise + independent errors of `own_variance`.
+
+    Reading a sensor ties its own part to the factors, which `exposure` keeps. The update is
+    exact. A step in time drops only the correlations that it creates between own parts.
+    """
+
+    model: Model
+    mean: FloatArray
+    factors: FloatArray
+    root: FloatArray
+    exposure: FloatArray
+    own_variance: FloatArray
+
+    def variances(self) -> FloatArray:
+        return self.covariance().diagonal()
+
+    def covariance(self) -> Covariance:
+        return LowRank(self.exposure @ self.root, self.own_variance + self.model.noise)
+
+    def given(self, nodes: IntArray, readings: FloatArray, noise: FloatArray) -> Update:
+        unshared = self.own_variance[nodes] + noise
+        weights = 1 / np.sqrt(unshared)
+        design = self.exposure[nodes] @ self.root * weights[:, None]
+        shrink = inverse_root(self._with_prior(design.T @ design))
+        seen = design @ shrink.T
+        surprise = (readings - self.mean[nodes]) * weights
+        root = self.root @ shrink.T
+        shift = root @ (surprise @ seen)
+        mean = self.mean + self.exposure @ shift
+        residuals = readings - mean[nodes]
+        unexplained = np.maximum(1 - row_squares(seen), 1e-14)
+
+        absorbed = self.own_variance[nodes] / unshared
+        exposure, own_variance = self.exposure.copy(), self.own_variance.copy()
+        mean[nodes] += absorbed * residuals
+        exposure[nodes] *= (1 - absorbed)[:, None]
+        own_variance[nodes] *= 1 - absorbed
+        belief = FactorBelief(self.model, mean, self.factors + shift, root, exposure, own_variance)
+        return Update(belief, residuals / unexplained, unshared / unexplained)
+
+    def _with_prior(self, information: FloatArray) -> FloatArray:
+        if self.model.recipe.least_squares:
+            strengths = np.linalg.eigvalsh(information)
+            if strengths[0] * WORST_CONDITION > strengths[-1]:
+                return information
+        return information + np.eye(len(information))
+
+    def loosened(self, variances: FloatArray) -> "FactorBelief":
+        return replace(self, own_variance=self.own_variance + variances)
+
+    def advanced(self, steps: int) -> "FactorBelief":
+        model = self.model
+        kept, added = model.dynamics(model.factor_memory, steps)
+        own_kept, own_added = model.dynamics(model.own_memory, steps)
+        carried = kept[:, None] * self.root
+        covariance = carried @ carried.T + np.diag(added)
+        whitener = inverse_root(covariance)
+        # An own part stays tied to the new factors as far as they tell of the old ones.
+        told = whitener @ carried
+        ties = (self.exposure - model.loadings) @ self.root
+        kept_ties = ties @ told.T
+        untied = np.maximum(row_squares(ties) - row_squares(kept_ties), 0)
+        own = self.mean - model.loadings @ self.factors
+        return FactorBelief(
+            model,
+            model.loadings @ (kept * self.factors) + own_kept * own,
+            kept * self.factors,
+            covariance @ whitener.T,
+            model.loadings + own_kept[:, None] * kept_ties @ whitener,
+            own_kept**2 * (self.own_variance + untied) + own_added * model.own_variance,
+        )

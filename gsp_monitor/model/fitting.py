@@ -1,0 +1,167 @@
+"""Fitting a model to complete frames."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import eigh
+
+from gsp_monitor.arrays import BoolArray, FloatArray
+from gsp_monitor.model.history import History, changes, spread_of
+from gsp_monitor.model.model import Model, Recipe, time_of_day, warp
+from gsp_monitor.model.spectrum import Spectrum
+
+# Days differ, so only this much of the history's daily cycle is expected to come back.
+DAILY_TRUST = 0.7
+LONGEST_MEMORY = 0.99999
+# How far correlation is expected to reach, as the time of a diffusion on the graph.
+DIFFUSION_TIME = 4.0
+# The least noise, as a share of the signal's variance. It keeps every matrix invertible.
+LEAST_NOISE = 1e-10
+
+
+class Fitter:
+    """Fits models on one graph spectrum, to any part of a history."""
+
+    def __init__(self, spectrum: Spectrum) -> None:
+        self._spectrum = spectrum
+
+    def fit(self, history: History, recipe: Recipe) -> Model:
+        values = warp(history.frames, recipe)
+        mean = values.mean(axis=0)
+        anomalies = values - mean
+        daily = np.zeros((0, len(mean)))
+        if recipe.daily:
+            clock = time_of_day(history.times)
+            daily = DAILY_TRUST * np.linalg.lstsq(clock, anomalies, rcond=0.1)[0]
+            anomalies -= clock @ daily
+        split = self._full if recipe.structure == "full" else self._low_rank
+        return Model(recipe, mean, daily, *split(anomalies, history.follows, recipe))
+
+    def _full(
+        self, anomalies: FloatArray, follows: BoolArray, recipe: Recipe
+    ) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, FloatArray]:
+        steps = changes(anomalies, follows)
+        levels = self._shrunk_covariance(anomalies, recipe)
+        motion = self._shrunk_covariance(steps, recipe) if len(steps) else 2 * levels
+        unshared_motion = 1 / np.diag(np.linalg.inv(motion))
+        noise = np.clip(_nugget(anomalies, follows), 0.01 * unshared_motion, 0.45 * unshared_motion)
+        loadings, memory = _independent_processes(
+            _without(levels, noise), _without(motion, 2 * noise)
+        )
+        nothing = np.zeros(len(noise))
+        return loadings, memory, nothing, nothing, noise
+
+    def _shrunk_covariance(self, deviations: FloatArray, recipe: Recipe) -> FloatArray:
+        spread = spread_of(deviations)
+        standard = deviations / spread
+        correlation = standard.T @ standard / len(standard)
+        if recipe.locality:
+            # The strongest pattern is shared by the whole network, however far apart.
+            strength, pattern = eigh(correlation, subset_by_index=[len(spread) - 1] * 2)
+            common = strength * pattern @ pattern.T
+            correlation -= recipe.locality * (correlation - common) * (1 - self._nearness)
+        if recipe.graph_weight:
+            vectors = self._spectrum.basis.vectors
+            energies = np.einsum("ij,ij->j", vectors, correlation @ vectors)
+            spectral = _unit_diagonal((vectors * np.maximum(energies, 1e-12)) @ vectors.T)
+            correlation += recipe.graph_weight * (spectral - correlation)
+        np.fill_diagonal(correlation, 1 + recipe.ridge)
+        covariance: FloatArray = correlation * np.outer(spread, spread)
+        return covariance
+
+    @cached_property
+    def _nearness(self) -> FloatArray:
+        weights = self._spectrum.adjacency.toarray()
+        weights += weights.T
+        degrees = weights.sum(axis=1)
+        rates, modes = np.linalg.eigh((np.diag(degrees) - weights) / (degrees.mean() or 1.0))
+        return _unit_diagonal((modes * np.exp(-DIFFUSION_TIME * rates)) @ modes.T + 1e-12)
+
+    def _low_rank(
+        self, anomalies: FloatArray, follows: BoolArray, recipe: Recipe
+    ) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, FloatArray]:
+        if recipe.structure == "band":
+            scale, axes = np.ones(anomalies.shape[1]), self._spectrum.band
+        else:
+            scale = spread_of(anomalies)
+            axes = self._principal_axes(anomalies / scale, recipe)
+        scores = (anomalies / scale) @ axes
+        own = anomalies - (scores @ axes.T) * scale
+        # Few frames say little about how the coefficients go together.
+        doubt = max(recipe.graph_weight, axes.shape[1] / (axes.shape[1] + len(scores)))
+        levels = _toward_diagonal(scores, doubt)
+        steps = changes(scores, follows)
+        motion = _toward_diagonal(steps, doubt) if len(steps) else 2 * levels
+        rotation, memory = _independent_processes(levels, motion)
+
+        # The projection took each sensor's leverage out of its residual.
+        leverage = np.minimum(np.einsum("ij,ij->i", axes, axes), 0.9)
+        variance = np.square(own).mean(axis=0)
+        signal = np.trace(levels) / len(scale) * scale**2
+        floor = (recipe.ridge if recipe.structure == "principal" else LEAST_NOISE) * signal
+        noise = np.clip(_nugget(own, follows), 0.01 * variance, variance)
+        own_motion = _mean_square(changes(own, follows), 2 * variance) - 2 * noise
+        own_memory = 1 - own_motion.clip(0.02 * noise) / (2 * (variance - noise) + 1e-300)
+        if recipe.least_squares:
+            noise, own_memory = variance, np.zeros_like(variance)
+        return (
+            scale[:, None] * axes @ rotation,
+            memory,
+            (variance - noise) / (1 - leverage) + floor,
+            own_memory.clip(0, LONGEST_MEMORY),
+            noise / (1 - leverage) + LEAST_NOISE * signal,
+        )
+
+    def _principal_axes(self, standard: FloatArray, recipe: Recipe) -> FloatArray:
+        """Leading eigenvectors of the shrunk covariance, which itself is never formed."""
+        vectors = self._spectrum.basis.vectors
+        energies = np.square(standard @ vectors).mean(axis=0)
+        root = np.vstack(
+            [
+                np.sqrt((1 - recipe.graph_weight) / len(standard)) * standard,
+                np.sqrt(recipe.graph_weight * energies)[:, None] * vectors.T,
+            ]
+        )
+        rank = min(recipe.rank, max(1, len(standard) // 2), standard.shape[1])
+        _, mixes = eigh(root @ root.T, subset_by_index=[len(root) - rank, len(root) - 1])
+        axes: FloatArray = np.linalg.qr(root.T @ mixes[:, ::-1])[0]
+        return axes
+
+
+def _independent_processes(levels: FloatArray, motion: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Loadings and memories of AR(1) processes that have both covariances.
+
+    `levels` is that of the frames and `motion` that of their steps. A process of unit variance
+    and memory a moves by 2(1 - a) per step.
+    """
+    moves, directions = eigh(motion, levels)
+    return levels @ directions, np.clip(1 - moves / 2, 0, LONGEST_MEMORY)
+
+
+def _nugget(series: FloatArray, follows: BoolArray) -> FloatArray:
+    """White noise: what is left of the mean square change when the lag goes to zero."""
+    one = _mean_square(changes(series, follows), 2 * np.square(series).mean(axis=0))
+    return one - _mean_square(changes(series, follows, lag=2), one) / 2
+
+
+def _mean_square(steps: FloatArray, fallback: FloatArray) -> FloatArray:
+    return np.square(steps).mean(axis=0) if len(steps) else fallback
+
+
+def _without(covariance: FloatArray, noise: FloatArray) -> FloatArray:
+    """The covariance less the noise, keeping a tenth of it in every direction."""
+    shares, directions = eigh(covariance - np.diag(noise), covariance)
+    axes = covariance @ directions
+    remainder: FloatArray = (axes * np.maximum(shares, 0.1)) @ axes.T
+    return remainder
+
+
+def _toward_diagonal(deviations: FloatArray, weight: float) -> FloatArray:
+    covariance = (1 - weight) * deviations.T @ deviations / len(deviations)
+    np.fill_diagonal(covariance, spread_of(deviations) ** 2)
+    return covariance
+
+
+def _unit_diagonal(matrix: FloatArray) -> FloatArray:
+    roots = np.sqrt(np.diag(matrix))
+    return matrix / np.outer(roots, roots)

@@ -1,0 +1,50 @@
+"""Whether more frames make a better model."""
+
+import numpy as np
+
+from gsp_monitor.model.choice import most_informative
+from gsp_monitor.model.filters import initial_belief
+from gsp_monitor.model.fitting import Fitter
+from gsp_monitor.model.model import Recipe
+from gsp_monitor.model.tuning import MOST_FULL_NODES
+from gsp_monitor.model.validation import Lesson
+
+MOST_TESTED_FRAMES = 24
+
+
+def recent_gain(lesson: Lesson) -> float:
+    """The share by which the error on the last quarter falls, from learning on half to all before."""
+    n_frames = len(lesson.history)
+    tested_from = n_frames * 3 // 4
+    if n_frames < 4:
+        return 0.0
+    fewer = _held_out_error(lesson, slice(n_frames // 4, tested_from), tested_from)
+    more = _held_out_error(lesson, slice(tested_from), tested_from)
+    return 1 - more / fewer if fewer else 0.0
+
+
+def older_frames_help(lesson: Lesson, n_recent: int) -> bool:
+    """Whether the frames before the last `n_recent` still describe the same world."""
+    n_frames = len(lesson.history)
+    tested_from = n_frames - max(1, n_recent // 4)
+    recent = _held_out_error(lesson, slice(n_frames - n_recent, tested_from), tested_from)
+    return _held_out_error(lesson, slice(tested_from), tested_from) <= recent
+
+
+def _held_out_error(lesson: Lesson, learned: slice, tested_from: int) -> float:
+    """Of a plain spatial estimate from as many sensors as the band has frequencies."""
+    small = lesson.filled.shape[1] <= MOST_FULL_NODES
+    recipe = Recipe("full" if small else "principal")
+    model = Fitter(lesson.spectrum).fit(lesson.complete.rows(learned), recipe)
+    prior = initial_belief(model)
+    size = min(len(lesson.spectrum.support), max(1, len(model.mean) // 2))
+    read = most_informative(
+        prior.covariance(), lesson.preferences.pinned[:0], size, lesson.preferences
+    )
+    squares = 0.0
+    stride = 1 + (len(lesson.history) - tested_from) // MOST_TESTED_FRAMES
+    for row in range(tested_from, len(lesson.history), stride):
+        anomalies = lesson.filled[row, read] - model.mean[read]
+        estimate = model.mean + prior.given(read, anomalies, model.noise[read]).belief.mean
+        squares += np.nansum(np.delete(lesson.history.frames[row] - estimate, read) ** 2)
+    return float(np.sqrt(squares))

@@ -1,0 +1,127 @@
+"""Choosing the recipe, and how to spend the readings, from the history alone."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gsp_monitor.model.model import DAY, HARMONICS, Recipe
+from gsp_monitor.model.validation import Lesson, Plan, Validator
+
+# Above this many sensors a full covariance costs too much per frame.
+MOST_FULL_NODES = 400
+# A setting leaves its default only for a gain that is unlikely to be chance.
+CLEAR_GAIN = 0.99
+# A clean history cannot show what adapting is for, so it stays on unless it costs this much.
+ADAPTING_HARMS = 0.9
+# A target is planned for with this much room, as errors vary.
+TARGET_ROOM = 0.9
+
+LADDERS: dict[str, dict[str, tuple[float, ...]]] = {
+    "full": {
+        "graph_weight": (0.0, 0.02, 0.1, 0.3, 0.6, 0.9),
+        "ridge": (1e-7, 1e-5, 3e-4, 0.002, 0.01, 0.05),
+        "locality": (0.0, 0.1, 0.3, 0.6, 0.9),
+    },
+    "principal": {
+        "rank": (8, 16, 32, 64, 128),
+        "graph_weight": (0.0, 0.1, 0.6),
+        "ridge": (1e-7, 3e-4, 0.01, 0.05),
+    },
+    "band": {},
+}
+PERSISTENCE = (0.0, 0.25, 0.6)
+
+
+class Tuner:
+    """`fixed` names the settings that may not be chosen, as for an ablation."""
+
+    def __init__(self, lesson: Lesson, fixed: Mapping[str, Any]) -> None:
+        self.validator = Validator(lesson)
+        self._lesson = lesson
+        self._fixed = fixed
+        self._exact = lesson.spectrum.noiseless and fixed.get("structure", "band") == "band"
+
+    def first_guess(self, plan: Plan) -> Recipe:
+        band = Recipe("band", persistence=0.0, adaptive=False)
+        if self._exact:
+            return self._with(band)
+        small = self._lesson.filled.shape[1] <= MOST_FULL_NODES
+        general = self._with(Recipe("full" if small else "principal"))
+        return self._better(general, [self._with(band)], plan)
+
+    def recipe(self, start: Recipe, plan: Plan) -> Recipe:
+        if self._exact or start.least_squares:
+            return start
+        best = start
+        if best.structure != "band" and self._is_skewed():
+            best = self._better(best, [self._with(best, root=True)], plan)
+        if self._shows_days():
+            best = self._better(best, [self._with(best, daily=True)], plan)
+        for name, rungs in (*LADDERS[best.structure].items(), ("persistence", PERSISTENCE)):
+            best = self._climb(best, name, rungs, plan)
+        return self._better(best, [self._with(best, adaptive=False)], plan, ADAPTING_HARMS)
+
+    def split(self, recipe: Recipe, budget: int, largest_set: int) -> Plan:
+        """The best way to spend a budget. A tie goes to the larger set, which changes less."""
+        sizes = {largest_set, budget * 3 // 4, budget // 2, budget // 4, 1}
+        if recipe.structure == "band":
+            sizes.add(len(self._lesson.spectrum.support))
+        plans = {self.plan_with(min(size, largest_set), budget) for size in sizes}
+        if recipe.least_squares or self._exact:
+            return self.plan_with(min(len(self._lesson.spectrum.support), largest_set), budget)
+        plans |= {replace(min(plans, key=lambda plan: plan.sensors), share_in_turn=0.6)}
+        errors = {plan: self.validator.rmse(recipe, plan) for plan in plans}
+        good = [plan for plan in plans if CLEAR_GAIN * errors[plan] <= min(errors.values())]
+        return max(good, key=lambda plan: (plan.sensors, plan.share_in_turn))
+
+    def plan_with(self, sensors: int, budget: int) -> Plan:
+        sensors = max(sensors, min(budget - 1, 1), len(self._lesson.preferences.pinned))
+        return Plan(sensors, max(budget - sensors, 0), share_in_turn=0.25)
+
+    def smallest_budget(self, recipe: Recipe, target: float, most: int) -> int:
+        """By bisection, to within a tenth."""
+        too_few, enough = 0, most
+        while enough - too_few > max(1, enough // 10):
+            budget = max(too_few + 1, round(math.sqrt(max(too_few, 1) * enough)))
+            if self.validator.rmse(recipe, self.plan_with(0, budget)) <= TARGET_ROOM * target:
+                enough = budget
+            else:
+                too_few = budget
+        return enough
+
+    def _with(self, recipe: Recipe, **settings: Any) -> Recipe:
+        return replace(recipe, **{**settings, **self._fixed})
+
+    def _better(
+        self, holder: Recipe, challengers: Iterable[Recipe], plan: Plan, gain: float = CLEAR_GAIN
+    ) -> Recipe:
+        best = min(challengers, key=lambda recipe: self.validator.rmse(recipe, plan))
+        wins = self.validator.rmse(best, plan) < gain * self.validator.rmse(holder, plan)
+        return best if wins else holder
+
+    def _climb(self, recipe: Recipe, name: str, rungs: tuple[float, ...], plan: Plan) -> Recipe:
+        """Move one setting along its ladder for as long as that clearly helps."""
+        while name not in self._fixed:
+            at = rungs.index(getattr(recipe, name))
+            steps = [self._with(recipe, **{name: rung}) for rung in rungs[max(at - 1, 0) : at + 2]]
+            recipe, before = self._better(recipe, steps, plan), recipe
+            if recipe == before:
+                break
+        return recipe
+
+    def _is_skewed(self) -> bool:
+        """Whether the readings are amounts: never negative, often small and sometimes large."""
+        frames = self._lesson.history.frames
+        readings = frames[~np.isnan(frames)]
+        if not readings.size or readings.min() < 0:
+            return False
+        low, middle, high = np.quantile(readings, [0.02, 0.5, 0.98])
+        return bool(high - middle > 1.5 * (middle - low) and high > 3 * low)
+
+    def _shows_days(self) -> bool:
+        times = self._lesson.history.times
+        step = float(np.median(np.diff(times))) if len(times) > 1 else DAY
+        return step * 2 * HARMONICS < DAY and times[-1] - times[0] >= 2 * DAY
