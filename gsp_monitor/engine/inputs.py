@@ -1,11 +1,17 @@
 """What the engine is given: the network, the settings, and recordings of it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
+import numpy as np
 from scipy.sparse import csr_array
 
 from gsp_monitor.arrays import FloatArray
 from gsp_monitor.config.method import LearningConfig, Operator, SamplingConfig
+
+# The fourth power of a reading, and sums of those, must stay finite.
+LARGEST_READING = 1e30
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,18 @@ class Settings:
     sampling: SamplingConfig = field(default_factory=SamplingConfig)
     # Seconds between the reports of a slowed sensor. When set, these reports are the audits.
     heartbeat: float | None = None
+    learn_frames: int | None = None  # end the first learning after exactly this many frames
+    fixed_recipe: Mapping[str, Any] = field(default_factory=dict)  # not to be tuned; for ablations
+
+    @property
+    def accepted_range(self) -> tuple[float, float]:
+        low, high = self.value_range or (-LARGEST_READING, LARGEST_READING)
+        return max(low, -LARGEST_READING), min(high, LARGEST_READING)
+
+    def in_range(self, readings: FloatArray) -> FloatArray:
+        """The readings, with NaN for those outside the accepted range."""
+        low, high = self.accepted_range
+        return np.where((readings >= low) & (readings <= high), readings, np.nan)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,92 @@
+"""The time that frames follow when readings carry their own: the one that most sensors agree on."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from gsp_monitor.arrays import BoolArray
+
+MOST_STRAYS = 50_000
+# A sensor has a vote, and a clock its support, for this many periods after they were last heard.
+MEMORY = 3
+
+
+class Stray(NamedTuple):
+    """A reading whose time fits no open frame."""
+
+    time: float
+    frame: int
+    node: int
+    value: float
+    arrival: float
+
+
+class NetworkClock:
+    """One sensor with a wrong clock is outvoted. If most differ from the gateway, they win."""
+
+    def __init__(self, n_nodes: int, period: float) -> None:
+        self.offset = 0.0  # network time less gateway time
+        self.in_use = False
+        self.outvoted: set[int] = set()
+        self._period = period
+        self._spoke_at = np.zeros(n_nodes)
+        self._upheld_at = -math.inf
+        self._strays: deque[Stray] = deque(maxlen=MOST_STRAYS)
+        self._votes: dict[int, set[int]] = {}  # by the frame that they name
+
+    def heard(self, node: int, now: float) -> None:
+        """A reading with its own time has arrived."""
+        if not self.in_use:
+            # Until the others have had their chance, the first to speak is no majority.
+            self.in_use, self._spoke_at[:] = True, now
+        self._spoke_at[node] = now
+
+    def is_upheld(self, now: float) -> bool:
+        return now - self._upheld_at <= MEMORY * self._period
+
+    def gateway_jumped(self, seconds: float) -> None:
+        """The sensors' time goes on as it was."""
+        self.offset -= seconds
+        self._spoke_at += seconds
+        self._upheld_at += seconds
+        self._keep([])
+
+    def frame_closed(self, n_heard: int, wanted: BoolArray, now: float) -> None:
+        if self.in_use and self._is_majority(n_heard, wanted, now):
+            self._upheld_at = now
+            stale = now - self._period
+            self.outvoted |= {stray.node for stray in self._strays if stray.arrival < stale}
+            if self._strays and self._strays[0].arrival < stale:
+                self._keep([stray for stray in self._strays if stray.arrival >= stale])
+
+    def vote(self, stray: Stray, wanted: BoolArray, backward: bool) -> list[Stray]:
+        """If a stray makes a majority, adopt its time and return the strays up to it."""
+        if len(self._votes) >= MOST_STRAYS:
+            self._keep([])
+        self._count(stray)
+        # A backlog that is delivered late must not turn the clock back.
+        if backward and self.is_upheld(stray.arrival):
+            return []
+        if not self._is_majority(len(self._votes[stray.frame]), wanted, stray.arrival):
+            return []
+        self.offset = stray.time - stray.arrival
+        self.outvoted -= self._votes[stray.frame]
+        adopted = [other for other in self._strays if other.frame <= stray.frame + 1]
+        self._keep([other for other in self._strays if other.frame > stray.frame + 1])
+        return adopted
+
+    def _is_majority(self, count: int, wanted: BoolArray, now: float) -> bool:
+        voters = wanted & (now - self._spoke_at <= MEMORY * self._period)
+        return 2 * count > int(voters.sum())
+
+    def _count(self, stray: Stray) -> None:
+        self._strays.append(stray)
+        self._votes.setdefault(stray.frame, set()).add(stray.node)
+
+    def _keep(self, strays: list[Stray]) -> None:
+        self._strays.clear()
+        self._votes.clear()
+        for stray in strays:
+            self._count(stray)

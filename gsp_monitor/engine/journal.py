@@ -1,0 +1,32 @@
+"""Events, kept until the caller takes them."""
+
+from collections import deque
+from collections.abc import Iterable, Sequence
+
+from gsp_monitor.engine.outputs import Event, EventKind
+
+MOST_KEPT = 1000
+MOST_NAMED = 5
+
+
+class Journal:
+    def __init__(self, nodes: Sequence[str]) -> None:
+        self._nodes = nodes
+        self._events: deque[Event] = deque(maxlen=MOST_KEPT)
+        self.time = 0.0  # of the frame that is being worked on
+
+    def note(self, kind: EventKind, message: str, nodes: Iterable[int] = ()) -> None:
+        self._events.append(Event(self.time, kind, message, self.ids(nodes)))
+
+    def take(self) -> list[Event]:
+        events = list(self._events)
+        self._events.clear()
+        return events
+
+    def ids(self, nodes: Iterable[int]) -> tuple[str, ...]:
+        return tuple(self._nodes[node] for node in nodes)
+
+    def names(self, nodes: Iterable[int]) -> str:
+        ids = self.ids(nodes)
+        more = f" and {len(ids) - MOST_NAMED} more" if len(ids) > MOST_NAMED else ""
+        return ", ".join(ids[:MOST_NAMED]) + more

@@ -1,0 +1,53 @@
+"""A snapshot of what the monitor is doing."""
+
+import numpy as np
+
+from gsp_monitor.engine.monitor import Monitor
+from gsp_monitor.engine.outputs import Role, Status
+
+_ROLES = np.array(list(Role), dtype=object)
+_CODES = {role: code for code, role in enumerate(Role)}
+
+
+def status_of(monitor: Monitor) -> Status:
+    learner, sampler = monitor.learner, monitor.sampler
+    spectrum = sampler.fit.spectrum if sampler else None
+    if learner and learner.study:
+        spectrum = learner.study.lesson.spectrum
+    active = None if learner else sampler
+    return Status(
+        phase=monitor.phase,
+        waiting_for=learner.waiting_for if learner else None,
+        snapshots=learner.snapshots if learner else len(monitor.history),
+        bandwidth=len(spectrum.support) if spectrum else None,
+        support=tuple(spectrum.support.tolist()) if spectrum else (),
+        margin=spectrum.margin if spectrum else None,
+        frequencies=spectrum.basis.frequencies if spectrum else np.zeros(0),
+        energies=spectrum.energies if spectrum else np.zeros(0),
+        sampling_set=monitor.journal.ids(np.sort(active.roster.sampled).tolist()) if active else (),
+        audits_per_frame=active.allowance.audits if active else 0.0,
+        calibrated=bool(active and active.fit.calibration.audits),
+        target_error=monitor.examiner.settings.sampling.target_error,
+        target_met=active.allowance.target_met if active else None,
+        roles=_roles(monitor),
+        last_heard=monitor.last_heard,
+        share_not_needed=monitor.share_not_needed,
+    )
+
+
+def _roles(monitor: Monitor) -> tuple[Role, ...]:
+    """As of the last frame, so that they go with its values. Later lines take precedence."""
+    learner, sampler, latest = monitor.learner, monitor.sampler, monitor.latest
+    codes = np.full(monitor.examiner.n_nodes, _CODES[Role.LEARNING if learner else Role.RESTING])
+    if sampler and not learner:
+        if latest and latest.error:
+            codes[latest.heard] = _CODES[Role.AUDITED]
+        codes[sampler.roster.sampled] = _CODES[Role.SAMPLED]
+    if sampler:
+        codes[sampler.roster.silent] = _CODES[Role.SILENT]
+        codes[sampler.faults.suspect] = _CODES[Role.SUSPECT]
+    elif learner:
+        if learner.snapshots:
+            codes[np.isnan(monitor.last_heard)] = _CODES[Role.SILENT]
+        codes[learner.suspects] = _CODES[Role.SUSPECT]
+    return tuple(_ROLES[codes])
