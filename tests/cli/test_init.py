@@ -35,7 +35,7 @@ def retain_readings(port, **mqtt):
             peer.publish(*message, qos=1, retain=True).wait_for_publish(60)
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def port(tmp_path_factory):
     with any_broker(tmp_path_factory.mktemp("broker")) as broker:
         retain_readings(broker.port)
@@ -115,8 +115,8 @@ def test_an_absent_broker():
         ("--output=absent/a.yaml", "cannot write in"),
     ],
 )
-def test_bad_usage(port, flag, message):
-    result = init(port, flag)
+def test_bad_usage(flag, message):
+    result = init(free_port(), flag)
     assert result.exit_code == 2
     assert message in result.stderr
 
@@ -169,6 +169,25 @@ def reporting_sensors(port):
         finally:
             stop.set()
             thread.join()
+
+
+def test_the_daemon_runs_on_what_init_wrote(port, tmp_path):
+    assert init(port, "--period=200ms").exit_code == 0
+    with (tmp_path / "gsp-monitor.yaml").open("a", encoding="utf-8") as file:
+        file.write("http: {listen: off}\n")  # the default port may be taken
+    command = [sys.executable, "-m", "gsp_monitor", "run", "gsp-monitor.yaml"]
+    expected = dict.fromkeys(ROOMS, 21.5)
+    signal_topic = "gsp/temperature/signal"
+    with (
+        Peer(port, signal_topic) as peer,
+        reporting_sensors(port),
+        subprocess.Popen(command) as daemon,
+    ):
+        try:
+            wait_for(lambda: expected in [frame["values"] for frame in peer.json(signal_topic)])
+        finally:
+            daemon.terminate()
+    assert daemon.returncode == 0
 
 
 def test_on_a_terminal_it_asks_and_ctrl_c_ends_the_listening(port, tmp_path):
