@@ -1,0 +1,101 @@
+"""The real networks that accuracy is measured on, and further ones derived from them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
+from gsp_monitor.config.method import SamplingConfig
+from gsp_monitor.engine.inputs import Network, Recording, Settings
+from gsp_monitor.engine.replay import Replay, replay
+from gsp_monitor.engine.scoring import root_mean_square, scored_cells
+from gsp_monitor.formats.network import read_network
+from gsp_monitor.formats.recording import read_recording, select_nodes_of
+
+INDOOR = (0.0, 50.0)
+RANGES = {
+    "molene-temperature": None,
+    "intel-lab-temperature": INDOOR,
+    "keti-temperature": INDOOR,
+    "beijing-pm25": None,
+    "la-traffic-speed": None,
+    "danube-discharge": None,
+}
+HISTORY_TENTHS = 3
+
+
+@dataclass(frozen=True)
+class Case:
+    """A recording whose first rows are history. The rest is scored."""
+
+    name: str
+    network: Network
+    recording: Recording
+    value_range: tuple[float, float] | None
+    history_rows: int
+
+    @property
+    def budget(self) -> int:
+        return round(len(self.network.nodes) / 4)
+
+    @property
+    def settings(self) -> Settings:
+        period = float(np.median(np.diff(self.recording.times)))
+        return Settings(period, value_range=self.value_range, learn_frames=self.history_rows)
+
+    @property
+    def truth(self) -> FloatArray:
+        return self.settings.in_range(self.recording.values)
+
+    def run(self, sampling: dict[str, Any], **settings: Any) -> Replay:
+        asked = replace(self.settings, sampling=SamplingConfig(**sampling), **settings)
+        return replay(self.network, asked, self.recording)
+
+    def rmse(self, estimates: FloatArray, read: BoolArray) -> float:
+        """Over the unread cells that have a reading, of the sensors known from the history."""
+        truth = self.truth
+        cells = scored_cells(truth, self.history_rows) & ~read
+        error = root_mean_square((estimates - truth)[cells])
+        assert error is not None, f"{self.name}: nothing was estimated"
+        return error
+
+    def part(self, name: str, rows: slice, nodes: IntArray | slice = slice(None)) -> "Case":
+        network, ids = self.network, tuple(np.array(self.network.nodes)[nodes].tolist())
+        network = replace(
+            network,
+            nodes=ids,
+            coordinates=None if network.coordinates is None else network.coordinates[nodes],
+            adjacency=None if network.adjacency is None else network.adjacency[nodes][:, nodes],
+        )
+        recording = Recording(ids, self.recording.times[rows], self.recording.values[rows, nodes])
+        history_rows = len(recording.times) * HISTORY_TENTHS // 10
+        return Case(f"{self.name}, {name}", network, recording, self.value_range, history_rows)
+
+    def with_short_history(self, rows: int) -> "Case":
+        """The same scored rows, after only the last few of the history."""
+        shorter = self.part(f"{rows} rows of history", slice(self.history_rows - rows, None))
+        return replace(shorter, history_rows=rows)
+
+
+def load(folder: Path, name: str) -> Case:
+    nodes, edges = (folder / name / file for file in ("nodes.csv", "edges.csv"))
+    recording = read_recording(folder / name / "readings.csv")
+    network = read_network(
+        nodes if nodes.exists() else None,
+        edges if edges.exists() else None,
+        fallback_nodes=recording.nodes,
+    )
+    history_rows = len(recording.times) * HISTORY_TENTHS // 10
+    return Case(name, network, select_nodes_of(recording, network), RANGES[name], history_rows)
+
+
+def derived_from(case: Case) -> Iterator[Case]:
+    """Other networks with the same kind of signal: a check that the defaults are not brittle."""
+    n_rows, n_nodes = case.recording.values.shape
+    half = np.sort(np.random.default_rng(0).permutation(n_nodes)[: n_nodes // 2])
+    yield case.part("half the sensors", slice(n_rows * 2 // 3), half)
+    yield case.part("every fourth row", slice(None, None, 4))
+    yield case.part("second half", slice(n_rows // 2, None))
