@@ -1,4 +1,4 @@
-"""How many audits a frame may have: a fixed number, what a budget leaves, or what a target needs."""
+"""How many audits a frame may have: a fixed number, what a budget leaves or a target needs."""
 
 import math
 

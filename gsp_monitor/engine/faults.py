@@ -29,6 +29,7 @@ class FaultWatch:
         self._stuck_after = envelope.stuck_after.copy()
         self._latest = np.full(n_nodes, np.nan)
         self._runs = np.zeros(n_nodes)
+        self._jumped = np.zeros(n_nodes, dtype=bool)  # to its latest value
         self._excursions = np.zeros(n_nodes)
         self._confirmed = np.zeros(n_nodes, dtype=bool)
         self._frame = 0
@@ -48,6 +49,16 @@ class FaultWatch:
             self._sound_in_a_row[nodes] = np.where(faulty, 0, self._sound_in_a_row[nodes] + 1)
             self._clear(np.flatnonzero(self.suspect & (self._sound_in_a_row >= self._probation)))
         return faulty
+
+    def parked_at(self) -> FloatArray:
+        """The values of the suspects that jumped to a plausible constant, and NaN for the rest.
+
+        A frozen sensor keeps the value that it had. One that jumps and then holds still may well
+        be right: a pump is off, or a gauge is at the end of its scale.
+        """
+        plausible = np.abs(self._excursions) <= self._envelope.limit
+        parked = self.suspect & self._jumped & plausible & (self._runs >= self._stuck_after)
+        return np.where(parked, self._latest, np.nan)
 
     def _wild(self, nodes: IntArray, readings: FloatArray) -> BoolArray:
         envelope = self._envelope
@@ -83,6 +94,8 @@ class FaultWatch:
         limits = self._stuck_after[nodes]
         # A run that ends by itself may have been a habit, so the next may be longer.
         self._stuck_after[nodes[~repeated & (self._runs[nodes] >= limits)]] *= 2
+        jumped = np.abs(readings - self._latest[nodes]) > self._envelope.reach[nodes]
+        self._jumped[nodes] = jumped | (repeated & self._jumped[nodes])
         self._runs[nodes] = runs = self._runs[nodes] * repeated + 1
         self._latest[nodes] = readings
         stuck: BoolArray = runs >= limits

@@ -34,7 +34,8 @@ class Learner:
         self.frames = 0
         self.snapshots = 0  # frames with at least one reading
         self.study: Study | None = None
-        self.suspects: BoolArray = np.zeros(examiner.n_nodes, dtype=bool)
+        self.suspects: BoolArray = np.zeros(examiner.n_nodes, dtype=bool)  # as of the last study
+        self.reported = self.suspects  # all that have been named in an event
         self._studied_at = 0
         self._unsettled: str | None = "the first study of the snapshots"
 
@@ -126,11 +127,10 @@ class Learner:
             self._unsettled = None
 
     def _report_faults(self, study: Study) -> None:
-        faulty = (study.wild | study.stuck).any(axis=0)
-        if (found := np.flatnonzero(faulty & ~self.suspects)).size:
+        if (found := np.flatnonzero(study.ever_faulty & ~self.reported)).size:
             message = f"wild or stuck readings of {self._journal.names(found)} are not learned from"
             self._journal.note(EventKind.SUSPECT, message, found)
-        self.suspects |= faulty
+        self.suspects, self.reported = study.still_faulty, self.reported | study.ever_faulty
 
 
 def _in_words(seconds: float) -> str:

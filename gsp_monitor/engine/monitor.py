@@ -10,7 +10,6 @@ so that a subscription is in place in time even when the frame before waits for 
 import numpy as np
 
 from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
-from gsp_monitor.engine.faults import PROBATION
 from gsp_monitor.engine.fit import Fit, fit
 from gsp_monitor.engine.inputs import Network, Settings
 from gsp_monitor.engine.journal import Journal
@@ -60,9 +59,10 @@ class Monitor:
         if self.sampler:
             result = self.sampler.estimate(time, readings, self.request, self.phase)
         else:
-            heard = ~np.isnan(readings)
+            assert self.learner
             values, stddev = self._last_values.estimate(readings)
-            result = FrameResult(time, self.phase, values, stddev, heard, heard, None)
+            measured, suspect = ~np.isnan(readings), self.learner.suspects
+            result = FrameResult(time, self.phase, values, stddev, measured, suspect, None)
         self.latest = self._undigested = result
         return result
 
@@ -105,11 +105,9 @@ class Monitor:
 
     def sample_from(self, history: History, study: Study) -> None:
         """Fit a model and start to sample with it."""
-        told = self.learner.suspects if self.learner else np.ones_like(study.modelled)
-        faults = study.wild | study.stuck
-        still_faulty = faults[-PROBATION:].any(axis=0)
-        sampler = self.adopt(fit(study, self.examiner.settings), history, still_faulty)
-        self._describe(sampler, np.flatnonzero(faults.any(axis=0) & ~told))
+        told = self.learner.reported if self.learner else np.ones_like(study.modelled)
+        sampler = self.adopt(fit(study, self.examiner.settings), history, study.still_faulty)
+        self._describe(sampler, np.flatnonzero(study.ever_faulty & ~told))
 
     def adopt(self, fitted: Fit, history: History, suspect: BoolArray) -> Sampler:
         before = self.sampler
@@ -121,6 +119,7 @@ class Monitor:
             sampler.allowance.balance = before.allowance.balance
         if latest := self.latest:
             plausible = np.abs(fitted.envelope.excursions(latest.values)) <= fitted.envelope.limit
+            plausible &= ~suspect
             sampler.start_from(
                 latest.time, np.where(plausible, latest.values, np.nan), latest.stddev
             )
@@ -133,13 +132,13 @@ class Monitor:
 
     def _digest(self, result: FrameResult) -> None:
         self._undigested = None
-        self.last_heard = np.where(result.heard, result.time, self.last_heard)
+        self.last_heard = np.where(result.measured, result.time, self.last_heard)
         if self.sampler:
             self.sampler.digest(result, self.request, self.connected)
-        if not self.learner and result.heard.any():
+        if not self.learner and result.measured.any():
             self._sampled_frames = min(self._sampled_frames + 1, SHARE_FRAMES)
             asked = len(self.request.sampled) + len(self.request.audited)
-            share = 1 - max(asked, int(result.heard.sum())) / len(result.heard)
+            share = 1 - max(asked, int(result.measured.sum())) / len(result.measured)
             self.share_not_needed += (share - self.share_not_needed) / self._sampled_frames
 
     def _answer_drift(self, sampler: Sampler) -> None:

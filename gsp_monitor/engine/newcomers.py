@@ -20,10 +20,10 @@ class Newcomers:
 
     def add(self, result: FrameResult) -> bool:
         """Take in a frame, and say whether a newcomer has now spoken enough."""
-        speaking = result.measured & self._absent
+        speaking = result.measured & self._absent & ~result.suspect
         if speaking.any():
             self._counts += speaking
-            self._archive.add(result.time, result.values)
+            self._archive.add(result.time, np.where(result.suspect, np.nan, result.values))
         return bool(self._counts.max() >= ENOUGH_READINGS)
 
     def appended_to(self, history: History) -> tuple[History, IntArray]:

@@ -71,7 +71,7 @@ class FrameResult:
     values: FloatArray
     stddev: FloatArray
     measured: BoolArray  # the value is the sensor's own reading
-    heard: BoolArray  # a reading was spent: the measured ones, and those rejected as faulty
+    suspect: BoolArray  # believed stuck or wild: its readings are published, but inform nothing
     error: ErrorReport | None  # None while learning
 
 

@@ -22,7 +22,7 @@ class Replay:
     values: FloatArray
     stddev: FloatArray
     measured: BoolArray
-    heard: BoolArray
+    suspect: BoolArray
     expected_rmse: FloatArray  # per frame; NaN when there is none
     learned_rows: int  # before the first sampling frame; all of them if learning never ended
     events: tuple[Event, ...]
@@ -44,7 +44,7 @@ def replay(
         engine.warm_start(history)
     n_rows, shape = len(recording.times), recording.values.shape
     values, stddev = np.empty(shape), np.empty(shape)
-    measured, heard = np.empty(shape, dtype=bool), np.empty(shape, dtype=bool)
+    measured, suspect = np.empty(shape, dtype=bool), np.empty(shape, dtype=bool)
     expected_rmse = np.full(n_rows, np.nan)
     learned_rows = n_rows
     events: list[Event] = []
@@ -60,7 +60,7 @@ def replay(
         frame = engine.play(time, readings, hold)
         engine.prepare()
         values[row], stddev[row] = frame.values, frame.stddev
-        measured[row], heard[row] = frame.measured, frame.heard
+        measured[row], suspect[row] = frame.measured, frame.suspect
         if frame.error:
             learned_rows = min(learned_rows, row)
             expected_rmse[row] = frame.error.expected_rmse
@@ -75,7 +75,7 @@ def replay(
         values,
         stddev,
         measured,
-        heard,
+        suspect,
         expected_rmse,
         learned_rows,
         tuple(events),

@@ -14,6 +14,7 @@ from gsp_monitor.engine.journal import Journal
 from gsp_monitor.engine.outputs import ErrorReport, FrameResult, Phase
 from gsp_monitor.engine.roster import Request, Roster
 from gsp_monitor.engine.study import Examiner
+from gsp_monitor.model.calibration import Z_95
 from gsp_monitor.model.history import BREAK
 from gsp_monitor.model.tracker import Tracker
 from gsp_monitor.spectral import Reconstructor
@@ -43,17 +44,17 @@ class Sampler:
     ) -> FrameResult:
         fit = self.fit
         self._cross_any_break(time)
-        heard = ~np.isnan(readings)
-        nodes = np.flatnonzero(heard)
-        measured = heard.copy()
-        measured[nodes[self.faults.reject(nodes, readings[nodes])]] = False
-        used = np.flatnonzero(measured & fit.modelled)
+        measured = ~np.isnan(readings)
+        nodes = np.flatnonzero(measured)
+        used = nodes[~self.faults.reject(nodes, readings[nodes]) & fit.modelled[nodes]]
         estimate = self._tracker.observe(time, used, readings[used])
 
         values = estimate.values
         if self._settings.value_range:
             values = values.clip(*self._settings.value_range)
         stddev = fit.calibration.stddev(estimate.variances)
+        if self.faults.suspect.any():
+            values, stddev = self._with_parked(values, stddev)
         error = None
         if phase is Phase.SAMPLING:
             is_audit = measured.copy()
@@ -64,20 +65,22 @@ class Sampler:
                 audited, readings[audited], misses, estimate.miss_variances[is_audit]
             )
             self.drift.add(audited, misses, readings[audited] - fit.envelope.centre[audited])
-            error = self._error_report(estimate.variances, fit.modelled & ~measured, used)
+            # Nothing can check the estimate of a silent or suspect sensor.
+            checkable = fit.modelled & ~(measured | self.faults.suspect | self.roster.silent)
+            error = self._error_report(estimate.variances, checkable, used)
         values = np.where(measured, readings, np.where(fit.modelled, values, np.nan))
         stddev = np.where(measured, 0.0, np.where(fit.modelled, stddev, np.nan))
-        return FrameResult(time, phase, values, stddev, measured, heard, error)
+        return FrameResult(time, phase, values, stddev, measured, self.faults.suspect.copy(), error)
 
     def digest(self, result: FrameResult, request: Request, connected: bool) -> None:
         """The part of a frame's work that can wait until it has been published."""
         self._tracker.advance()
-        self.roster.take_attendance(request, result.heard, connected)
+        self.roster.take_attendance(request, result.measured, connected)
         error = result.error
         rmse = None
-        if error and result.heard.any():
+        if error and result.measured.any():
             rmse = error.audit_rmse if error.expected_rmse is None else error.expected_rmse
-        self.allowance.account(int(result.heard.sum()), rmse)
+        self.allowance.account(int(result.measured.sum()), rmse)
 
     def request(self, after: Request | None) -> Request:
         """Whom to hear in the frame that follows the one of `after`, or in the very next."""
@@ -87,6 +90,13 @@ class Sampler:
         planned = planned[self.fit.modelled[planned]]
         outlook = partial(self._tracker.outlook, self._last_time or 0.0, planned)
         return self.roster.request(self.allowance.next_audits(), self.faults.suspect, outlook)
+
+    def _with_parked(self, values: FloatArray, stddev: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Hold what a parked sensor reads, with an interval that reaches the estimate as well."""
+        parked = self.faults.parked_at()
+        moving = np.isnan(parked)
+        widened = np.hypot(stddev, (parked - values) / Z_95)
+        return np.where(moving, values, parked), np.where(moving, stddev, widened)
 
     def _cross_any_break(self, time: float) -> None:
         if self._last_time is not None:

@@ -47,8 +47,8 @@ def score(run: Replay) -> Score:
     start, truth = run.learned_rows, run.truth
     misses = misses_of(run)
     estimated = ~np.isnan(misses)
-    n_frames, n_heard = len(truth) - start, int(run.heard[start:].sum())
-    n_readings = int((run.heard | ~np.isnan(truth))[start:].sum())
+    n_frames, n_heard = len(truth) - start, int(run.measured[start:].sum())
+    n_readings = int((run.measured | ~np.isnan(truth))[start:].sum())
     per_frame = n_heard / max(n_frames, 1)
     cells = scored_cells(truth, start)
     sizes = np.abs(misses[estimated])

@@ -41,7 +41,7 @@ def _roles(monitor: Monitor) -> tuple[Role, ...]:
     codes = np.full(monitor.examiner.n_nodes, _CODES[Role.LEARNING if learner else Role.RESTING])
     if sampler and not learner:
         if latest and latest.error:
-            codes[latest.heard] = _CODES[Role.AUDITED]
+            codes[latest.measured] = _CODES[Role.AUDITED]
         codes[sampler.roster.sampled] = _CODES[Role.SAMPLED]
     if sampler:
         codes[sampler.roster.silent] = _CODES[Role.SILENT]

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from gsp_monitor.arrays import BoolArray, FloatArray
+from gsp_monitor.engine.faults import PROBATION
 from gsp_monitor.engine.inputs import Network, Settings
 from gsp_monitor.model.choice import Preferences
 from gsp_monitor.model.envelope import Envelope, faults_in, learn_envelope
@@ -32,8 +33,8 @@ class Study:
     lesson: Lesson
     envelope: Envelope
     modelled: BoolArray
-    wild: BoolArray  # per cell of the history
-    stuck: BoolArray
+    ever_faulty: BoolArray  # the sensors with wild or stuck readings
+    still_faulty: BoolArray  # those whose last readings are
 
 
 class Examiner:
@@ -46,8 +47,8 @@ class Examiner:
 
     def study(self, history: History) -> Study:
         envelope = learn_envelope(history.frames)
-        wild, stuck = faults_in(history.frames, envelope)
-        frames = np.where(wild | stuck, np.nan, history.frames)
+        faults = faults_in(history.frames, envelope)
+        frames = np.where(faults, np.nan, history.frames)
         counts = (~np.isnan(frames)).sum(axis=0)
         modelled = counts >= min(ENOUGH_READINGS, max(np.quantile(counts, 0.9) / 4, 1))
         frames[:, ~modelled] = np.nan
@@ -58,7 +59,7 @@ class Examiner:
         preferences = self.preferences(modelled, availability)
         screened = History(history.times, frames)
         lesson = Lesson(screened, filled, spectrum, preferences, self.settings.sampling.method)
-        return Study(lesson, envelope, modelled, wild, stuck)
+        return Study(lesson, envelope, modelled, faults.any(axis=0), faults[-PROBATION:].any(axis=0))
 
     def preferences(self, modelled: BoolArray, availability: FloatArray) -> Preferences:
         """The operator's wishes. A sensor that often fails to report counts as dearer."""

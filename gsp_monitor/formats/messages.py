@@ -8,7 +8,7 @@ from itertools import compress
 
 import numpy as np
 
-from gsp_monitor.arrays import FloatArray
+from gsp_monitor.arrays import BoolArray, FloatArray
 from gsp_monitor.engine.outputs import ErrorReport, Event, FrameResult
 from gsp_monitor.formats.times import format_time
 
@@ -50,22 +50,27 @@ class FrameEncoder:
         self._stddev = _NumberMap(self._ids, STDDEV_FORMAT)
 
     def signal(self, frame: FrameResult) -> bytes:
-        measured = ",".join(compress(self._ids, frame.measured.tolist()))
         return (
             f'{{"time":"{format_time(frame.time)}","values":{{{self._values.fill(frame.values)}}},'
-            f'"stddev":{{{self._stddev.fill(frame.stddev)}}},"measured":[{measured}]}}'
+            f'"stddev":{{{self._stddev.fill(frame.stddev)}}},'
+            f'"measured":[{self._listed(frame.measured)}],'
+            f'"suspect":[{self._listed(frame.suspect)}]}}'
         ).encode()
 
     def sensors(self, frame: FrameResult) -> Iterator[bytes]:
         """One payload for each sensor, in the network's order."""
         time = format_time(frame.time)
-        columns = (frame.values.tolist(), frame.stddev.tolist(), frame.measured.tolist())
-        for value, stddev, measured in zip(*columns, strict=True):
+        columns = (frame.values, frame.stddev, frame.measured, frame.suspect)
+        for value, stddev, measured, suspect in zip(*(c.tolist() for c in columns), strict=True):
             source = "measured" if measured else "estimated" if math.isfinite(value) else "unknown"
             yield (
                 f'{{"time":"{time}","value":{_number(value, VALUE_FORMAT)},'
-                f'"stddev":{_number(stddev, STDDEV_FORMAT)},"source":"{source}"}}'
+                f'"stddev":{_number(stddev, STDDEV_FORMAT)},"source":"{source}",'
+                f'"suspect":{"true" if suspect else "false"}}}'
             ).encode()
+
+    def _listed(self, mask: BoolArray) -> str:
+        return ",".join(compress(self._ids, mask.tolist())) if mask.any() else ""
 
 
 class _NumberMap:

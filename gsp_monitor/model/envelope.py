@@ -67,8 +67,8 @@ def unmoved(frames: FloatArray) -> BoolArray:
     return constant
 
 
-def faults_in(frames: FloatArray, envelope: Envelope) -> tuple[BoolArray, BoolArray]:
-    """The wild cells of a history, and the stuck ones."""
+def faults_in(frames: FloatArray, envelope: Envelope) -> BoolArray:
+    """The cells of a history that are wild or stuck."""
     excursions = np.nan_to_num(envelope.excursions(frames))
     runs = repeats(frames)
     stuck = runs >= envelope.stuck_after
@@ -79,7 +79,8 @@ def faults_in(frames: FloatArray, envelope: Envelope) -> tuple[BoolArray, BoolAr
     for row, node in zip(*np.nonzero(wild), strict=True):
         alike = (excursions[row] / excursions[row, node] >= 0.5) & (runs[row] < SHORTEST_STUCK)
         wild[row, node] = alike.sum() <= WITNESSES
-    return wild, stuck & ~np.isnan(frames)
+    faults: BoolArray = wild | (stuck & ~np.isnan(frames))
+    return faults
 
 
 def repeats(frames: FloatArray) -> FloatArray:

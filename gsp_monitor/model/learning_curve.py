@@ -13,7 +13,7 @@ MOST_TESTED_FRAMES = 24
 
 
 def recent_gain(lesson: Lesson) -> float:
-    """The share by which the error on the last quarter falls, from learning on half to all before."""
+    """The share by which half as many frames again lower the error on the last quarter."""
     n_frames = len(lesson.history)
     tested_from = n_frames * 3 // 4
     if n_frames < 4:

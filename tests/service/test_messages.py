@@ -31,11 +31,12 @@ def strict(payload):
 @given(st.dictionaries(ids, st.tuples(st.floats(), st.floats(), st.booleans()), min_size=1))
 def test_any_frame_is_strict_json_that_keeps_its_digits(sensors):
     values, stddev, measured = map(np.array, zip(*sensors.values(), strict=True))
-    frame = FrameResult(0.0, Phase.SAMPLING, values, stddev, measured, measured, None)
+    frame = FrameResult(0.0, Phase.SAMPLING, values, stddev, measured, ~measured, None)
     encoder = FrameEncoder(list(sensors))
     signal = strict(encoder.signal(frame))
     assert signal["time"] == "1970-01-01T00:00:00Z"
     assert signal["measured"] == [node for node, row in sensors.items() if row[2]]
+    assert signal["suspect"] == [node for node, row in sensors.items() if not row[2]]
     singles = map(strict, encoder.sensors(frame))
     for (node, (value, spread, heard)), single in zip(sensors.items(), singles, strict=True):
         known = math.isfinite(value)
@@ -43,6 +44,7 @@ def test_any_frame_is_strict_json_that_keeps_its_digits(sensors):
         wanted = pytest.approx(spread, 1e-5, 0) if math.isfinite(spread) else None
         assert signal["stddev"][node] == single["stddev"] == wanted
         assert single["value"] == signal["values"][node]
+        assert single["suspect"] == (not heard)
         assert single["source"] == ("measured" if heard else "estimated" if known else "unknown")
 
 
