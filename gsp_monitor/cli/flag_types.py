@@ -1,0 +1,53 @@
+"""Kinds of flag that `replay` and `demo` share."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import click
+
+from gsp_monitor.config.fields import Amount
+
+FILE = click.Path(path_type=Path, readable=False)  # the readers word their own errors
+
+
+class CountOrShare(click.ParamType[Amount]):
+    name = "count or share"
+
+    def __init__(self, *, zero: bool = False) -> None:
+        self._zero = zero
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> Amount:
+        try:
+            amount = Amount.parse(value)
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
+        if amount.number == 0 and not self._zero:
+            self.fail("nothing would be heard; give 1 or more", param, ctx)
+        return amount
+
+
+def _ordered(
+    context: click.Context, flag: click.Parameter, limits: tuple[float, float] | None
+) -> tuple[float, float] | None:
+    if limits and not -math.inf < limits[0] < limits[1] < math.inf:
+        raise click.BadParameter("give two finite numbers, the lower first, like --range -40 60")
+    return limits
+
+
+nodes_option = click.option(
+    "--nodes", type=FILE, metavar="FILE", help="Node list: id, with x,y or lat,lon if known."
+)
+edges_option = click.option(
+    "--edges", type=FILE, metavar="FILE", help="Edge list: source,target[,weight]; or GraphML, GML."
+)
+range_option = click.option(
+    "--range",
+    "value_range",
+    type=(float, float),
+    metavar="LOW HIGH",
+    callback=_ordered,
+    help="Readings outside it count as missing.",
+)

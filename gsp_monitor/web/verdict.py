@@ -1,0 +1,116 @@
+"""What a replay means, in plain words. The command line and the report say the same."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from gsp_monitor.engine.outputs import EventKind
+from gsp_monitor.engine.replay import Replay
+from gsp_monitor.engine.scoring import Score
+from gsp_monitor.web.words import amount, count, share
+
+# The method must leave less than these shares of a baseline's error to be called better.
+BEATS_MEAN, BEATS_POLLING = 0.8, 0.95
+LEAST_COVERAGE = 0.88
+FEWEST_FRAMES = 30
+LEAST_SAVING = 0.1
+# For normal errors the RMSE is 1.5 times the median.
+HEAVY_TAIL = 8.0
+
+
+class Outcome(StrEnum):
+    SUITS = "suits"
+    POLLING_AS_GOOD = "polling_as_good"
+    UNSUITED = "unsuited"
+    NOTHING_SCORED = "nothing_scored"
+    STILL_LEARNING = "still_learning"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    outcome: Outcome
+    headline: str
+    judgement: str
+    cautions: tuple[str, ...] = ()
+
+
+def chosen_sensors(run: Replay) -> tuple[str, ...]:
+    """The last sampling set, even if the recording ends during a relearn."""
+    earlier = (event.nodes for event in reversed(run.events) if event.kind is EventKind.PHASE)
+    return run.status.sampling_set or next(filter(None, earlier), ())
+
+
+def judge(run: Replay, score: Score, unit: str) -> Verdict:
+    if not score.frames:
+        waiting_for = run.status.waiting_for or "a row to estimate"
+        return Verdict(
+            Outcome.STILL_LEARNING,
+            f"Learning never ended in these {count(len(run.times), 'row')}, "
+            "so nothing was saved and there is no error to give.",
+            f"It was waiting for {waiting_for}. "
+            "Use a longer recording, or end learning earlier with --learn ROWS.",
+        )
+    heard = (
+        f"Hearing {score.readings_per_frame:,.1f}".removesuffix(".0")
+        + f" of {len(run.network.nodes):,} sensors per frame saves "
+        f"{share(score.share_saved or 0.0)} of the readings"
+    )
+    if score.rmse is None:
+        return Verdict(
+            Outcome.NOTHING_SCORED,
+            f"{heard}.",
+            "No estimate has a reading to be compared with, so there is no error to give. "
+            "Hear fewer sensors, with --sensors or --budget.",
+        )
+    error = amount(score.rmse, unit or "in the sensors' unit")
+    outcome, judgement = _against_baselines(run, score, score.rmse, unit)
+    headline = f"{heard}, at an error (RMSE) of {error}."
+    return Verdict(outcome, headline, judgement, _cautions(run, score, unit))
+
+
+def _against_baselines(run: Replay, score: Score, rmse: float, unit: str) -> tuple[Outcome, str]:
+    mean, polling = score.mean_rmse, score.round_robin_rmse
+    if mean is not None and rmse >= BEATS_MEAN * mean:
+        return Outcome.UNSUITED, (
+            "As set up here, this network does not suit the method: giving each sensor's mean, "
+            f"without hearing any, has an error of {amount(mean, unit)}."
+        )
+    if polling is None:
+        return Outcome.SUITS, "There are too few readings to compare this with polling in turn."
+    if rmse >= BEATS_POLLING * polling:
+        how = "better" if polling < BEATS_POLLING * rmse else "as well"
+        sampling = run.settings.sampling
+        advice = " Try --budget, which also hears sensors in turn where that is better."
+        return Outcome.POLLING_AS_GOOD, (
+            f"Plain polling in turn does {how}: on as many readings, holding each sensor's last "
+            f"value has an error of {amount(polling, unit)}."
+            f"{'' if sampling.budget or sampling.target_error else advice}"
+        )
+    return Outcome.SUITS, (
+        f"This network suits the method: the error is {share(1 - rmse / polling)} lower than that "
+        "of polling as many sensors in turn and holding their last values."
+    )
+
+
+def _cautions(run: Replay, score: Score, unit: str) -> tuple[str, ...]:
+    cautions = []
+    rmse, median, target = score.rmse or 0.0, score.median_error, run.status.target_error
+    if target and rmse > target:
+        cautions.append(f"The error is above the target of {amount(target, unit)}.")
+    if score.frames < FEWEST_FRAMES:
+        cautions.append(f"Only {count(score.frames, 'row')} came after learning: too few to trust.")
+    if (score.share_saved or 0.0) < LEAST_SAVING:
+        cautions.append("Hardly any readings are saved.")
+    if run.status.sampling_set and not run.status.calibrated:
+        cautions.append("Without audits the daemon's error bars are the model's own opinion.")
+    if score.coverage is not None and score.coverage < LEAST_COVERAGE:
+        cautions.append(
+            f"The error bars are too narrow: the 95% intervals hold {share(score.coverage)} "
+            "of the readings."
+        )
+    if median and rmse > HEAVY_TAIL * median:
+        advice = " If they are faulty readings, leave those out with --range LOW HIGH."
+        cautions.append(
+            f"A few large misses make most of the error; half are below {amount(median, unit)}."
+            f"{'' if run.settings.value_range else advice}"
+        )
+    return tuple(cautions)

@@ -1,0 +1,46 @@
+"""Numbers, shares and spans of time as people read them."""
+
+import math
+
+UNKNOWN = "unknown"
+_SPANS = (("days", 86400), ("h", 3600), ("min", 60))
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    """So many significant digits, but never fewer than the whole part has."""
+    if value is None or not math.isfinite(value):
+        return UNKNOWN
+    if value == 0:
+        return "0"
+    magnitude = math.floor(math.log10(abs(float(f"{value:.{digits}g}"))))
+    if not -5 < magnitude < 9:
+        return f"{value:.{digits - 1}e}"
+    return f"{value:,.{max(digits - 1 - magnitude, 0)}f}"
+
+
+def amount(value: float | None, unit: str) -> str:
+    text = number(value)
+    return f"{text} {unit}" if unit and text != UNKNOWN else text
+
+
+def share(value: float | None) -> str:
+    """Never rounded to all or nothing."""
+    if value is None:
+        return UNKNOWN
+    if 0 < value < 0.005:
+        return "under 1%"
+    return "over 99%" if 0.995 <= value < 1 else f"{value:.0%}"
+
+
+def count(n: float, noun: str) -> str:
+    text = f"{n:,.1f}".removesuffix(".0")
+    return f"{text} {noun}{'' if text == '1' else 's'}"
+
+
+def span(seconds: float) -> str:
+    for name, length in _SPANS:
+        if seconds == length:
+            return f"1 {name.removesuffix('s')}"
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {name}"
+    return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.2g} s"
