@@ -23,7 +23,8 @@ def embedded_broker(port: int | None = None) -> Iterator[int]:
         from iotcore import Broker
     except ImportError:
         raise RunError(
-            "the embedded broker is not installed; run: pip install 'gsp-monitor[demo]'"
+            "the embedded broker is not installed; in the project's folder, run: "
+            "pip install '.[demo]'"
         ) from None
     port = port or free_port()
     broker = Broker(port=port, listen=LOOPBACK, max_payload_size=MAX_PACKET_BYTES)
