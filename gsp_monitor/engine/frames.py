@@ -97,7 +97,7 @@ class FrameAssembler:
         following = min([*self._later, self.index_of(now + self.clock.offset)])
         self.frame = following if following - frame > MOST_EMPTY_FRAMES else frame + 1
         self.has_backlog = bool(self._later)
-        self._values = self._later.pop(self.frame, None) or self._no_values()
+        self._values = self._later.pop(self.frame, []) or self._no_values()
         self._settled_at, self.complete = math.inf, False
         return round(frame * self._period, 6), values
 

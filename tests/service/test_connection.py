@@ -97,7 +97,7 @@ def test_the_embedded_broker_with_its_repeated_unsubscribe_answers(tmp_path):
 
 def test_a_missing_embedded_broker_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "iotcore", None)
-    with pytest.raises(RunError, match=r"gsp-monitor\[demo\]"), embedded_broker():
+    with pytest.raises(RunError, match=r"pip install .*\[demo\]"), embedded_broker():
         pass
 
 

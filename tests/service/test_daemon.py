@@ -53,7 +53,8 @@ def test_it_learns_and_then_publishes_every_sensor_from_a_few(tmp_path, broker):
             rig.published(SIGNAL, view.traffic.frames)[-1],
             field(int(rig.now / PERIOD) - 1),
         )
-        assert signal.keys() == {"time", "values", "stddev", "measured"}
+        assert signal.keys() == {"time", "values", "stddev", "measured", "suspect"}
+        assert signal["suspect"] == []
         assert signal["values"] == pytest.approx(truth, abs=0.3)
         assert len(signal["measured"]) == 5
         assert all(signal["values"][node] == truth[node] for node in signal["measured"])
@@ -264,6 +265,7 @@ def test_awkward_ids_get_their_own_topics_and_home_assistant_entities(tmp_path, 
             assert (entity["unit_of_measurement"], entity["expire_after"]) == ("°C", 180)
             assert rig.peer.texts(entity["availability_topic"]) == ["online"]
             (state,) = rig.published(entity["state_topic"], 1)
+            assert state.keys() == {"time", "value", "stddev", "source", "suspect"}
             expected = (None, "unknown") if node == nodes[-1] else (10 + index, "measured")
             assert Template(entity["value_template"]).render(value_json=state) == str(expected[0])
             attributes = Template(entity["json_attributes_template"]).render(value_json=state)
