@@ -1,0 +1,133 @@
+# Every key. Only network, graph.nodes, input.topic and input.period are required, and every other
+# line that is switched on shows the default. A line with no space after its # is an example:
+# take the # away to use it. After a change, run `gsp-monitor check` on the file.
+#
+# Paths are relative to this file. Durations take ms, s, m, h or d.
+# The reference is docs/configuration.md.
+
+network: greenhouse                 # results appear under gsp/greenhouse/
+
+mqtt:
+  host: 127.0.0.1
+  #port: 1883                       # 1883, or 8883 with tls
+  #username: monitor
+  # The password is never written here. Without a file it is $GSP_MONITOR_MQTT_PASSWORD.
+  # A bare file name, here and in tls, is looked for among systemd's credentials first.
+  #password_file: mqtt-password
+  # `tls: true` is enough for a broker whose certificate the system trusts.
+  #tls:
+    #ca_file: ca.crt                # a private authority
+    #cert_file: client.crt          # if the broker asks for a client certificate
+    #key_file: client.key           # its key, without a passphrase
+    #verify: true                   # false lets anyone on the way pose as the broker
+  #client_id: gsp-greenhouse        # must be unique; else made from the host name and network
+  protocol: "3.1.1"                 # or "5"
+  transport: tcp                    # or websockets
+  websocket_path: /mqtt
+  keepalive: 60s                    # a dead link is noticed within twice this
+  qos: 0                            # for readings, signal, error and per-sensor topics
+  subscriptions: exact              # wildcard suits brokers that cap them, but saves no traffic
+  subscription_batch: 100           # filters in one SUBSCRIBE
+  #max_packet_size: 131072          # the broker's limit in bytes; larger results are not sent
+  allow_relearn: false              # true lets a message on gsp/<network>/relearn start one
+
+graph:
+  # The sensors' ids. Or a CSV file of id, with x,y[,z] or lat,lon if you know where they are.
+  nodes: [north, north-east, east, south-east, south, south-west, west, north-west]
+  # The graph comes from edges, else from positions, else from the readings' correlations.
+  #edges: edges.csv                 # source,target[,weight]; or GraphML, GML
+  directed: false                   # true: a CSV edge leads only from its source to its target
+  operator: laplacian               # or normalized, adjacency
+
+# devices/ has an example for each common family of devices. Try one message with
+# `gsp-monitor decode CONFIG TOPIC PAYLOAD`.
+input:
+  period: 60s                       # one frame: how often the sensors report
+  #range: [-40, 60]                 # anything outside is dropped and counted
+  #unit: °C                         # for the pages and Home Assistant; nothing is converted
+  #grace: 15s                       # how long a frame waits for readings with their own time
+
+  topic: "sensors/{node}/temperature"
+  #topics:                          # sensors that fit no pattern
+    #west: annex/probe
+  format: json                      # which includes bare numbers; or senml
+  #value: probes[0].temperature     # the path to the number; else the whole payload
+  #time: ts                         # the path to the reading's own time; else its arrival
+  #timezone: Europe/Paris           # for times without an offset
+  scale: 1                          # the reading is the number times scale, plus offset
+  offset: 0
+  hold: 0s                          # for sensors that report on change: their longest silence
+
+  # For several kinds of message, list sources in place of the keys from topic to hold.
+  #sources:
+    #- topic: "zigbee2mqtt/{node}"
+      #value: temperature
+    #- topic: radio/events
+      #node: id                     # the path to the sensor's id, when the topic has none
+      #value: temperature_C
+
+learning:
+  min_snapshots: 50                 # frames to learn from, at least
+  max_snapshots: 2000               # learning ends here, even if it has not settled
+  min_duration: 0s                  # 1d insists on a whole daily cycle
+  #bandwidth: 3                     # graph frequencies in the signal; else found in the data
+  #history: history.csv             # a recording to learn from at the first start
+  relearn: true                     # learn again when the audit error stays too high
+
+sampling:
+  # Ask in one of three ways. With none, the set's size is the bandwidth, at most half the sensors.
+  # 1. By size, each a count or a percentage:
+  #sensors: 25%                     # heard in every frame
+  #audit: 1                         # resting sensors heard per frame, in turn
+  # 2. By readings per frame, which the daemon splits between those two:
+  #budget: 50%
+  # 3. By the error that you accept, as an RMSE in the sensors' unit:
+  #target_error: 0.3
+  method: refined                   # or iterative, the paper's Algorithm 1
+  estimator: adaptive               # or least_squares, the paper's
+  #pin: [north]                     # always in the sampling set
+  #exclude: [south]                 # never in it
+  #costs:                           # against 1 for the others, such as battery against mains
+    #east: 5
+
+output:
+  prefix: gsp                       # the first level or levels of every topic
+  per_sensor: false                 # also publish gsp/<network>/node/<id>
+  home_assistant: false             # announce each sensor by discovery; turns per_sensor on
+  discovery_prefix: homeassistant
+  #device_class: temperature        # Home Assistant's
+  max_queued: 1000                  # messages kept while the broker is away
+
+# Tell resting devices to report less often. Only this saves battery. It needs state_dir.
+# commands/ has examples for Tasmota and Zigbee2MQTT.
+#commands:
+  #topic: "sensors/{node}/interval"
+  #payload: "{interval}"            # in seconds
+  #restore_payload: default         # else payload, with normal_interval
+  #retain: true                     # the broker keeps it for a device that is asleep
+  #normal_interval: 60s
+  #resting_interval: 10m            # at least twice normal_interval
+  #names:                           # where a device's name is not its sensor's id
+    #west: annex
+  #min_gap: 1h                      # between commands to one device, to spare its flash
+  #per_second: 5                    # over all devices
+
+# Needed only when a recording, node list or edge list is ambiguous. The error names the key.
+#files:
+  #encoding: cp1250
+  #decimal: point                   # or comma
+  #date_order: dmy                  # or mdy, ymd
+  #timezone: Europe/Paris           # of times without an offset; else UTC
+  #node_column: room                # in a long table, the column that names the sensor
+  #field: temperature               # in a long table with several quantities, the one to read
+
+# Keeps what was learned across restarts. Leave it out under systemd, which provides one.
+#state_dir: state
+
+http:
+  #listen: 127.0.0.1:9464           # the default; or off. There is no authentication.
+  per_sensor_metrics: false         # three more series for each sensor
+
+log:
+  level: info                       # or debug, warning, error
+  format: text                      # or json
