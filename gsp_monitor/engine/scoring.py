@@ -22,7 +22,7 @@ class Score:
     share_saved: float | None  # of the recording's readings
     rmse: float | None  # over the cells that were estimated and have a reading
     median_error: float | None
-    expected_rmse: float | None
+    expected_rmse: float | None  # each frame weighs as many cells as it has in `rmse`
     coverage: float | None  # of those cells, the share within 1.96 stddev
     mean_rmse: float | None  # of each sensor's mean in learning
     round_robin_rmse: float | None  # of polling as many in turn and holding the last value
@@ -61,7 +61,7 @@ def score(run: Replay) -> Score:
         share_saved=1 - n_heard / n_readings if n_readings else None,
         rmse=root_mean_square(misses),
         median_error=float(np.median(sizes)) if sizes.size else None,
-        expected_rmse=root_mean_square(run.expected_rmse),
+        expected_rmse=root_mean_square(np.where(estimated, run.expected_rmse[:, None], np.nan)),
         coverage=float((sizes <= margins).mean()) if sizes.size else None,
         mean_rmse=root_mean_square((learning_mean(truth, start) - truth)[cells & ~run.measured]),
         round_robin_rmse=root_mean_square((polled - truth)[cells]),

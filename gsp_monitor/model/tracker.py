@@ -11,6 +11,7 @@ from gsp_monitor.model.model import Model, unwarp, warp
 
 # Turbulence is how much larger than modelled the squared misses of the whole network are now.
 TURBULENCE_GAIN = 0.3
+TURBULENCE_READINGS = 8  # fewer in a frame have less than the full gain
 TURBULENCE_CLIP = 6.0
 CLIPPED_SHARE = 0.85  # of a heavy-tailed mean square, what survives that clip
 LEAST_TURBULENCE = 1e-3
@@ -58,10 +59,12 @@ class Tracker:
         mean = model.mean_at(time)
         warped = warp(readings, recipe)
         anomalies, noise = warped - mean[nodes], model.noise[nodes]
-        prior, turbulence = self._belief, self.turbulence
+        prior, turbulence = self._belief, np.full(len(nodes), self.turbulence)
         self._belief, misses, miss_variances = prior.given(nodes, anomalies, noise)
         if recipe.adaptive and len(nodes):
-            surprises = self._adapt(nodes, misses, miss_variances)
+            turbulence = self._follow_turbulence(misses**2 / miss_variances)
+            surprises = misses**2 / (miss_variances * self.turbulence)
+            self._follow_restlessness(nodes, surprises, miss_variances)
             worst = int(surprises.argmax())
             # One bad reading makes the others look wrong too, so only the worst is set apart.
             if surprises[worst] > STARTLING:
@@ -101,18 +104,21 @@ class Tracker:
             return belief.loosened(np.maximum(self._restlessness, 0))
         return belief
 
-    def _adapt(self, nodes: IntArray, misses: FloatArray, variances: FloatArray) -> FloatArray:
-        """Learn from the misses, and return how surprising each is for these times."""
-        surprises = misses**2 / variances
-        level = np.minimum(surprises, TURBULENCE_CLIP * self.turbulence).mean() / CLIPPED_SHARE
-        gain = TURBULENCE_GAIN * min(1.0, len(nodes) / 8)
-        self.turbulence = max(self.turbulence + gain * (level - self.turbulence), LEAST_TURBULENCE)
-        surprises /= self.turbulence
+    def _follow_turbulence(self, surprises: FloatArray) -> FloatArray:
+        """Update it, and return what it would be without each reading, as if that were unread."""
+        before, count = self.turbulence, len(surprises)
+        pulls = np.minimum(surprises, TURBULENCE_CLIP * before) / CLIPPED_SHARE - before
+        gain = TURBULENCE_GAIN / max(count, TURBULENCE_READINGS)
+        self.turbulence = max(before + gain * float(pulls.sum()), LEAST_TURBULENCE)
+        return np.maximum(self.turbulence - gain * pulls, LEAST_TURBULENCE)
+
+    def _follow_restlessness(
+        self, nodes: IntArray, surprises: FloatArray, variances: FloatArray
+    ) -> None:
         excess = (np.minimum(surprises, RESTLESS_CLIP) - RESTLESS_ABOVE) * variances
         current = self._restlessness[nodes]
         implied = np.maximum(current, 0) + excess / np.maximum(self._unread_for[nodes], 1)
         self._restlessness[nodes] = current + RESTLESS_GAIN * (implied - current)
-        return surprises
 
     def _slopes(self, values: FloatArray, variances: FloatArray) -> FloatArray:
         """What a standard deviation in the model's unit is multiplied by in the sensors'."""

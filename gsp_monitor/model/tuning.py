@@ -16,6 +16,9 @@ MOST_FULL_NODES = 400
 CLEAR_GAIN = 0.99
 # A clean history cannot show what adapting is for, so it stays on unless it costs this much.
 ADAPTING_HARMS = 0.9
+# The band alone is a bold model. It must beat the general one by this much, untuned and tuned.
+BAND_WINS_AT_ONCE, BAND_WINS = 0.6, 0.9
+BAND = Recipe("band", persistence=0.0, adaptive=False)
 # A target is planned for with this much room, as errors vary.
 TARGET_ROOM = 0.9
 
@@ -45,12 +48,11 @@ class Tuner:
         self._exact = lesson.spectrum.noiseless and fixed.get("structure", "band") == "band"
 
     def first_guess(self, plan: Plan) -> Recipe:
-        band = Recipe("band", persistence=0.0, adaptive=False)
         if self._exact:
-            return self._with(band)
+            return self._with(BAND)
         small = self._lesson.filled.shape[1] <= MOST_FULL_NODES
         general = self._with(Recipe("full" if small else "principal"))
-        return self._better(general, [self._with(band)], plan)
+        return self._better(general, [self._with(BAND)], plan, BAND_WINS_AT_ONCE)
 
     def recipe(self, start: Recipe, plan: Plan) -> Recipe:
         if self._exact or start.least_squares:
@@ -62,7 +64,8 @@ class Tuner:
             best = self._better(best, [self._with(best, daily=True)], plan)
         for name, rungs in (*LADDERS[best.structure].items(), ("persistence", PERSISTENCE)):
             best = self._climb(best, name, rungs, plan)
-        return self._better(best, [self._with(best, adaptive=False)], plan, ADAPTING_HARMS)
+        best = self._better(best, [self._with(best, adaptive=False)], plan, ADAPTING_HARMS)
+        return self._better(best, [self._with(BAND)], plan, BAND_WINS)
 
     def split(self, recipe: Recipe, budget: int, largest_set: int) -> Plan:
         """The best way to spend a budget. A tie goes to the larger set, which changes less."""
