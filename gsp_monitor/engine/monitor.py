@@ -153,7 +153,10 @@ class Monitor:
         history, joined = newcomers.appended_to(self.history)
         message = f"heard enough of {self.journal.names(joined)} to take into the model"
         self.journal.note(EventKind.JOINED, message, joined)
+        coming = self.request
         self.sample_from(history, self.examiner.study(history))
+        # That frame may have begun, and only these sensors were subscribed to in time.
+        self.request = self.last_request = coming
 
     def _describe(self, sampler: Sampler, faulty: IntArray) -> None:
         fitted, journal = sampler.fit, self.journal
