@@ -15,7 +15,7 @@ from pydantic import ValidationError
 from gsp_monitor.config.fields import parse_duration
 from gsp_monitor.config.input import MAX_DURATION, MIN_PERIOD
 from gsp_monitor.config.service import MqttConfig
-from gsp_monitor.config.syntax import NODE, check_pattern
+from gsp_monitor.config.syntax import NODE, check_network_name, check_pattern
 from gsp_monitor.errors import InputError, RunError
 from gsp_monitor.formats.setup import load_setup
 from gsp_monitor.formats.survey.families import Family, find_families
@@ -35,12 +35,6 @@ def _duration(text: str) -> float:
     if not MIN_PERIOD <= seconds <= MAX_DURATION:
         raise ValueError("give a duration from 1ms to 366d")
     return seconds
-
-
-def _network_name(text: str) -> str:
-    if not re.fullmatch(r"\w[\w.-]{0,63}", text):
-        raise ValueError("use up to 64 letters, digits, hyphens and underscores")
-    return text
 
 
 @click.command("init", context_settings={"show_default": True})
@@ -68,7 +62,12 @@ def _network_name(text: str) -> str:
 )
 @click.option("--field", metavar="NAME", help="The quantity to monitor, such as humidity.")
 @click.option("--period", type=_duration, metavar="TIME", help="The sensors' interval, if known.")
-@click.option("--network", type=_network_name, metavar="NAME", help="Else the field's name.")
+@click.option("--network", type=check_network_name, metavar="NAME", help="Else the field's name.")
+@click.option(
+    "--state-dir",
+    type=click.Path(file_okay=False, readable=False, path_type=Path),
+    help="Where the daemon will keep its state. Else in state, beside the file.",
+)
 @click.option("-o", "--output", type=FILE, default="gsp-monitor.yaml", help="The file to write.")
 @click.option("--force", is_flag=True, help="Replace the file if it exists.")
 def command(
@@ -77,6 +76,7 @@ def command(
     field: str | None,
     period: float | None,
     network: str | None,
+    state_dir: Path | None,
     output: Path,
     force: bool,
     **connection: Any,
@@ -102,7 +102,10 @@ def command(
     family = _choose(families)
     timing = measure_timing([tracks[key] for key in family.members.values()], end)
     network = network or "-".join(re.findall(r"[a-z0-9]+", family.field.lower()))[:40] or "sensors"
-    _write(output, starter_config(network, mqtt, family, timing, period), replace)
+    text = starter_config(
+        network, mqtt, family, timing, period, folder=output.parent, state_dir=state_dir
+    )
+    _write(output, text, replace)
     click.echo(f"Wrote {output}: {family.field} from {len(family.members)} sensors.")
     if not (period or timing.period):
         click.echo(

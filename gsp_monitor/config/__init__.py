@@ -1,11 +1,10 @@
 """The configuration: one model for each section, joined in `Config`."""
 
 import os
-import re
-import unicodedata
 from pathlib import Path
+from typing import Annotated
 
-from pydantic import Field, field_validator
+from pydantic import AfterValidator, Field
 
 from gsp_monitor.config.fields import ConfigPath, Section
 from gsp_monitor.config.input import InputConfig
@@ -17,6 +16,7 @@ from gsp_monitor.config.service import (
     MqttConfig,
     OutputConfig,
 )
+from gsp_monitor.config.syntax import check_network_name
 from gsp_monitor.config.tables import TableOptions
 
 __all__ = ["Config"]
@@ -31,7 +31,7 @@ def _state_directory_of_service() -> Path | None:
 class Config(Section):
     """Every key is optional here, because a replay needs none of those that the daemon does."""
 
-    network: str = "default"
+    network: Annotated[str, AfterValidator(check_network_name)] = "default"
     mqtt: MqttConfig = Field(default_factory=MqttConfig)
     graph: GraphConfig = Field(default_factory=GraphConfig)
     input: InputConfig = Field(default_factory=InputConfig)
@@ -43,13 +43,3 @@ class Config(Section):
     state_dir: ConfigPath | None = Field(default_factory=_state_directory_of_service)
     http: HttpConfig = Field(default_factory=HttpConfig)
     log: LogConfig = Field(default_factory=LogConfig)
-
-    @field_validator("network")
-    @classmethod
-    def _fit_for_topics(cls, name: str) -> str:
-        if not re.fullmatch(r"\w([\w .-]{0,62}[\w.-])?", unicodedata.normalize("NFC", name)):
-            raise ValueError(
-                "the name goes into topics and labels; use up to 64 letters, digits, spaces, "
-                "_ . and -, starting with a letter or digit"
-            )
-        return name

@@ -1,6 +1,7 @@
-"""The small languages of the `input` section: topic patterns, JSON paths and time zones."""
+"""The small languages of the configuration: names, topic patterns, JSON paths and time zones."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from datetime import UTC, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -16,6 +17,15 @@ _KEY = r"(?:[^.\[\\]|\\.)+"
 _INDEX = r"\[-?\d+\]"
 _PATH = re.compile(rf"(?:{_KEY}|{_INDEX})(?:\.{_KEY}|{_INDEX})*", re.DOTALL)
 _STEP = re.compile(rf"\[(-?\d+)\]|\.?({_KEY})", re.DOTALL)
+
+
+def check_network_name(name: str) -> str:
+    if not re.fullmatch(r"\w([\w .-]{0,62}[\w.-])?", unicodedata.normalize("NFC", name)):
+        raise ValueError(
+            "the name goes into topics and labels; use up to 64 letters, digits, spaces, "
+            "_ . and -, starting with a letter or digit"
+        )
+    return name
 
 
 def parse_path(text: str) -> Steps:

@@ -19,8 +19,7 @@ from gsp_monitor.service.client import PASSWORD_VARIABLE
 from gsp_monitor.service.embedded import free_port
 from tests.support import devices
 from tests.support.broker import Mosquitto, Peer, any_broker, wait_for
-
-ROOMS = ("007", "first floor/séjour", "no")
+from tests.support.starter import ROOMS, init, retain_readings
 
 
 @pytest.fixture(autouse=True)
@@ -28,29 +27,11 @@ def _in_a_scratch_directory(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def retain_readings(port, **mqtt):
-    with Peer(port, **mqtt) as peer:
-        for name in ROOMS:
-            message = devices.zigbee2mqtt(name, 21.5, 0)
-            peer.publish(*message, qos=1, retain=True).wait_for_publish(60)
-
-
 @pytest.fixture
 def port(tmp_path_factory):
     with any_broker(tmp_path_factory.mktemp("broker")) as broker:
         retain_readings(broker.port)
         yield broker.port
-
-
-def init(port, *arguments):
-    """Listens for longer if a loaded machine delivered too little in time."""
-    for duration in ("300ms", "2s", "15s"):
-        result = CliRunner().invoke(
-            cli, ["init", f"--port={port}", f"--duration={duration}", *arguments]
-        )
-        if not any(f"Messages heard: {n}\n" in result.output for n in range(len(ROOMS))):
-            break
-    return result
 
 
 def test_retained_readings_make_a_configuration_that_passes_check(port, tmp_path):

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
+from pathlib import Path
 
 from gsp_monitor.config.service import MqttConfig
 from gsp_monitor.config.syntax import NODE
@@ -16,16 +17,24 @@ Lines = Iterator[str]
 
 
 def starter_config(
-    network: str, mqtt: MqttConfig, family: Family, timing: Timing, period: float | None = None
+    network: str,
+    mqtt: MqttConfig,
+    family: Family,
+    timing: Timing,
+    period: float | None = None,
+    *,
+    folder: Path = Path(),
+    state_dir: Path | None = None,
 ) -> str:
-    """`period` overrides the measured one."""
+    """`period` overrides the measured one. `folder` is where the file will be."""
+    state = _path(state_dir, folder) if state_dir else "state"
     lines = [
         "# Written by `gsp-monitor init`. After a change, run `gsp-monitor check` on this file.",
         "",
         _line(f"network: {_quote(network)}", "results appear under gsp/<network>/"),
         "",
         "mqtt:",
-        *_indent(_mqtt(mqtt)),
+        *_indent(_mqtt(mqtt, folder)),
         "",
         "input:",
         *_indent(_input(family, timing, period)),
@@ -34,7 +43,7 @@ def starter_config(
         "# sampling:",
         _line("#   budget: 25%", "readings per frame; or target_error: 0.3"),
         "",
-        _line("state_dir: state", "keeps what was learned across restarts"),
+        _line(f"state_dir: {state}", "keeps what was learned across restarts"),
         "",
         "graph:",
         "  # The sensors that were heard. Add any that were silent, and remove any that do not",
@@ -45,19 +54,19 @@ def starter_config(
     return "\n".join(_align(line) for line in lines) + "\n"
 
 
-def _mqtt(mqtt: MqttConfig) -> Lines:
+def _mqtt(mqtt: MqttConfig, folder: Path) -> Lines:
     yield f"host: {_quote(mqtt.host)}"
     yield f"port: {mqtt.port}"
     if mqtt.username is not None:
         yield f"username: {_quote(mqtt.username)}"
     if mqtt.password_file:
-        yield f"password_file: {_quote(str(mqtt.password_file.absolute()))}"
+        yield f"password_file: {_path(mqtt.password_file, folder)}"
     elif mqtt.username is not None:
         yield _line("# password_file: mqtt-password", "else from GSP_MONITOR_MQTT_PASSWORD")
     if mqtt.tls:
         files = mqtt.tls.model_dump(exclude_defaults=True)
         yield "tls:" if files else "tls: true"
-        yield from (f"  {key}: {_quote(str(path.absolute()))}" for key, path in files.items())
+        yield from (f"  {key}: {_path(path, folder)}" for key, path in files.items())
 
 
 def _input(family: Family, timing: Timing, given_period: float | None) -> Lines:
@@ -124,6 +133,12 @@ def _quote(text: str) -> str:
     """Double-quoted YAML, which keeps `007` and `no` text. It is a superset of JSON's strings."""
     quoted = json.dumps(text, ensure_ascii=False)
     return "".join(char if char.isprintable() else f"\\U{ord(char):08x}" for char in quoted)
+
+
+def _path(path: Path, folder: Path) -> str:
+    """A file beside the configuration keeps its bare name, so systemd's credentials can apply."""
+    beside = path.parent.resolve() == folder.resolve()
+    return _quote(path.name if beside else str(path.absolute()))
 
 
 def _natural_order(name: str) -> list[str]:
