@@ -1,0 +1,217 @@
+# promtool test rules gsp-monitor.rules.test.yml
+# Each alert must wait, then fire for the network called bad and for no other.
+rule_files: [gsp-monitor.rules.yml]
+evaluation_interval: 1m
+
+tests:
+  - interval: 1m
+    input_series:
+      - {series: 'up{job="gsp-monitor", instance="bad"}', values: 0x20}
+      - {series: 'up{job="gsp-monitor", instance="good"}', values: 1x20}
+      - {series: 'up{job="other", instance="other"}', values: 0x20}
+    alert_rule_test:
+      - {alertname: GspMonitorDown, eval_time: 4m}
+      - alertname: GspMonitorDown
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {job: gsp-monitor, instance: bad, severity: critical}
+            exp_annotations:
+              summary: "bad cannot be scraped. Check the service and http.listen."
+
+  - interval: 1m
+    input_series:
+      - {series: 'gsp_monitor_connected{network="bad"}', values: 0x20}
+      - {series: 'gsp_monitor_connected{network="blip"}', values: 1 0 0 1x20}
+    alert_rule_test:
+      - {alertname: GspMonitorDisconnected, eval_time: 4m}
+      - alertname: GspMonitorDisconnected
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {network: bad, severity: critical}
+            exp_annotations:
+              summary: "bad has no broker. /-/ready says why."
+
+  - interval: 1m
+    input_series:
+      - {series: 'gsp_monitor_last_message_age_seconds{network="bad"}', values: 0+60x30}
+      - {series: 'gsp_monitor_period_seconds{network="bad"}', values: 60x30}
+      - {series: 'gsp_monitor_connected{network="bad"}', values: 1x30}
+      - {series: 'gsp_monitor_last_message_age_seconds{network="hourly"}', values: 0+60x30}
+      - {series: 'gsp_monitor_period_seconds{network="hourly"}', values: 3600x30}
+      - {series: 'gsp_monitor_connected{network="hourly"}', values: 1x30}
+      - {series: 'gsp_monitor_last_message_age_seconds{network="offline"}', values: 0+60x30}
+      - {series: 'gsp_monitor_period_seconds{network="offline"}', values: 60x30}
+      - {series: 'gsp_monitor_connected{network="offline"}', values: 0x30}
+    alert_rule_test:
+      - {alertname: GspMonitorHearsNothing, eval_time: 20m}
+      - alertname: GspMonitorHearsNothing
+        eval_time: 22m
+        exp_alerts:
+          - exp_labels: {network: bad, severity: critical}
+            exp_annotations:
+              summary: "bad hears no sensor. Check input.topic and the broker's ACL."
+
+  - interval: 1m
+    input_series:
+      - {series: 'gsp_monitor_frames_total{network="bad"}', values: 0+1x10 10x40}
+      - {series: 'gsp_monitor_last_message_age_seconds{network="bad"}', values: 3x50}
+      - {series: 'gsp_monitor_frames_total{network="good"}', values: 0+1x50}
+      - {series: 'gsp_monitor_last_message_age_seconds{network="good"}', values: 3x50}
+      - {series: 'gsp_monitor_frames_total{network="daily"}', values: 7x50}
+      - {series: 'gsp_monitor_last_message_age_seconds{network="daily"}', values: 0+60x50}
+    alert_rule_test:
+      - {alertname: GspMonitorStalled, eval_time: 30m}
+      - alertname: GspMonitorStalled
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {network: bad, severity: critical}
+            exp_annotations:
+              summary: "bad has stood still for 20 minutes. Restart it."
+
+  - interval: 1m
+    input_series:
+      - {series: 'gsp_monitor_connections_total{network="bad"}', values: 1+2x30}
+      - {series: 'gsp_monitor_connections_total{network="blip"}', values: 1x5 2x25}
+    alert_rule_test:
+      - {alertname: GspMonitorReconnecting, eval_time: 5m}
+      - alertname: GspMonitorReconnecting
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {network: bad, severity: warning}
+            exp_annotations:
+              summary: "bad keeps reconnecting. Is mqtt.client_id used twice?"
+
+  - interval: 1m
+    input_series:
+      - {series: 'gsp_monitor_subscriptions_refused{network="bad"}', values: 3x10}
+      - {series: 'gsp_monitor_subscriptions_refused{network="good"}', values: 0x10}
+    alert_rule_test:
+      - {alertname: GspMonitorSubscriptionsRefused, eval_time: 4m}
+      - alertname: GspMonitorSubscriptionsRefused
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {network: bad, severity: warning}
+            exp_annotations:
+              summary: "bad is refused 3 topics. Check the broker's ACL."
+
+  - interval: 1m
+    input_series:
+      - {series: 'gsp_monitor_readings_accepted_total{network="bad"}', values: 0x40}
+      - {series: 'gsp_monitor_readings_dropped_total{network="bad", reason="missing_field"}', values: 0+5x40}
+      - {series: 'gsp_monitor_readings_accepted_total{network="good"}', values: 0+3x40}
+      - {series: 'gsp_monitor_readings_dropped_total{network="good", reason="resting"}', values: 0+9x40}
+      - {series: 'gsp_monitor_readings_dropped_total{network="good", reason="late"}', values: 0+1x40}
+    alert_rule_test:
+      - {alertname: GspMonitorDroppingReadings, eval_time: 25m}
+      - alertname: GspMonitorDroppingReadings
+        eval_time: 35m
+        exp_alerts:
+          - exp_labels: {network: bad, severity: warning}
+            exp_annotations:
+              summary: "bad drops most readings. The status has examples."
+
+  - interval: 1m
+    input_series:
+      - {series: 'gsp_monitor_messages_lost_total{network="bad", reason="too_large"}', values: 0+1x30}
+      - {series: 'gsp_monitor_messages_lost_total{network="good", reason="superseded"}', values: 0+9x30}
+      - {series: 'gsp_monitor_messages_lost_total{network="blip", reason="connection_lost"}', values: 0 1x30}
+    alert_rule_test:
+      - {alertname: GspMonitorLosingResults, eval_time: 15m}
+      - alertname: GspMonitorLosingResults
+        eval_time: 22m
+        exp_alerts:
+          - exp_labels: {network: bad, reason: too_large, severity: warning}
+            exp_annotations:
+              summary: "bad keeps losing outgoing messages: too_large."
+
+  - interval: 1m
+    input_series:
+      - {series: 'gsp_monitor_sensors{network="bad", role="silent"}', values: 2x70}
+      - {series: 'gsp_monitor_sensors{network="bad", role="suspect"}', values: 0x70}
+      - {series: 'gsp_monitor_sensors{network="bad", role="resting"}', values: 9x70}
+    alert_rule_test:
+      - {alertname: GspMonitorSensorsFailing, eval_time: 59m}
+      - alertname: GspMonitorSensorsFailing
+        eval_time: 61m
+        exp_alerts:
+          - exp_labels: {network: bad, role: silent, severity: warning}
+            exp_annotations:
+              summary: "bad has 2 silent sensors. The status names them."
+
+  - interval: 1m
+    input_series:
+      - {series: 'gsp_monitor_sensors_never_heard{network="bad"}', values: 2x370}
+      - {series: 'gsp_monitor_sensors_never_heard{network="slow"}', values: 2x180 0x190}
+    alert_rule_test:
+      - {alertname: GspMonitorSensorsNeverHeard, eval_time: 359m}
+      - alertname: GspMonitorSensorsNeverHeard
+        eval_time: 361m
+        exp_alerts:
+          - exp_labels: {network: bad, severity: warning}
+            exp_annotations:
+              summary: "bad has never heard 2 sensors. Check their ids."
+
+  - interval: 1m
+    input_series:
+      - {series: 'gsp_monitor_target_met{network="bad"}', values: 0x130}
+      - {series: 'gsp_monitor_target_met{network="good"}', values: 0x60 1x70}
+    alert_rule_test:
+      - {alertname: GspMonitorTargetMissed, eval_time: 119m}
+      - alertname: GspMonitorTargetMissed
+        eval_time: 121m
+        exp_alerts:
+          - exp_labels: {network: bad, severity: warning}
+            exp_annotations:
+              summary: "bad misses sampling.target_error."
+
+  - interval: 1m
+    input_series:
+      - {series: 'gsp_monitor_coverage_ratio{network="bad"}', values: 0.6x130}
+      - {series: 'gsp_monitor_coverage_ratio{network="good"}', values: 0.9x130}
+    alert_rule_test:
+      - {alertname: GspMonitorErrorBarsTooNarrow, eval_time: 119m}
+      - alertname: GspMonitorErrorBarsTooNarrow
+        eval_time: 121m
+        exp_alerts:
+          - exp_labels: {network: bad, severity: warning}
+            exp_annotations:
+              summary: "bad has 60% of audits within its 95% intervals."
+
+  - interval: 1m
+    input_series:
+      - {series: 'gsp_monitor_devices_ignoring{network="bad"}', values: 2x70}
+      - {series: 'gsp_monitor_devices_ignoring{network="good"}', values: 0x70}
+    alert_rule_test:
+      - {alertname: GspMonitorDevicesIgnoreCommands, eval_time: 59m}
+      - alertname: GspMonitorDevicesIgnoreCommands
+        eval_time: 61m
+        exp_alerts:
+          - exp_labels: {network: bad, severity: warning}
+            exp_annotations:
+              summary: "bad is ignored by 2 devices. The status names them."
+
+  - interval: 1m
+    input_series:
+      - {series: 'gsp_monitor_state_last_save_successful{network="bad"}', values: 0x20}
+      - {series: 'gsp_monitor_state_last_save_successful{network="good"}', values: 1x20}
+    alert_rule_test:
+      - {alertname: GspMonitorStateNotSaved, eval_time: 14m}
+      - alertname: GspMonitorStateNotSaved
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {network: bad, severity: warning}
+            exp_annotations:
+              summary: "bad cannot save its state. Check state_dir and its disk."
+
+  - interval: 1m
+    input_series:
+      - {series: 'gsp_monitor_config_last_reload_successful{network="bad"}', values: 0x10}
+      - {series: 'gsp_monitor_config_last_reload_successful{network="good"}', values: 1x10}
+    alert_rule_test:
+      - {alertname: GspMonitorReloadFailed, eval_time: 4m}
+      - alertname: GspMonitorReloadFailed
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {network: bad, severity: warning}
+            exp_annotations:
+              summary: "bad refused its new configuration, and would not restart with it."
