@@ -5,16 +5,15 @@ from pathlib import Path
 from typing import Any, get_args
 
 import click
-from tqdm import tqdm
 
 from gsp_monitor.cli.destinations import check_destinations
 from gsp_monitor.cli.flag_types import FILE, CountOrShare, edges_option, nodes_option, range_option
+from gsp_monitor.cli.replay_report import write_report
 from gsp_monitor.cli.replay_summary import summary_document, summary_text
 from gsp_monitor.cli.table_options import table_options
 from gsp_monitor.cli.trial import Flags, Trial, given, load_trial
 from gsp_monitor.config.method import Estimator, Method
 from gsp_monitor.config.tables import TableOptions
-from gsp_monitor.engine.replay import Replay
 from gsp_monitor.engine.scoring import score
 from gsp_monitor.errors import InputError
 from gsp_monitor.formats.estimates_csv import write_estimates
@@ -63,6 +62,9 @@ def _positive(context: click.Context, flag: click.Parameter, error: float | None
     help="End learning after exactly this many rows.",
 )
 @click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+@click.option(
+    "--report", type=FILE, metavar="FILE.html", help="Write a report to open in a browser."
+)
 @click.option("--output", type=FILE, metavar="FILE.csv", help="Write every value and estimate.")
 @table_options
 def command(
@@ -73,6 +75,7 @@ def command(
     value_range: tuple[float, float] | None,
     learn: int | None,
     as_json: bool,
+    report: Path | None,
     output: Path | None,
     table: TableOptions,
     **sampling: Any,
@@ -83,18 +86,20 @@ def command(
     """
     graph, limits = given(nodes=nodes, edges=edges), given(range=value_range)
     trial = load_trial(readings, config, Flags(table, graph, limits, given(**sampling), learn))
-    destinations = given(**{"--output": output})
+    destinations = given(**{"--output": output, "--report": report})
     check_destinations(destinations, _files_read(trial, readings, config))
     if as_json and STANDARD_OUTPUT in destinations.values():
         raise InputError(f"--json needs {STANDARD_OUTPUT} for itself; write to a file instead")
     for note in trial.notes:
         click.echo(f"Note: {note}", err=True)
 
-    run = _run(trial, "Replaying")
+    run = trial.run("Replaying")
     result, unit = score(run), trial.config.input.unit or ""
     verdict = judge(run, result, unit)
     if output:
         write_estimates(output, run.network.nodes, run.times, run.values, run.stddev, run.measured)
+    if report:
+        write_report(report, readings.name, trial, run, result, verdict)
     if as_json:
         click.echo(to_json(summary_document(run, result, verdict, unit, trial.notes)))
     else:
@@ -106,10 +111,3 @@ def _files_read(trial: Trial, *named: Path | None) -> list[Path]:
     graph = trial.config.graph
     paths = (*named, graph.nodes, graph.edges, trial.config.learning.history)
     return [path for path in paths if isinstance(path, Path)]
-
-
-def _run(trial: Trial, label: str) -> Replay:
-    rows = len(trial.recording.times)
-    # `disable=None` shows the bar only on a terminal.
-    with tqdm(total=rows, desc=label, unit=" rows", leave=False, disable=None) as bar:
-        return trial.run(bar.update)

@@ -1,11 +1,12 @@
 """A recording with all that a replay of it needs, from a configuration and the flags over it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from tqdm import tqdm
 
 from gsp_monitor.config import Config
 from gsp_monitor.config.input import MIN_PERIOD
@@ -37,6 +38,7 @@ class Flags:
 
 @dataclass(frozen=True)
 class Trial:
+    written: dict[str, Any]  # the configuration file's keys, as text; empty without one
     config: Config  # with the flags applied
     network: Network
     settings: Settings
@@ -45,15 +47,23 @@ class Trial:
     hold: float
     notes: tuple[str, ...]  # what was skipped, merged or assumed in the files
 
-    def run(self, on_frame: Callable[[], object]) -> Replay:
-        return replay(
-            self.network,
-            self.settings,
-            self.recording,
-            history=self.history,
-            hold=self.hold,
-            on_frame=on_frame,
-        )
+    def run(self, label: str) -> Replay:
+        """With a progress bar, if standard error is a terminal."""
+        rows = len(self.recording.times)
+        with tqdm(total=rows, desc=label, unit=" rows", leave=False, disable=None) as bar:
+            return replay(
+                self.network,
+                self.settings,
+                self.recording,
+                history=self.history,
+                hold=self.hold,
+                on_frame=bar.update,
+            )
+
+    def with_sampling(self, keys: Keys) -> "Trial":
+        config = _sampling_with(self.config, keys)
+        settings = replace(self.settings, sampling=config.sampling)
+        return replace(self, config=config, settings=settings)
 
     def learning_for(self, rows: int) -> "Trial":
         """The engine counts the history's frames too."""
@@ -65,7 +75,7 @@ def given(**flags: Any) -> Keys:
     return {key: value for key, value in flags.items() if value is not None}
 
 
-def flag_for(key: object) -> str:
+def _flag_for(key: object) -> str:
     return f"--{str(key).replace('_', '-')}"
 
 
@@ -110,15 +120,16 @@ def load_trial(readings: Path, config_path: Path | None, flags: Flags) -> Trial:
             f"--learn {flags.learn} leaves none of the {len(recording.times):,} rows of {readings} "
             "to estimate; give fewer, such as a third of them"
         )
-    trial = Trial(config, network, settings, recording, history, max(holds), tuple(notes))
+    written = file.document.data if file else {}
+    trial = Trial(written, config, network, settings, recording, history, max(holds), tuple(notes))
     return trial.learning_for(flags.learn) if flags.learn else trial
 
 
-def sampling_with(config: Config, keys: Keys) -> Config:
+def _sampling_with(config: Config, keys: Keys) -> Config:
     """One way to ask for readings replaces the others, which it could not be combined with."""
     asked = [way for way in WAYS_TO_ASK if keys.keys() & way]
     if len(asked) > 1:
-        names = " and ".join(flag_for(key) for way in asked for key in way if key in keys)
+        names = " and ".join(_flag_for(key) for way in asked for key in way if key in keys)
         raise InputError(
             f"{names} cannot be combined; give --sensors and --audit, or --budget, "
             "or --target-error"
@@ -134,7 +145,7 @@ def _with_flags(config: Config, flags: Flags) -> Config:
     update = {
         name: getattr(config, name).model_copy(update=keys) for name, keys in sections.items()
     }
-    return sampling_with(config.model_copy(update=update), flags.sampling)
+    return _sampling_with(config.model_copy(update=update), flags.sampling)
 
 
 def _check_sampling(
@@ -143,7 +154,7 @@ def _check_sampling(
     findings = list(check_sampling(config, network.nodes))
     for key, problem in findings:
         if key[1] in flags.sampling:
-            raise InputError(f"{flag_for(key[1])}: {problem}")
+            raise InputError(f"{_flag_for(key[1])}: {problem}")
     if findings and file:
         raise refusal(file.path, (file.document.problem(*finding) for finding in findings))
 

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from typing import Any, NamedTuple
+from urllib.parse import parse_qs
 
 from gsp_monitor.config.service import Address, HttpConfig
 from gsp_monitor.errors import RunError
@@ -21,6 +22,8 @@ from gsp_monitor.web.view import LiveView
 MAX_CLIENTS = 32
 CLIENT_TIMEOUT = 10.0
 STALLED_AFTER = 600.0
+# After drawing the page, its thread leaves the processor to the frames for so many times as long.
+PAGE_REST, LONGEST_PAGE_REST = 20, 2.0
 
 
 class Response(NamedTuple):
@@ -34,8 +37,7 @@ class HttpService:
         self.show(view)
         self._config = HttpConfig(listen=None)
         self._server: _Server | None = None
-        self._page: tuple[LiveView, bytes] | None = None
-        self._page_lock = threading.Lock()
+        self._page = _PageCache()
 
     def show(self, view: LiveView) -> None:
         self.view, self._shown_at = view, time.monotonic()
@@ -60,11 +62,13 @@ class HttpService:
             self._server.server_close()
             self._server = None
 
-    def respond(self, path: str) -> Response:
+    def respond(self, target: str) -> Response:
         view = self.view
+        path, _, query = target.partition("?")
         match path:
             case "/":
-                return Response(self._render_page(view), "text/html; charset=utf-8")
+                find = parse_qs(query).get("find", [""])[0].strip()
+                return Response(self._page.get(view, find), "text/html; charset=utf-8")
             case "/metrics":
                 body = metrics.render_metrics(view, self._config.per_sensor_metrics)
                 return Response(body, metrics.CONTENT_TYPE)
@@ -76,15 +80,6 @@ class HttpService:
             case "/-/ready":
                 return _verdict("ready", view.link.problem)
         return Response(b"not found\n", status=HTTPStatus.NOT_FOUND)
-
-    def _render_page(self, view: LiveView) -> bytes:
-        """Once for each snapshot, however many people look."""
-        from gsp_monitor.web.status_page import render_status_page
-
-        with self._page_lock:
-            if self._page is None or self._page[0] is not view:
-                self._page = (view, render_status_page(view).encode())
-            return self._page[1]
 
     def _start(self, config: HttpConfig) -> "_Server | None":
         if config.listen is None:
@@ -102,6 +97,30 @@ class HttpService:
             return None
         threading.Thread(target=server.serve_forever, name="http", daemon=True).start()
         return server
+
+
+class _PageCache:
+    """Draws the page once for each snapshot at most, and seldom, however many people look."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._latest: tuple[LiveView, str, bytes] | None = None
+        self._rest_until = 0.0
+
+    def get(self, view: LiveView, find: str) -> bytes:
+        # A daemon that nobody looks at never pays for the templates' memory.
+        from gsp_monitor.web.status_page import render_status_page
+
+        with self._lock:
+            rest = max(self._rest_until - time.monotonic(), 0.0)
+            if self._latest and self._latest[1] == find and (rest or self._latest[0] is view):
+                return self._latest[2]
+            time.sleep(rest)
+            started = time.thread_time()
+            self._latest = (view, find, render_status_page(view, find).encode())
+            rest = min(PAGE_REST * (time.thread_time() - started), LONGEST_PAGE_REST)
+            self._rest_until = time.monotonic() + rest
+            return self._latest[2]
 
 
 def _verdict(good: str, problem: str | None) -> Response:
@@ -141,7 +160,7 @@ class _Handler(BaseHTTPRequestHandler):
 
     def do_GET(self) -> None:
         try:
-            response = self.server.respond(self.path.partition("?")[0])
+            response = self.server.respond(self.path)
         except Exception as error:  # a fault in a page is no reason to stop monitoring
             log.warning("cannot answer %s: %r", self.path, error)
             response = Response(b"see the log\n", status=HTTPStatus.INTERNAL_SERVER_ERROR)

@@ -2,6 +2,8 @@
 
 import math
 
+from gsp_monitor.formats.times import format_time
+
 UNKNOWN = "unknown"
 _SPANS = (("days", 86400), ("h", 3600), ("min", 60))
 
@@ -18,8 +20,8 @@ def number(value: float | None, digits: int = 3) -> str:
     return f"{value:,.{max(digits - 1 - magnitude, 0)}f}"
 
 
-def amount(value: float | None, unit: str) -> str:
-    text = number(value)
+def amount(value: float | None, unit: str, digits: int = 3) -> str:
+    text = number(value, digits)
     return f"{text} {unit}" if unit and text != UNKNOWN else text
 
 
@@ -44,3 +46,20 @@ def span(seconds: float) -> str:
         if seconds >= 2 * length:
             return f"{seconds / length:,.0f} {name}"
     return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.2g} s"
+
+
+def in_steps_of(step: float, value: float) -> str:
+    """With as many decimals as the step has."""
+    decimals = max(-math.floor(math.log10(step) + 1e-9), 0)
+    if decimals > 5 or abs(value) >= 1e7:
+        return f"{value:.6g}"
+    return f"{value:,.{decimals}f}"
+
+
+def reading(value: float, unit: str = "") -> str:
+    """A sensor's value: a digit more than an error gets."""
+    return amount(value, unit, digits=4)
+
+
+def moment(unix: float) -> str:
+    return format_time(math.floor(unix)).replace("T", " ").removesuffix("Z")

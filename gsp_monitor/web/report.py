@@ -1,0 +1,89 @@
+"""The replay report: one file that answers whether the method would work for a network."""
+
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import NamedTuple
+
+import numpy as np
+
+from gsp_monitor.arrays import FloatArray
+from gsp_monitor.engine.outputs import Role
+from gsp_monitor.engine.replay import Replay
+from gsp_monitor.engine.scoring import Score, misses_of, root_mean_square
+from gsp_monitor.spectral import graph_from_readings
+from gsp_monitor.web import report_charts as charts
+from gsp_monitor.web.chart import Chart
+from gsp_monitor.web.floor_plan import floor_plan
+from gsp_monitor.web.network_map import NetworkMap, network_map
+from gsp_monitor.web.pages import render
+from gsp_monitor.web.verdict import Verdict, chosen_sensors
+from gsp_monitor.web.words import amount
+
+MOST_EVENTS = 200
+
+
+@dataclass(frozen=True)
+class Report:
+    name: str  # of the recording
+    unit: str
+    run: Replay
+    score: Score
+    verdict: Verdict
+    curve: charts.BudgetCurve | None
+    problems: list[str]
+    config: str  # YAML for the daemon
+
+
+class Example(NamedTuple):
+    kind: str
+    node: str
+    rmse: float
+    chart: Chart
+
+
+def render_report(report: Report) -> str:
+    run, misses = report.run, misses_of(report.run)
+    errors = np.array([root_mean_square(column) for column in misses.T], dtype=float)
+    scored = report.score.rmse is not None
+    return render(
+        "report.html",
+        "copy.js",
+        report=report,
+        version=version("gsp-monitor"),
+        chosen=chosen_sensors(run),
+        events=run.events[:MOST_EVENTS],
+        map=_map(run, errors, report.unit) if report.score.frames else None,
+        budget_chart=charts.budget_chart(report.curve) if report.curve else None,
+        examples=_examples(run, misses, errors) if scored else [],
+        error_chart=charts.error_chart(run, misses) if scored else None,
+        coverage_chart=charts.coverage_chart(run, misses) if scored else None,
+    )
+
+
+def _map(run: Replay, errors: FloatArray, unit: str) -> NetworkMap:
+    network, chosen = run.network, set(chosen_sensors(run))
+    graph = network.adjacency
+    if graph is None and network.coordinates is None:
+        graph = graph_from_readings(run.truth[: run.learned_rows or None])
+    roles = [Role.SAMPLED if node in chosen else Role.RESTING for node in network.nodes]
+
+    def title_of(index: int) -> str:
+        node = network.nodes[index]
+        return f"{node}: {'chosen' if node in chosen else f'RMSE {amount(errors[index], unit)}'}"
+
+    shown = np.where([node in chosen for node in network.nodes], np.nan, errors)
+    return network_map(floor_plan(network, graph), roles, shown, title_of)
+
+
+def _examples(run: Replay, misses: FloatArray, errors: FloatArray) -> list[Example]:
+    ranked = np.argsort(errors)[: np.isfinite(errors).sum()].tolist()
+    picks = {ranked[(len(ranked) - 1) // 2]: "A typical sensor", ranked[-1]: "The worst sensor"}
+    return [
+        Example(
+            kind,
+            run.network.nodes[node],
+            errors[node],
+            charts.sensor_chart(run, misses, node, worst=node == ranked[-1]),
+        )
+        for node, kind in picks.items()
+    ]

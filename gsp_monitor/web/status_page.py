@@ -1,0 +1,106 @@
+"""The page at `/`: what the daemon is doing, what it saves, and how wrong it is."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gsp_monitor.arrays import FloatArray
+from gsp_monitor.engine.inputs import Network
+from gsp_monitor.engine.outputs import Role, Status
+from gsp_monitor.web.axes import Axis, linear_axis, log_axis, time_axis
+from gsp_monitor.web.chart import Chart
+from gsp_monitor.web.floor_plan import FloorPlan, floor_plan
+from gsp_monitor.web.network_map import network_map
+from gsp_monitor.web.pages import render
+from gsp_monitor.web.view import LiveView
+from gsp_monitor.web.words import reading, span
+
+MOST_ROWS = 250
+# Trouble first. Audited sensors stay among the resting, or the rows would jump with each frame.
+_RANKS = dict.fromkeys(Role, 3) | {Role.SUSPECT: 0, Role.SILENT: 1, Role.SAMPLED: 2}
+
+_latest_plan: tuple[Network, object, FloorPlan] | None = None
+
+
+class Row(NamedTuple):
+    node: str
+    role: Role
+    value: float
+    stddev: float
+    source: str
+    last_heard: str
+
+
+def render_status_page(view: LiveView, find: str = "") -> str:
+    """`find` narrows the table to the sensors whose id holds that text."""
+    nodes, roles = view.network.nodes, view.status.roles
+    values = view.frame.values if view.frame else np.full(len(nodes), np.nan)
+    wanted = find.casefold()
+    found = [index for index, node in enumerate(nodes) if wanted in node.casefold()]
+    found.sort(key=lambda index: _RANKS[roles[index]])
+
+    def title_of(index: int) -> str:
+        return f"{nodes[index]}: {reading(values[index], view.unit)}, {roles[index]}"
+
+    return render(
+        "status.html",
+        "refresh.js",
+        view=view,
+        error=view.frame.error if view.frame else None,
+        map=network_map(_plan_of(view), roles, values, title_of),
+        error_chart=_error_chart(view),
+        spectrum=_spectrum(view.status),
+        find=find,
+        n_found=len(found),
+        rows=[_row(view, values, index) for index in found[:MOST_ROWS]],
+    )
+
+
+def _plan_of(view: LiveView) -> FloorPlan:
+    global _latest_plan
+    network, graph = view.network, view.network.adjacency
+    if not _latest_plan or _latest_plan[0] is not network or _latest_plan[1] is not graph:
+        _latest_plan = (network, graph, floor_plan(network, graph))
+    return _latest_plan[2]
+
+
+def _row(view: LiveView, values: FloatArray, index: int) -> Row:
+    frame, value = view.frame, float(values[index])
+    source, stddev = "unknown", math.nan
+    if frame and math.isfinite(value):
+        source = "measured" if frame.measured[index] else "estimated"
+        stddev = float(frame.stddev[index])
+    # Against the frame, because the sensors' clock need not be the gateway's.
+    age = (frame.time if frame else view.time) - view.status.last_heard[index]
+    heard = "never" if math.isnan(age) else f"{span(age)} before" if age > 0 else "this frame"
+    return Row(view.network.nodes[index], view.status.roles[index], value, stddev, source, heard)
+
+
+def _error_chart(view: LiveView) -> Chart | None:
+    table = np.array([(t, e.expected_rmse, e.audit_rmse) for t, e in view.errors], dtype=float)
+    if len(table) < 2:
+        return None
+    # After the clock has jumped back, only what followed can go on one axis.
+    jumps = np.flatnonzero(np.diff(table[:, 0]) < 0)
+    times, expected, audited = table[jumps.max(initial=-1) + 1 :].T
+    target = view.status.target_error
+    chart = Chart(time_axis(times), linear_axis(np.r_[0, expected, audited, target or 0], 4))
+    chart.line("second", "found by audits", times, audited)
+    chart.line("ours", "expected", times, expected)
+    if target:
+        chart.level("goal", "target", target)
+    return chart
+
+
+def _spectrum(status: Status) -> Chart | None:
+    energies = status.energies
+    if not energies.size:
+        return None
+    indices = np.arange(len(energies))
+    inside = np.isin(indices, status.support)
+    marks = {x: f"{x:,.0f}" for x in linear_axis(indices).ticks if x % 1 == 0 and x < len(indices)}
+    chart = Chart(Axis(-0.5, len(indices) - 0.5, marks), log_axis(energies))
+    chart.bars("faint", "left out", indices[~inside], energies[~inside], 0.75)
+    chart.bars("ours", "recovered support", indices[inside], energies[inside], 0.75)
+    return chart
