@@ -1,5 +1,6 @@
 """A broker for the demo and the tests. It is not fit for production."""
 
+import signal
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -28,10 +29,14 @@ def embedded_broker(port: int | None = None) -> Iterator[int]:
         ) from None
     port = port or free_port()
     broker = Broker(port=port, listen=LOOPBACK, max_payload_size=MAX_PACKET_BYTES)
+    # The broker's process inherits the mask, so that after Ctrl-C its clients can leave first.
+    blocked = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGHUP})
     try:
         broker.start(timeout=60)
     except (OSError, RuntimeError) as error:
         raise RunError(f"the embedded broker did not start on port {port}: {error}") from None
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
     try:
         yield port
     finally:

@@ -1,0 +1,111 @@
+"""The demo's broker, daemon and sensors, joined by MQTT on loopback.
+
+The daemon runs on the sensors' clock, which moves on only when a frame has been dealt with. So
+hours pass in seconds, and a slow machine makes the demo slower but loses no reading.
+"""
+
+import json
+import math
+import queue
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from paho.mqtt.client import Client, MQTTMessage
+
+from gsp_monitor.arrays import FloatArray
+from gsp_monitor.config import Config
+from gsp_monitor.engine.inputs import Network
+from gsp_monitor.errors import RunError
+from gsp_monitor.formats.setup import Setup, settings_from
+from gsp_monitor.formats.topics import Topics, topic_level
+from gsp_monitor.service.client import build_client
+from gsp_monitor.service.daemon import Daemon
+from gsp_monitor.service.embedded import LOOPBACK, embedded_broker
+
+PATIENCE = 300.0  # seconds; it includes fitting a model
+
+Message = tuple[str, Any]  # the last level of one of the daemon's topics, and its JSON
+
+
+class Stage:
+    def __init__(self, setup: Setup, start: float) -> None:
+        self.config, self.settings = setup.config, setup.settings
+        self._frame = math.ceil(start / self.settings.period)
+        self._sensor_topics = list(setup.config.input.topics.values())
+        self._messages: queue.SimpleQueue[Message] = queue.SimpleQueue()
+        self._signals = 0
+        self._client = build_client(setup.config.mqtt, "demo-sensors")
+        self._client.on_message = self._on_message
+        self.daemon = Daemon(setup, clock=lambda: self.time)
+
+    @property
+    def time(self) -> float:
+        """The start of the frame that is played next."""
+        return self._frame * self.settings.period
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        with ExitStack() as stack:
+            work = stack.enter_context(ThreadPoolExecutor(1)).submit(self.daemon.run)
+            stack.callback(work.result)  # raises whatever ended the daemon
+            stack.callback(self.daemon.stop)
+            stack.callback(self._client.loop_stop)
+            stack.callback(self._client.disconnect)
+            try:
+                self._connect()
+                yield
+            except (TimeoutError, queue.Empty, ConnectionRefusedError):
+                raise RunError("the demo's broker stopped answering; run it again") from None
+
+    def play(self, readings: FloatArray) -> list[Message]:
+        """Let every sensor publish its reading, and return what the daemon publishes."""
+        before = self.daemon.settle(timeout=PATIENCE)
+        heard = before.link.filters
+        pairs = zip(self._sensor_topics, readings.tolist(), strict=True)
+        payloads = {topic: repr(value) for topic, value in pairs if not math.isnan(value)}
+        # The resting ones go first, or a subscription for the next frame could pick them up.
+        for topic in sorted(payloads, key=heard.__contains__):
+            self._client.publish(topic, payloads[topic])
+        self.daemon.settle(before.traffic.messages + len(heard & payloads.keys()), PATIENCE)
+        self._frame += 1
+        frames = self.daemon.settle(timeout=PATIENCE).traffic.frames
+        messages = []
+        while self._signals < frames or not self._messages.empty():
+            messages.append(self._messages.get(timeout=PATIENCE))
+            self._signals += messages[-1][0] == "signal"
+        return messages
+
+    def _connect(self) -> None:
+        topics, subscribed = Topics(self.config), threading.Event()
+        self._client.on_subscribe = lambda *_: subscribed.set()
+        self._client.connect(LOOPBACK, self.config.mqtt.port)
+        self._client.subscribe([(t, 0) for t in (topics.signal, topics.status, topics.events)])
+        self._client.loop_start()
+        if not subscribed.wait(PATIENCE):
+            raise TimeoutError
+
+    def _on_message(self, client: Client, userdata: Any, message: MQTTMessage) -> None:
+        self._messages.put((message.topic.rpartition("/")[2], json.loads(message.payload)))
+
+
+@contextmanager
+def open_stage(network: Network, sections: dict[str, Any], start: float) -> Iterator[Stage]:
+    """`sections` are those of a configuration. Nothing is written to disk."""
+    topics = {node: f"sensors/{topic_level(node)}" for node in network.nodes}
+    with embedded_broker() as port:
+        config = Config.model_validate(
+            {
+                **sections,
+                "mqtt": {"host": LOOPBACK, "port": port},
+                "input": {**sections["input"], "topics": topics},
+                "http": {"listen": f"{LOOPBACK}:0"},
+                "state_dir": None,
+            }
+        )
+        stage = Stage(Setup(Path(), config, network, settings_from(config), None, ()), start)
+        with stage.running():
+            yield stage
