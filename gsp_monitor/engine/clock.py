@@ -10,6 +10,7 @@ from gsp_monitor.arrays import BoolArray
 
 MOST_STRAYS = 50_000
 # A sensor has a vote, and a clock its support, for this many periods after they were last heard.
+# A vote also ends with as many missed frames, which pass in no time when a recording is played.
 MEMORY = 3
 
 
@@ -21,6 +22,7 @@ class Stray(NamedTuple):
     node: int
     value: float
     arrival: float
+    wanted: bool  # only these vote, as the majority is of them
 
 
 class NetworkClock:
@@ -32,6 +34,7 @@ class NetworkClock:
         self.outvoted: set[int] = set()
         self._period = period
         self._spoke_at = np.zeros(n_nodes)
+        self._missed = np.zeros(n_nodes, dtype=int)
         self._upheld_at = -math.inf
         self._strays: deque[Stray] = deque(maxlen=MOST_STRAYS)
         self._votes: dict[int, set[int]] = {}  # by the frame that they name
@@ -41,7 +44,7 @@ class NetworkClock:
         if not self.in_use:
             # Until the others have had their chance, the first to speak is no majority.
             self.in_use, self._spoke_at[:] = True, now
-        self._spoke_at[node] = now
+        self._spoke_at[node], self._missed[node] = now, 0
 
     def is_upheld(self, now: float) -> bool:
         return now - self._upheld_at <= MEMORY * self._period
@@ -54,7 +57,11 @@ class NetworkClock:
         self._keep([])
 
     def frame_closed(self, n_heard: int, wanted: BoolArray, now: float) -> None:
-        if self.in_use and self._is_majority(n_heard, wanted, now):
+        if not (self.in_use and n_heard):
+            return
+        is_majority = self._is_majority(n_heard, wanted, now)
+        self._missed += wanted
+        if is_majority:
             self._upheld_at = now
             stale = now - self._period
             self.outvoted |= {stray.node for stray in self._strays if stray.arrival < stale}
@@ -67,7 +74,7 @@ class NetworkClock:
             self._keep([])
         self._count(stray)
         # A backlog that is delivered late must not turn the clock back.
-        if backward and self.is_upheld(stray.arrival):
+        if not stray.wanted or (backward and self.is_upheld(stray.arrival)):
             return []
         if not self._is_majority(len(self._votes[stray.frame]), wanted, stray.arrival):
             return []
@@ -78,12 +85,13 @@ class NetworkClock:
         return adopted
 
     def _is_majority(self, count: int, wanted: BoolArray, now: float) -> bool:
-        voters = wanted & (now - self._spoke_at <= MEMORY * self._period)
-        return 2 * count > int(voters.sum())
+        recent = (now - self._spoke_at <= MEMORY * self._period) & (self._missed <= MEMORY)
+        return 2 * count > np.count_nonzero(wanted & recent)
 
     def _count(self, stray: Stray) -> None:
         self._strays.append(stray)
-        self._votes.setdefault(stray.frame, set()).add(stray.node)
+        if stray.wanted:
+            self._votes.setdefault(stray.frame, set()).add(stray.node)
 
     def _keep(self, strays: list[Stray]) -> None:
         self._strays.clear()

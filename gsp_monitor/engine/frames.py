@@ -146,7 +146,7 @@ class FrameAssembler:
         refusal = self._refuse_past(frame, node) if backward else None
         if refusal in (Refusal.DUPLICATE, Refusal.RESTING):
             return refusal
-        stray = Stray(time, frame, node, value, now)
+        stray = Stray(time, frame, node, value, now, bool(self._request.wanted[node]))
         if adopted := self.clock.vote(stray, self._request.wanted, backward):
             self._adopt(adopted, frame, backward)
             return None

@@ -119,3 +119,20 @@ def test_a_recording_played_in_no_time_keeps_every_frame_and_reading():
     for number, nodes in enumerate(rows):
         assert driver.send(nodes, time=START + number * PERIOD) == []
     assert (frame_numbers(driver), driver.heard) == (list(range(len(rows))), rows)
+
+
+def test_a_recording_in_which_most_sensors_die_plays_to_its_end():
+    driver = Driver(now=START + YEAR, grace=GRACE)
+    rows = [ALL[:alive] for alive in (12, 8, 5, 3) for _ in range(MEMORY + 2)]
+    for number, nodes in enumerate(rows):
+        driver.send(nodes, time=START + number * PERIOD)
+    assert driver.heard[: len(rows) - 2] == rows[:-2]
+
+
+def test_resting_sensors_that_share_a_wrong_time_zone_cannot_outvote_the_few_that_are_heard():
+    driver = Driver(grace=GRACE)
+    driver.learn(ahead=0)
+    resting = sorted(set(ALL) - driver.engine.listening)[:4]
+    assert driver.send(resting, time=driver.now + HOUR) == 4 * [Refusal.WRONG_CLOCK]
+    assert driver.play(1, ahead=0) == []
+    assert frame_numbers(driver) == list(range(len(driver.frames)))
