@@ -36,6 +36,12 @@ class FaultWatch:
         self._heard_in = np.full(n_nodes, -np.inf)
         self._left_range_in = np.full(n_nodes, -np.inf)
 
+    def distrust(self, suspect: BoolArray) -> None:
+        """Take over suspects found earlier. They count as stuck until a reading differs."""
+        self.suspect |= suspect
+        may_stick = suspect & np.isfinite(self._stuck_after)
+        self._runs[may_stick] = self._stuck_after[may_stick]
+
     def reject(self, nodes: IntArray, readings: FloatArray) -> BoolArray:
         """Which of a frame's readings are faults."""
         self._frame += 1
@@ -90,7 +96,7 @@ class FaultWatch:
         return bool((alike & related).sum() >= WITNESSES)
 
     def _stuck(self, nodes: IntArray, readings: FloatArray) -> BoolArray:
-        repeated = readings == self._latest[nodes]
+        repeated = (readings == self._latest[nodes]) | np.isnan(self._latest[nodes])
         limits = self._stuck_after[nodes]
         # A run that ends by itself may have been a habit, so the next may be longer.
         self._stuck_after[nodes[~repeated & (self._runs[nodes] >= limits)]] *= 2

@@ -114,7 +114,7 @@ class Monitor:
         sampler = Sampler(
             fitted, self.examiner, self.journal, before.drift.relearns if before else 0
         )
-        sampler.faults.suspect |= suspect
+        sampler.faults.distrust(suspect)
         if before:
             sampler.allowance.balance = before.allowance.balance
         if latest := self.latest:

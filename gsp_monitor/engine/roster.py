@@ -65,10 +65,10 @@ class Roster:
         return self._missed >= SILENT_AFTER
 
     def take_attendance(self, request: Request, heard: BoolArray, connected: bool) -> None:
+        set_is_silent = connected and not heard[request.sampled].any()
+        self._empty_frames = self._empty_frames + 1 if set_is_silent else 0
         if not heard.any():
-            self._empty_frames = self._empty_frames + 1 if connected else 0
             return
-        self._empty_frames = 0
         if connected:
             self._missed += request.needed if self._settings.heartbeat else request.wanted
         self._missed[heard] = 0

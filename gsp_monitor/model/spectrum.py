@@ -13,6 +13,8 @@ from gsp_monitor.spectral import FourierBasis, align_basis, recover_support
 # Completing the gaps in the band is believed if it leaves this share of the noise, or less.
 GAPS_WERE_THE_NOISE = 0.3
 COMPLETION_ROUNDS = 6
+# A band may end where the energies fall by this factor. The first few such places are tried.
+CLIFF, MOST_CLIFFS = 5.0, 3
 # Noise below this share of the signal's norm is rounding.
 NOISELESS = 1e-4
 
@@ -44,6 +46,9 @@ class Spectrum:
         return float(overlap @ energies / energies.sum()) if energies.any() else 1.0
 
 
+Analyse = Callable[[FloatArray], Spectrum]
+
+
 def learn_spectrum(
     frames: FloatArray, graph_of: GraphOf, bandwidth: int | None, max_bandwidth: int
 ) -> tuple[Spectrum, FloatArray]:
@@ -69,7 +74,7 @@ def learn_spectrum(
 
 
 def _with_gaps_in_band(
-    first: Spectrum, filled: FloatArray, known: BoolArray, analyse: Callable[[FloatArray], Spectrum]
+    first: Spectrum, filled: FloatArray, known: BoolArray, analyse: Analyse
 ) -> tuple[Spectrum, FloatArray]:
     """Refill the gaps from the band, if it was mostly their filling that hid the band."""
     heard_per_frame = int(np.median(known.sum(axis=1)))
@@ -86,5 +91,23 @@ def _with_gaps_in_band(
             break
     determined = len(spectrum.support) < heard_per_frame
     if determined and spectrum.noise_norm <= GAPS_WERE_THE_NOISE * first.noise_norm:
-        return spectrum, completed
+        return _without_passengers(spectrum, completed, known, analyse)
     return first, filled
+
+
+def _without_passengers(
+    wide: Spectrum, completed: FloatArray, known: BoolArray, analyse: Analyse
+) -> tuple[Spectrum, FloatArray]:
+    """Drop the weak frequencies if only the filling gave them energy."""
+    order = np.argsort(-wide.energies)[: len(wide.support) + 1]
+    levels = np.maximum(wide.energies[order], 1e-300)
+    steps = levels[:-1] / levels[1:]
+    for width in np.flatnonzero(steps >= CLIFF)[:MOST_CLIFFS] + 1:
+        band = wide.basis.vectors[:, order[:width]]
+        narrowed = complete_in_band(complete_in_band(completed, known, band), known, band)
+        narrow = analyse(narrowed)
+        if len(narrow.support) == width and (
+            narrow.noiseless or narrow.noise_norm <= 2 * wide.noise_norm
+        ):
+            return narrow, narrowed
+    return wide, completed

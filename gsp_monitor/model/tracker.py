@@ -6,6 +6,7 @@ import numpy as np
 
 from gsp_monitor.arrays import FloatArray, IntArray
 from gsp_monitor.model.covariance import Covariance
+from gsp_monitor.model.envelope import WITNESSES
 from gsp_monitor.model.filters import Belief, initial_belief
 from gsp_monitor.model.model import Model, unwarp, warp
 
@@ -19,7 +20,8 @@ LEAST_TURBULENCE = 1e-3
 RESTLESS_GAIN = 0.1
 RESTLESS_ABOVE = 2.0
 RESTLESS_CLIP = 100.0
-# A squared miss this many times the expected one is the sensor's own affair, not its neighbours'.
+# A squared miss this many times the expected one is the sensor's own affair, not its neighbours',
+# unless others are as startling without it.
 STARTLING = 50.0
 
 
@@ -70,7 +72,10 @@ class Tracker:
             if surprises[worst] > STARTLING:
                 freedom = np.zeros(len(mean))
                 freedom[nodes[worst]] = miss_variances[worst] * (surprises[worst] / STARTLING - 1)
-                self._belief = prior.loosened(freedom).given(nodes, anomalies, noise).belief
+                apart = prior.loosened(freedom).given(nodes, anomalies, noise)
+                others = np.delete(apart.misses**2 / apart.miss_variances, worst)
+                if (others > STARTLING * self.turbulence).sum() < WITNESSES:
+                    self._belief = apart.belief
         self._unread_for[nodes] = 0
 
         values = mean + self._belief.mean

@@ -19,13 +19,15 @@ ADAPTING_HARMS = 0.9
 # The band alone is a bold model. It must beat the general one by this much, untuned and tuned.
 BAND_WINS_AT_ONCE, BAND_WINS = 0.6, 0.9
 BAND = Recipe("band", persistence=0.0, adaptive=False)
+# A sampling set gives every frame a common reference, so it is given up only for this much.
+NO_SET_WINS = 0.95
 # A target is planned for with this much room, as errors vary.
 TARGET_ROOM = 0.9
 
 LADDERS: dict[str, dict[str, tuple[float, ...]]] = {
     "full": {
         "graph_weight": (0.0, 0.02, 0.1, 0.3, 0.6, 0.9),
-        "ridge": (1e-7, 1e-5, 3e-4, 0.002, 0.01, 0.05),
+        "ridge": (1e-7, 1e-5, 3e-4, 0.002, 0.01, 0.05, 0.3, 3.0),
         "locality": (0.0, 0.1, 0.3, 0.6, 0.9),
     },
     "principal": {
@@ -35,7 +37,9 @@ LADDERS: dict[str, dict[str, tuple[float, ...]]] = {
     },
     "band": {},
 }
-PERSISTENCE = (0.0, 0.25, 0.6)
+PERSISTENCE = (0.0, 0.25, 0.6, 0.9)
+# Sensors that drift apart are too far from the defaults for the ladders to lead there.
+UNRELATED = {"ridge": 3.0, "persistence": 0.9}
 
 
 class Tuner:
@@ -62,6 +66,8 @@ class Tuner:
             best = self._better(best, [self._with(best, root=True)], plan)
         if self._shows_days():
             best = self._better(best, [self._with(best, daily=True)], plan)
+        if best.structure == "full" and plan.audits:
+            best = self._better(best, [self._with(best, **UNRELATED)], plan)
         for name, rungs in (*LADDERS[best.structure].items(), ("persistence", PERSISTENCE)):
             best = self._climb(best, name, rungs, plan)
         best = self._better(best, [self._with(best, adaptive=False)], plan, ADAPTING_HARMS)
@@ -78,7 +84,12 @@ class Tuner:
         plans |= {replace(min(plans, key=lambda plan: plan.sensors), share_in_turn=0.6)}
         errors = {plan: self.validator.rmse(recipe, plan) for plan in plans}
         good = [plan for plan in plans if CLEAR_GAIN * errors[plan] <= min(errors.values())]
-        return max(good, key=lambda plan: (plan.sensors, plan.share_in_turn))
+        best = max(good, key=lambda plan: (plan.sensors, plan.share_in_turn))
+        if best.sensors == 1 and not self._lesson.preferences.pinned.size:
+            only_audits = Plan(0, budget, best.share_in_turn)
+            if self.validator.rmse(recipe, only_audits) < NO_SET_WINS * errors[best]:
+                return only_audits
+        return best
 
     def plan_with(self, sensors: int, budget: int) -> Plan:
         sensors = max(sensors, min(budget - 1, 1), len(self._lesson.preferences.pinned))
