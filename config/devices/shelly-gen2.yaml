@@ -11,7 +11,7 @@ input:
   topic: "{node}/events/rpc"
   value: params.temperature:0.tC
   period: 5m
-  hold: 2h              # on battery it reports a change, and else every two hours
+  hold: 130m            # on battery it reports a change, and else every two hours
   range: [-40, 60]
   unit: °C
 state_dir: state

@@ -12,8 +12,10 @@ input:
   sources:
     - topic: "tele/{node}/SENSOR"
       value: AM2301.Temperature
-      time: Time
-      timezone: Europe/Paris    # Time has no UTC offset: name the zone that the devices are set to
+      # The arrival counts. Time has no UTC offset, and a device keeps +01:00 all year until its
+      # Timezone is set. To use it, name the zone that the devices are really set to:
+      #time: Time
+      #timezone: "+01:00"
     # One device with two probes is two sensors.
     - topics: {tank-top: tele/tank/SENSOR}
       value: DS18B20-1.Temperature

@@ -1,11 +1,21 @@
 # The Things Stack. A sensor's id is its device ID. The application needs an uplink formatter.
 #   v3/orchard@ttn/devices/row-1/up
 #   {"received_at":"2025-01-05T10:00:00.123456789Z","uplink_message":{"decoded_payload":{"temperature":4.5}}}
+#
+# Its MQTT server takes only downlinks, so the daemon could not publish there. Bridge the uplinks
+# to your own broker. For mosquitto, in /etc/mosquitto/conf.d/things.conf:
+#   connection things
+#   address things.example.com:8883
+#   bridge_capath /etc/ssl/certs
+#   remote_username orchard@ttn
+#   remote_password API_KEY
+#   cleansession true
+#   try_private false
+#   notifications false
+#   topic v3/orchard@ttn/devices/+/up in 0
 network: orchard
 mqtt:
-  host: things.example.com
-  tls: true
-  username: orchard@ttn   # the password is an API key: set GSP_MONITOR_MQTT_PASSWORD or password_file
+  host: 127.0.0.1
 graph:
   nodes: [row-1, row-2, row-3, row-4]
 input:

@@ -13,6 +13,8 @@ from gsp_monitor.formats.remarks import listing, quoted
 from gsp_monitor.formats.table import SAMPLE_ROWS, Row, Table
 from gsp_monitor.formats.table_cells import NumberReader, read_id
 
+INFLUX_ERROR_HEADER = ["", "error", "reference"]
+
 
 class RecordingRows:
     """The rows in compact arrays. A time is kept as the number of its text, to be read once."""
@@ -102,6 +104,12 @@ class RecordingRows:
         layout = self._layout
         for row in self._table.rows():
             cells = row.cells
+            if cells == INFLUX_ERROR_HEADER:
+                raise self._remarks.error(
+                    "InfluxDB reports an error here, so the export is incomplete; repeat it with "
+                    "a shorter range, or delete the lines from here on to use what there is",
+                    row.line,
+                )
             if cells == layout.header.cells or ("_time" in cells and is_header(cells)):
                 if cells != layout.header.cells:
                     layout = find_layout(row, (), self._options, self._remarks)

@@ -195,6 +195,22 @@ def test_influx_export_with_several_fields_and_schemas(tmp_path):
     assert_clean(recording(tmp_path, INFLUX, field="air.temperature"))
 
 
+def test_an_influx_export_that_broke_off_is_refused(tmp_path):
+    text = INFLUX + "\n#datatype,string,long\n,error,reference\n,query terminated,576\n"
+    message = refused(recording, tmp_path, text, field="temperature")
+    assert mentions(message, "line 15", "incomplete")
+
+
+def test_home_assistant_history_with_a_thermostats_attributes(tmp_path):
+    text = (
+        "entity_id,state,last_changed,current_temperature,hvac_action,temperature\n"
+        f"sensor.a,21.5,{A}\nclimate.hall,heat,{A},19.5,idle,20\n"
+    )
+    assert recording(tmp_path, text).nodes == ("sensor.a",)
+    result = recording(tmp_path, text, field="current_temperature")
+    assert_array_equal(result.values, [[NAN, 19.5]])
+
+
 def test_several_tags_need_the_node_column(tmp_path):
     text = f",result,table,_time,_value,host,room\n,,0,{A},1,gw,a\n,,1,{A},2,gw,b\n"
     assert mentions(refused(recording, tmp_path, text), "--node-column", "files.node_column")
