@@ -16,7 +16,7 @@ from gsp_monitor.formats.remarks import listing
 from gsp_monitor.formats.setup import Setup, setup_from
 from gsp_monitor.formats.times import format_time
 from gsp_monitor.formats.topics import Topics
-from gsp_monitor.service.client import PASSWORD_VARIABLE, build_client
+from gsp_monitor.service.client import PASSWORD_VARIABLE, check_credentials
 
 
 @click.command("check")
@@ -35,7 +35,7 @@ def command(path: Path) -> None:
 
 def _check_credentials(file: ConfigFile) -> None:
     try:
-        build_client(file.config.mqtt, "check")
+        check_credentials(file.config.mqtt)
     except InputError as error:
         key, _, text = str(error).partition(": ")
         raise refusal(file.path, [file.document.problem(tuple(key.split(".")), text)]) from None

@@ -9,7 +9,7 @@ import click
 
 from gsp_monitor.formats.decoder import Decoder, Reading, Reason, Rejection
 from gsp_monitor.formats.documents import MAX_PAYLOAD_BYTES
-from gsp_monitor.formats.readings import quoted
+from gsp_monitor.formats.remarks import quoted
 from gsp_monitor.formats.setup import load_setup
 from gsp_monitor.formats.times import format_time
 

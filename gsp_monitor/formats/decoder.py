@@ -10,7 +10,8 @@ from gsp_monitor.config.input import InputConfig, SourceConfig
 from gsp_monitor.config.syntax import NODE, check_filter, name_in
 from gsp_monitor.formats.filters import disjoint_cover, few_filters
 from gsp_monitor.formats.payloads import Clock, Reader, reader_for
-from gsp_monitor.formats.readings import Outcomes, Reading, Reason, RejectedError, Rejection, quoted
+from gsp_monitor.formats.readings import Outcomes, Reading, Reason, RejectedError, Rejection
+from gsp_monitor.formats.remarks import quoted
 
 __all__ = ["Decoder", "Reading", "Reason", "Rejection"]
 

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from itertools import accumulate, islice
 
 from gsp_monitor.config.syntax import Steps, format_path
-from gsp_monitor.formats.readings import Reason, RejectedError, printable, quoted
+from gsp_monitor.formats.readings import Reason, RejectedError, printable
+from gsp_monitor.formats.remarks import quoted
 
 MAX_PAYLOAD_BYTES = 2 * 1024 * 1024
 MAX_NESTING = 32

@@ -17,7 +17,8 @@ from gsp_monitor.formats.documents import (
     require,
     to_number,
 )
-from gsp_monitor.formats.readings import Outcomes, Reading, Reason, RejectedError, Rejection, quoted
+from gsp_monitor.formats.readings import Outcomes, Reading, Reason, RejectedError, Rejection
+from gsp_monitor.formats.remarks import quoted
 from gsp_monitor.formats.times import NoZoneError, parse_time
 
 LATEST_TIME = 7_258_118_400.0  # the year 2200

@@ -52,9 +52,3 @@ def printable(text: str, limit: int = EXCERPT_LENGTH) -> str:
     if not shown.isprintable():
         shown = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in shown)
     return shown if len(shown) <= limit else shown[:limit] + "..."
-
-
-def quoted(text: str | bytes) -> str:
-    if isinstance(text, bytes):
-        text = text[: 4 * EXCERPT_LENGTH + 4].decode(errors="backslashreplace")
-    return f"'{printable(text)}'"

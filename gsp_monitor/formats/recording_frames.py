@@ -6,13 +6,9 @@ import numpy as np
 
 from gsp_monitor.arrays import FloatArray, IntArray
 from gsp_monitor.formats.limits import MAX_CELLS
+from gsp_monitor.formats.periods import round_period
 from gsp_monitor.formats.remarks import Remarks
 
-ROUND_PERIODS = np.array(
-    [1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1200, 1800]
-    + [3600 * hours for hours in (1, 2, 3, 4, 6, 12, 24)]
-)
-ROUNDING_TOLERANCE = 0.1
 # Unix times are this exact as float64, so 0.3 s falls in the fourth frame of 0.1 s.
 TIME_RESOLUTION = 1e-6
 
@@ -115,6 +111,4 @@ def _infer_period(times: FloatArray, nodes: IntArray) -> float | None:
         return None
     # Each sensor has one vote, so that a talkative one does not set the pace.
     starts = np.flatnonzero(np.diff(nodes[order][1:][successive])) + 1
-    usual = float(np.median([np.median(own) for own in np.split(intervals, starts)]))
-    closest = float(ROUND_PERIODS[np.abs(ROUND_PERIODS - usual).argmin()])
-    return closest if abs(closest - usual) <= ROUNDING_TOLERANCE * usual else float(f"{usual:.2g}")
+    return round_period(float(np.median([np.median(own) for own in np.split(intervals, starts)])))

@@ -7,8 +7,7 @@ from itertools import islice
 from pathlib import Path
 
 from gsp_monitor.errors import InputError
-
-LONGEST_QUOTE = 60
+from gsp_monitor.formats.readings import EXCERPT_LENGTH, printable
 
 
 class Remarks:
@@ -41,9 +40,11 @@ def _more(count: int) -> str:
     return f" (and {count:,} more)" if count > 0 else ""
 
 
-def quoted(text: str) -> str:
-    """A user's text, short and free of control characters."""
-    return repr(text if len(text) <= LONGEST_QUOTE else f"{text[:LONGEST_QUOTE]}...")
+def quoted(text: str | bytes) -> str:
+    """Text from a file or the network, short and free of control characters."""
+    if isinstance(text, bytes):
+        text = text[: 4 * EXCERPT_LENGTH + 4].decode(errors="backslashreplace")
+    return f"'{printable(text)}'"
 
 
 def listing(texts: Collection[str], most: int = 6) -> str:

@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from gsp_monitor.formats.documents import MISSING, describe
-from gsp_monitor.formats.readings import Reason, RejectedError, quoted
+from gsp_monitor.formats.readings import Reason, RejectedError
+from gsp_monitor.formats.remarks import quoted
 
 RELATIVE_BELOW = 2**28
 

@@ -10,7 +10,7 @@ import numpy as np
 from gsp_monitor.arrays import FloatArray
 from gsp_monitor.config.tables import DateOrder, TableOptions, how_to_set
 from gsp_monitor.formats.remarks import Remarks, quoted
-from gsp_monitor.formats.times import MILLISECONDS_FROM
+from gsp_monitor.formats.times import MILLISECONDS_FROM, both_passes, iso_moment
 
 MONTH_NAMES = (
     "january february march april may june july august september october november december"
@@ -108,8 +108,7 @@ def _in_zone(
     moment: datetime, line: int, zone: tzinfo | None, remarks: Remarks
 ) -> tuple[float, float]:
     if moment.tzinfo is None and zone is not None:
-        local = moment.replace(tzinfo=zone)
-        early, late = local.timestamp(), local.replace(fold=1).timestamp()
+        early, late = both_passes(moment, zone)
         if early > late:
             remarks.note(
                 f"the clocks in {zone} skipped {moment}; read it with the offset before the change",
@@ -221,11 +220,8 @@ def _date_order(
 def _parse(cell: str) -> datetime | Spelled | None:
     if len(cell) > LONGEST_TIME:
         return None
-    if ISO_DATE.match(cell):
-        try:
-            return datetime.fromisoformat(cell)
-        except ValueError:
-            pass  # it may still be one of the looser spellings
+    if ISO_DATE.match(cell) and (moment := iso_moment(cell)):
+        return moment
     text = cell.lower()
     if ctime := CTIME.fullmatch(text):
         text = ctime.expand(r"\1 \3 \2")

@@ -2,10 +2,6 @@
 
 from datetime import datetime, timedelta, tzinfo
 
-from gsp_monitor.config.syntax import parse_zone
-
-__all__ = ["NoZoneError", "format_time", "from_datetime", "from_unix", "parse_time", "parse_zone"]
-
 # As seconds this is the year 5138, and as milliseconds 1973, so the two cannot be confused.
 MILLISECONDS_FROM = 1e11
 _EPOCH = datetime(1970, 1, 1)
@@ -20,24 +16,27 @@ class NoZoneError(ValueError):
 def parse_time(stamp: object, zone: tzinfo | None = None, near: float | None = None) -> float:
     """Unix seconds for ISO 8601 text, or for Unix seconds or milliseconds as a number or text.
 
-    `zone` and `near` place a time without an offset; see `from_datetime`. Raises ValueError.
+    `zone` and `near` place a time without an offset; see `_from_datetime`. Raises ValueError.
     """
     if type(stamp) is int or isinstance(stamp, float):
-        return from_unix(stamp)
+        return _from_unix(stamp)
     if isinstance(stamp, str) and stamp.isascii():
         text = stamp.strip()
         if text.removeprefix("-").replace(".", "", 1).isdigit():
-            return from_unix(float(text))
-        try:
-            moment = datetime.fromisoformat(text.upper())
-        except ValueError:
-            pass
-        else:
-            return from_datetime(moment, zone, near)
+            return _from_unix(float(text))
+        if moment := iso_moment(text):
+            return _from_datetime(moment, zone, near)
     raise ValueError("not ISO 8601 (2025-01-05T10:00:00Z), Unix seconds or Unix milliseconds")
 
 
-def from_unix(number: float) -> float:
+def iso_moment(text: str) -> datetime | None:
+    try:
+        return datetime.fromisoformat(text.upper())
+    except ValueError:
+        return None
+
+
+def _from_unix(number: float) -> float:
     """Unix seconds for a count of seconds or milliseconds, told apart by size."""
     if _FIRST <= number < MILLISECONDS_FROM:
         return float(number)
@@ -46,7 +45,7 @@ def from_unix(number: float) -> float:
     raise ValueError("not a date in Unix seconds or Unix milliseconds")
 
 
-def from_datetime(moment: datetime, zone: tzinfo | None, near: float | None = None) -> float:
+def _from_datetime(moment: datetime, zone: tzinfo | None, near: float | None = None) -> float:
     """Unix seconds for a moment, which is in `zone` unless it has an offset of its own.
 
     When clocks go back an hour is repeated. Then the answer is the one closer to `near`, else
@@ -56,11 +55,16 @@ def from_datetime(moment: datetime, zone: tzinfo | None, near: float | None = No
         return moment.timestamp()
     if zone is None:
         raise NoZoneError("a local time without a UTC offset")
-    first = moment.replace(tzinfo=zone).timestamp()
-    if near is None:
-        return first
-    second = moment.replace(tzinfo=zone, fold=1).timestamp()
-    return first if abs(first - near) <= abs(second - near) else second
+    first, second = both_passes(moment, zone)
+    return first if near is None or abs(first - near) <= abs(second - near) else second
+
+
+def both_passes(local: datetime, zone: tzinfo) -> tuple[float, float]:
+    """Unix seconds for a local time, with the offsets before and after any change of the clocks.
+
+    They are equal on most days, rise in an hour that is repeated, and fall in one that is skipped.
+    """
+    return local.replace(tzinfo=zone).timestamp(), local.replace(tzinfo=zone, fold=1).timestamp()
 
 
 def format_time(unix: float) -> str:

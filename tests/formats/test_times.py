@@ -2,7 +2,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gsp_monitor.formats.times import NoZoneError, format_time, parse_time, parse_zone
+from gsp_monitor.config.syntax import parse_zone
+from gsp_monitor.formats.times import NoZoneError, format_time, parse_time
 
 TEN_O_CLOCK = 1736071200  # 2025-01-05T10:00:00Z
 

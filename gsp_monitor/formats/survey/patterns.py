@@ -22,7 +22,7 @@ def find_patterns(topics: Collection[str], field: str) -> dict[str, Members]:
     plausible = [
         item for item in candidates.items() if len(item[1]) > 1 and not _are_fields(item[1])
     ]
-    plausible.sort(key=lambda item: _preference(*item, field))
+    plausible.sort(key=lambda item: _preference(item[0], item[1], field))
     found: dict[str, Members] = {}
     taken: set[str] = set()
     for pattern, members in plausible:

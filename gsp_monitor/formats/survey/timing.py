@@ -6,11 +6,9 @@ from itertools import accumulate
 from statistics import median
 
 from gsp_monitor.config.input import GRACE_SHARE
+from gsp_monitor.formats.periods import round_period
 from gsp_monitor.formats.survey.traffic import Stamp, Track
 
-ROUND_PERIODS = (0.05, 0.1, 0.2, 0.25, 0.5, 1, 2, 5, 10, 15, 20, 30)
-ROUND_PERIODS_IN_MINUTES = (1, 2, 5, 10, 15, 20, 30, 60)
-ROUNDING = 0.1
 BURST_SECONDS = 2.0
 BURST_GAPS = 3
 
@@ -35,7 +33,7 @@ def measure_timing(tracks: Sequence[Track], end: float) -> Timing:
         stamp = max(known, key=Stamp.doubt)
     if not intervals:
         return Timing(None, None, stamp)
-    return Timing(round_duration(median(intervals)), round_duration(max(intervals)), stamp)
+    return Timing(round_period(median(intervals)), round_period(max(intervals)), stamp)
 
 
 def _interval(track: Track, end: float) -> float | None:
@@ -48,13 +46,6 @@ def _interval(track: Track, end: float) -> float | None:
     fell_silent = end - track.last_arrival > 3 * gap
     one_burst = gap < BURST_SECONDS and len(gaps) <= BURST_GAPS and fell_silent
     return None if one_burst else gap
-
-
-def round_duration(seconds: float) -> float:
-    """The interval that someone would have configured, or else two significant digits."""
-    usual = (*ROUND_PERIODS, *(60 * minutes for minutes in ROUND_PERIODS_IN_MINUTES))
-    nearest = min(usual, key=lambda period: abs(period - seconds))
-    return nearest if abs(nearest - seconds) <= ROUNDING * nearest else float(f"{seconds:.2g}")
 
 
 def duration_text(seconds: float) -> str:
