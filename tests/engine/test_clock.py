@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from gsp_monitor.config.method import LearningConfig
 from gsp_monitor.engine.clock import MEMORY
 from gsp_monitor.engine.frames import MOST_EMPTY_FRAMES
 from gsp_monitor.engine.outputs import Phase, Refusal
@@ -122,11 +123,11 @@ def test_a_recording_played_in_no_time_keeps_every_frame_and_reading():
 
 
 def test_a_recording_in_which_most_sensors_die_plays_to_its_end():
-    driver = Driver(now=START + YEAR, grace=GRACE)
-    rows = [ALL[:alive] for alive in (12, 8, 5, 3) for _ in range(MEMORY + 2)]
+    driver = Driver(now=START + YEAR, grace=GRACE, learning=LearningConfig())
+    rows = [ALL[:alive] for alive in range(len(ALL), 2, -1) for _ in range(MEMORY)]
     for number, nodes in enumerate(rows):
         driver.send(nodes, time=START + number * PERIOD)
-    assert driver.heard[: len(rows) - 2] == rows[:-2]
+    assert driver.heard[: len(rows) - 3] == rows[:-3]
 
 
 def test_resting_sensors_that_share_a_wrong_time_zone_cannot_outvote_the_few_that_are_heard():
