@@ -98,7 +98,7 @@ class Roster:
     def _probes(self, suspect: BoolArray) -> IntArray:
         """One of the suspects that would otherwise never be heard again, now and then."""
         turn, between = divmod(self._requests, PROBE_EVERY)
-        unheard = np.r_[self._failed, np.flatnonzero(self._newcomers)]
+        unheard: IntArray = np.r_[self._failed, np.flatnonzero(self._newcomers)]
         unheard = unheard[suspect[unheard]]
         return unheard[:0] if between or not unheard.size else unheard[[turn % len(unheard)]]
 
@@ -131,7 +131,8 @@ class Roster:
         preferences = replace(fit.preferences, allowed=allowed, pinned=kept)
         if self._settings.sampling.method == "iterative":
             return iterative_set(fit.spectrum.band, fit.noise, size, preferences)
-        return np.r_[kept, most_informative(self._long_run, kept, size - len(kept), preferences)]
+        substitutes = most_informative(self._long_run, kept, size - len(kept), preferences)
+        return np.concatenate([kept, substitutes])
 
     def _report(
         self,

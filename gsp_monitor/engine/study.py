@@ -59,9 +59,8 @@ class Examiner:
         preferences = self.preferences(modelled, availability)
         screened = History(history.times, frames)
         lesson = Lesson(screened, filled, spectrum, preferences, self.settings.sampling.method)
-        return Study(
-            lesson, envelope, modelled, faults.any(axis=0), faults[-PROBATION:].any(axis=0)
-        )
+        ever, still = faults.sum(axis=0) > 0, faults[-PROBATION:].sum(axis=0) > 0
+        return Study(lesson, envelope, modelled, ever, still)
 
     def preferences(self, modelled: BoolArray, availability: FloatArray) -> Preferences:
         """The operator's wishes. A sensor that often fails to report counts as dearer."""

@@ -43,7 +43,7 @@ class Calibration:
         ratio = self.prior_ratio
         if self.modelled_squares:
             trust = self.audits / (self.audits + 3)
-            ratio += trust * (self.squared_misses / self.modelled_squares - ratio)
+            ratio = ratio ** (1 - trust) * (self.squared_misses / self.modelled_squares) ** trust
         return math.sqrt(ratio * (variances[unread] @ self.sensor_factors[unread]) / len(unread))
 
     def score(

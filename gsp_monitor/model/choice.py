@@ -89,7 +89,7 @@ def most_informative(
         picks.append(int(np.where(free, value, -1).argmax()))
         free[picks[-1]] = False
     rest = np.argsort(np.where(free, -remaining.variances / preferences.costs, np.inf))
-    return np.r_[picks, rest[: count - rounds]].astype(np.intp)
+    return np.concatenate([np.array(picks, dtype=np.intp), rest[: count - rounds]])
 
 
 def iterative_set(

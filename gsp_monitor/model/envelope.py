@@ -29,7 +29,7 @@ class Envelope:
 
 
 def learn_envelope(frames: FloatArray) -> Envelope:
-    heard = ~np.isnan(frames).all(axis=0)
+    heard: BoolArray = (~np.isnan(frames)).sum(axis=0) > 0
     centre, reach = _centres_and_reaches(frames)
     usual_centre, usual_reach = np.median(centre[heard]), np.median(reach[heard])
     # How far apart healthy readings are, between sensors as well as over time.

@@ -164,4 +164,5 @@ def _toward_diagonal(deviations: FloatArray, weight: float) -> FloatArray:
 
 def _unit_diagonal(matrix: FloatArray) -> FloatArray:
     roots = np.sqrt(np.diag(matrix))
-    return matrix / np.outer(roots, roots)
+    scaled: FloatArray = matrix / np.outer(roots, roots)
+    return scaled

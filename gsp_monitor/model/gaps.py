@@ -60,7 +60,7 @@ def _bridge(series: FloatArray, known: BoolArray) -> FloatArray:
     rows = np.arange(len(series))
     anchors = rows[known]
     values = series[known]
-    persistence = np.clip(values[1:] @ values[:-1] / max(values @ values, 1e-30), 0, 1)
+    persistence = np.clip(values[1:] @ values[:-1] / max(float(values @ values), 1e-30), 0, 1)
     after = np.searchsorted(anchors, rows).clip(0, len(anchors) - 1)
     distance = np.minimum(abs(anchors[after] - rows), abs(anchors[np.maximum(after - 1, 0)] - rows))
     bridged: FloatArray = np.interp(rows, anchors, values) * persistence ** (distance / 2)

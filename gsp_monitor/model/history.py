@@ -43,4 +43,5 @@ def changes(frames: FloatArray, follows: BoolArray, lag: int = 1) -> FloatArray:
 def spread_of(deviations: FloatArray) -> FloatArray:
     """Each column's root mean square, kept above zero so that it can divide."""
     spread = np.sqrt(np.einsum("ij,ij->j", deviations, deviations) / max(len(deviations), 1))
-    return np.maximum(spread, 1e-6 * spread.max() + 1e-30)
+    positive: FloatArray = np.maximum(spread, 1e-6 * spread.max() + 1e-30)
+    return positive

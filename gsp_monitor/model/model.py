@@ -51,7 +51,8 @@ class Model:
     def mean_at(self, time: float) -> FloatArray:
         if not self.daily.size:
             return self.mean
-        return self.mean + time_of_day(np.array([time]))[0] @ self.daily
+        cycle: FloatArray = time_of_day(np.array([time]))[0] @ self.daily
+        return self.mean + cycle
 
     def dynamics(self, memory: FloatArray, steps: int) -> tuple[FloatArray, FloatArray]:
         """Over so many frames: the share of a unit process that is kept, and the variance added."""

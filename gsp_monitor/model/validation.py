@@ -121,7 +121,7 @@ class Validator:
             return lesson.sampling_set(model, size)
         covariance = Tracker(model).long_run()
         further = most_informative(covariance, pinned, size - len(pinned), lesson.preferences)
-        return np.r_[pinned, further]
+        return np.concatenate([pinned, further])
 
     def _play(self, model: Model, chosen: IntArray, plan: Plan, rows: IntArray) -> FloatArray:
         lesson = self.lesson
