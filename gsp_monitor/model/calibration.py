@@ -15,6 +15,8 @@ WIDTH_GAIN = 0.05
 SENSOR_GAIN = 0.05
 # One audit counts as at most this many standard deviations when it moves a sensor's factor.
 SENSOR_CLIP = 3.0
+# The factors are noisy and a sum is led by its largest terms, so there they have only this power.
+FACTOR_TRUST = 0.6
 
 
 @dataclass
@@ -44,7 +46,8 @@ class Calibration:
         if self.modelled_squares:
             trust = self.audits / (self.audits + 3)
             ratio = ratio ** (1 - trust) * (self.squared_misses / self.modelled_squares) ** trust
-        return math.sqrt(ratio * (variances[unread] @ self.sensor_factors[unread]) / len(unread))
+        weights = self.sensor_factors[unread] ** FACTOR_TRUST
+        return math.sqrt(ratio * (variances[unread] @ weights) / len(unread))
 
     def score(
         self, nodes: IntArray, readings: FloatArray, misses: FloatArray, variances: FloatArray
@@ -52,8 +55,8 @@ class Calibration:
         """Take in one frame's audits, each with the miss of the estimate made without it."""
         if not nodes.size:
             return
-        modelled = variances * self.sensor_factors[nodes]
-        surprises = misses**2 / (modelled * self.width**2)
+        surprises = misses**2 / (variances * self.sensor_factors[nodes] * self.width**2)
+        modelled = variances * self.sensor_factors[nodes] ** FACTOR_TRUST
         covered = int((surprises <= Z_95**2).sum())
         keep = 1 - min(1 / RECENT_FRAMES, len(nodes) / RECENT_AUDITS)
         self.squared_misses = keep * self.squared_misses + float(misses @ misses)
@@ -98,5 +101,5 @@ def calibrate(misses: FloatArray, variances: FloatArray) -> Calibration:
     # Twenty imagined frames of the usual error keep a sensor with few scores near the rest.
     factors = (clipped.sum(axis=0) + 20) / (scored.sum(axis=0) + 20)
     width = math.sqrt(max(np.quantile((surprises / factors)[scored], 1 - MISS_RATE), 1e-6)) / Z_95
-    ratio = np.square(misses[scored]).sum() / (variances * factors)[scored].sum()
+    ratio = np.square(misses[scored]).sum() / (variances * factors**FACTOR_TRUST)[scored].sum()
     return Calibration(factors, width, prior_ratio=float(ratio))
