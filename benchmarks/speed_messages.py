@@ -1,6 +1,5 @@
 """The daemon's throughput and latency against a bare paho client on the same broker."""
 
-import json
 import signal
 import time
 from collections.abc import Iterator
@@ -13,12 +12,12 @@ from typing import Any
 from benchmarks.speed_peer import RELAYED
 from benchmarks.speed_rig import Field, Gauge, bare_client, daemon
 from benchmarks.speed_row import Row
-from benchmarks.speed_wire import Wire, publication
+from benchmarks.speed_wire import Wire
 from tests.support.broker import Mosquitto
 from tests.support.daemon import SIGNAL, START
 
 BURSTS, BURST_FRAMES = 5, 40
-LATENCY_PERIOD, LATENCY_FRAMES = 0.1, 150
+LATENCY_PERIOD, LATENCY_FRAMES = 0.25, 80
 
 
 def throughput(directory: Path) -> Iterator[Row]:
@@ -39,14 +38,14 @@ def throughput(directory: Path) -> Iterator[Row]:
 
 
 def _rates(directory: Path, phase: str, **options: Any) -> tuple[float, float]:
-    field, stamps = Field(1000), count(START, 60)
+    field, stamps = Field(1000), count(round(time.time()) + 60, 60)
     source = {"value": "temperature", "time": "ts", "period": 60}
     with (
         Mosquitto(directory, verbose=False) as broker,
         daemon(
             directory, broker.port, field, input=source, sampling={"sensors": 150}, **options
         ) as (ours, running),
-        bare_client(broker.port, "sensors/+", len(field.nodes)) as peer,
+        bare_client(broker.port, "sensors", field.nodes[-1]) as peer,
         closing(Wire(broker.port, SIGNAL, RELAYED)) as wire,
     ):
         rates: dict[Gauge, list[float]] = {ours: [], peer: []}
@@ -73,30 +72,35 @@ def latency(directory: Path) -> Iterator[Row]:
     with (
         Mosquitto(directory, verbose=False) as broker,
         daemon(directory, broker.port, field, 300, input=source, sampling={"sensors": 50}) as pair,
-        bare_client(broker.port, "relay/in", 1),
         closing(Wire(broker.port, SIGNAL, RELAYED)) as wire,
     ):
         last = pair[1].status()["sampling_set"][0]
-        delays: list[tuple[float, float]] = []
-        for _ in range(LATENCY_FRAMES):
-            messages = field.messages(START)
-            last_reading = messages.pop(last)
-            _sleep_until(0.1)
-            wire.send(b"".join(messages.values()))
-            _sleep_until(0.4)
-            ours = _round_trip(wire, last_reading)
-            _sleep_until(0.7)
-            relayed = publication("relay/in", json.dumps({"temperature": 20.123, "ts": START}))
-            delays.append((ours, _round_trip(wire, relayed)))
-    ours, peer = map(median, zip(*delays, strict=True))
-    yield Row(
-        "Last reading to signal, N = 200, median",
-        f"{1e3 * ours:.2f} ms",
-        f"paho relay: {1e3 * peer:.2f} ms",
-        f"{ours / peer:.1f} times",
-        "at most 3",
-        ours <= 3 * peer,
-    )
+        delays: dict[str, list[float]] = {"sensors": [], "frame": [], "reading": []}
+        with (
+            bare_client(broker.port, "frame", last, "frame"),
+            bare_client(broker.port, "reading", last, "reading"),
+        ):
+            for _ in range(LATENCY_FRAMES):
+                frames = [field.messages(START, root) for root in delays]
+                for turn, (messages, measured) in enumerate(
+                    zip(frames, delays.values(), strict=True)
+                ):
+                    last_reading = messages.pop(last)
+                    _sleep_until(0.05 + 0.3 * turn)
+                    wire.send(b"".join(messages.values()))
+                    _sleep_until(0.2 + 0.3 * turn)
+                    measured.append(_round_trip(wire, last_reading))
+    ours = median(delays["sensors"])
+    for what in ("frame", "reading"):
+        peer = median(delays[what])
+        yield Row(
+            "Last reading to signal, N = 200, median",
+            f"{1e3 * ours:.2f} ms",
+            f"paho relay of the {what}: {1e3 * peer:.2f} ms",
+            f"{ours / peer:.1f} times",
+            "at most 3",
+            ours <= 3 * peer,
+        )
 
 
 def _sleep_until(share: float) -> None:

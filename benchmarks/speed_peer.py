@@ -1,6 +1,6 @@
-"""The bare paho client that the daemon is compared with: `speed_peer.py PORT FILTER EVERY`.
+"""The bare paho client that the daemon is compared with: `speed_peer.py PORT FILTER LAST WHAT`.
 
-It decodes each message, and passes every so many on.
+It decodes each message. On hearing the topic LAST it publishes that `reading`, or the `frame`.
 """
 
 import json
@@ -14,20 +14,23 @@ from paho.mqtt.enums import CallbackAPIVersion
 RELAYED = "peer/relayed"
 
 
-def main(port: int, topic_filter: str, every: int) -> None:
-    count = 0
+def main(port: str, topic_filter: str, last: str, what: str) -> None:
+    values: dict[str, float] = {}
 
-    def on_message(client: Client, _: Any, message: MQTTMessage) -> None:
-        nonlocal count
+    def pass_on_the_last(client: Client, _: Any, message: MQTTMessage) -> None:
         json.loads(message.payload)
-        count += 1
-        if count % every == 0:
+        if message.topic == last:
             client.publish(RELAYED, message.payload)
 
+    def pass_on_the_frame(client: Client, _: Any, message: MQTTMessage) -> None:
+        values[message.topic] = json.loads(message.payload)["temperature"]
+        if message.topic == last:
+            client.publish(RELAYED, json.dumps(values))
+
     client = Client(CallbackAPIVersion.VERSION2)
-    client.on_message = on_message
+    client.on_message = pass_on_the_frame if what == "frame" else pass_on_the_last
     client.on_subscribe = lambda *_: print("ready", flush=True)
-    client.connect("127.0.0.1", port)
+    client.connect("127.0.0.1", int(port))
     sock: Any = client.socket()
     sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     client.subscribe(topic_filter)
@@ -35,4 +38,4 @@ def main(port: int, topic_filter: str, every: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]), sys.argv[2], int(sys.argv[3]))
+    main(*sys.argv[1:])

@@ -41,10 +41,10 @@ class Field:
         readings: FloatArray = (20 + self._patterns @ self._weights + noise).round(3)
         return readings
 
-    def messages(self, stamp: float) -> dict[str, bytes]:
+    def messages(self, stamp: float, root: str = "sensors") -> dict[str, bytes]:
         """The next frame as a packet for each sensor."""
         return {
-            node: publication(f"sensors/{node}", json.dumps({"temperature": value, "ts": stamp}))
+            node: publication(f"{root}/{node}", json.dumps({"temperature": value, "ts": stamp}))
             for node, value in zip(self.nodes, self.frame().tolist(), strict=True)
         }
 
@@ -106,8 +106,8 @@ def daemon(
 
 
 @contextmanager
-def bare_client(port: int, topic_filter: str, every: int) -> Iterator[Gauge]:
-    command = [sys.executable, speed_peer.__file__, str(port), topic_filter, str(every)]
+def bare_client(port: int, root: str, last: str, what: str = "reading") -> Iterator[Gauge]:
+    command = [sys.executable, speed_peer.__file__, str(port), f"{root}/+", f"{root}/{last}", what]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
             assert process.stdout and process.stdout.readline() == "ready\n"
