@@ -15,7 +15,7 @@ from gsp_monitor.web.report import Report, render_report
 from gsp_monitor.web.report_charts import BudgetCurve
 from gsp_monitor.web.verdict import Verdict
 
-PERCENTAGES = (5, 12.5, 25, 37.5, 50)
+PERCENTAGES = (5, 12.5, 25, 50)
 # Each budget is a replay of its own, so a long recording is cut short.
 MOST_ROWS_SCORED = 2000
 

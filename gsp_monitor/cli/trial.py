@@ -89,7 +89,7 @@ def load_trial(readings: Path, config_path: Path | None, flags: Flags) -> Trial:
         graph.nodes,
         graph.edges,
         config.files,
-        recording.nodes,
+        _ids_without_graph(config, recording),
         directed=graph.directed,
         on_note=notes.append,
     )
@@ -157,6 +157,14 @@ def _check_sampling(
             raise InputError(f"{_flag_for(key[1])}: {problem}")
     if findings and file:
         raise refusal(file.path, (file.document.problem(*finding) for finding in findings))
+
+
+def _ids_without_graph(config: Config, recording: Recording) -> list[str]:
+    """As for the daemon, with the recording standing in for the sensors that a pattern finds."""
+    sources = config.input.all_sources
+    listed = [node for source in sources for node in source.topics]
+    found = recording.nodes if not listed or any(source.topic for source in sources) else ()
+    return list(dict.fromkeys([*found, *listed]))
 
 
 def _of_network(path: Path, recording: Recording, network: Network) -> Recording:

@@ -9,6 +9,7 @@ from scipy.sparse import csr_array, triu
 from gsp_monitor.arrays import FloatArray
 from gsp_monitor.engine.inputs import Network
 from gsp_monitor.formats.readings import printable
+from gsp_monitor.spectral import graph_from_coordinates
 
 WIDTH, MARGIN = 640, 34
 LEAST_HEIGHT, MOST_HEIGHT = 160, 460
@@ -33,9 +34,10 @@ class FloorPlan:
 def floor_plan(network: Network, graph: csr_array | None) -> FloorPlan:
     """By coordinates, else by `graph`, else in rows."""
     points, placed_by = _positions(network, graph)
+    if graph is None and network.coordinates is not None and len(points) <= MOST_SPREAD:
+        graph = graph_from_coordinates(network.coordinates, geographic=network.geographic)
     points, height = _fitted(points)
-    room = math.sqrt(WIDTH * height / len(points))
-    radius = min(max(0.22 * room, LEAST_RADIUS), MOST_RADIUS)
+    radius = _radius(points, height)
     if len(points) <= MOST_SPREAD:
         points = _spread(points, 2.5 * radius, height)
     spots = [f"{x:.1f},{y:.1f}" for x, y in points.tolist()]
@@ -69,6 +71,13 @@ def _fitted(points: FloatArray) -> tuple[FloatArray, int]:
     height = max(round(extent[1] * scale) + 2 * MARGIN, LEAST_HEIGHT)
     centred = points - points.min(axis=0) - extent / 2
     return centred * scale + np.array([WIDTH, height]) / 2, height
+
+
+def _radius(points: FloatArray, height: int) -> float:
+    """By the room that a sensor has in the part of the map that is occupied."""
+    cell = math.sqrt(WIDTH * height / len(points))
+    occupied = len(np.unique(points // cell, axis=0))
+    return min(max(0.27 * cell * math.sqrt(occupied / len(points)), LEAST_RADIUS), MOST_RADIUS)
 
 
 def _spread(points: FloatArray, gap: float, height: int) -> FloatArray:

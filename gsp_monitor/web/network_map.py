@@ -19,6 +19,8 @@ COLOUR_STEPS = 10
 RAMP = ((66, 56, 140), (44, 113, 160), (31, 160, 150), (122, 205, 96), (250, 228, 60))
 # In the order of drawing, so that the rarer ones come out on top.
 ROLES = (Role.RESTING, Role.LEARNING, Role.SILENT, Role.AUDITED, Role.SAMPLED, Role.SUSPECT)
+# However crowded the map, these must be found at a glance.
+_LEAST_RADII = {Role.SAMPLED: 2.2, Role.AUDITED: 2.2, Role.SILENT: 5.0, Role.SUSPECT: 6.0}
 _CORNERS = {
     Role.SAMPLED: ((-1, -1), (1, -1), (1, 1), (-1, 1)),
     Role.AUDITED: ((0, -1.3), (1.3, 0), (0, 1.3), (-1.3, 0)),
@@ -58,9 +60,8 @@ def outline(role: Role, radius: float) -> str:
 def network_map(
     plan: FloorPlan, roles: Sequence[Role], values: FloatArray, title_of: Callable[[int], str]
 ) -> NetworkMap:
-    # A wild sensor must not squeeze all the others into one colour.
     trusted = values[np.isfinite(values) & [role is not Role.SUSPECT for role in roles]]
-    axis = linear_axis(trusted, COLOUR_STEPS)
+    axis = linear_axis(_without_outliers(trusted), COLOUR_STEPS)
     colours = _ramp(len(axis.ticks) - 1) if trusted.size else []
     steps = np.minimum(axis.place(values) * len(colours), len(colours) - 1)
     groups: dict[tuple[Role, int], list[int]] = defaultdict(list)
@@ -69,7 +70,8 @@ def network_map(
 
     marks = []
     for role, step in sorted(groups, key=lambda key: ROLES.index(key[0])):
-        shape, colour = outline(role, plan.radius), colours[step] if step >= 0 else None
+        shape = outline(role, max(plan.radius, _LEAST_RADII.get(role, 0)))
+        colour = colours[step] if step >= 0 else None
         paths = {node: f"M{plan.spots[node]}{shape}" for node in groups[role, step]}
         if len(roles) <= MOST_SINGLE_MARKS:
             marks += [Mark(role, colour, path, title_of(node)) for node, path in paths.items()]
@@ -77,7 +79,17 @@ def network_map(
             marks.append(Mark(role, colour, "".join(paths.values()), ""))
     tally = Counter(roles)
     counts = {role: tally[role] for role in Role if tally[role]}
-    return NetworkMap(plan, marks, counts, colours, list(axis.ticks.values()))
+    edges = list(axis.ticks.values())
+    edges[0] = f"≤{edges[0]}" if (values < axis.low).any() else edges[0]
+    edges[-1] = f"≥{edges[-1]}" if (values > axis.high).any() else edges[-1]
+    return NetworkMap(plan, marks, counts, colours, edges)
+
+
+def _without_outliers(values: FloatArray) -> FloatArray:
+    """One far value must not squeeze all the others into one colour."""
+    low, high = np.quantile(values, [0.1, 0.9]) if values.size else (0, 0)
+    reach = 1.5 * (high - low) or np.inf
+    return np.asarray(values[(values >= low - reach) & (values <= high + reach)])
 
 
 def _ramp(n_steps: int) -> list[str]:

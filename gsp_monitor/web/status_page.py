@@ -73,7 +73,7 @@ def _row(view: LiveView, values: FloatArray, index: int) -> Row:
         stddev = float(frame.stddev[index])
     # Against the frame, because the sensors' clock need not be the gateway's.
     age = (frame.time if frame else view.time) - view.status.last_heard[index]
-    heard = "never" if math.isnan(age) else f"{span(age)} before" if age > 0 else "this frame"
+    heard = "never" if math.isnan(age) else f"{span(age)} ago" if age > 0 else "this frame"
     return Row(view.network.nodes[index], view.status.roles[index], value, stddev, source, heard)
 
 

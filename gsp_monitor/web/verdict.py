@@ -11,6 +11,7 @@ from gsp_monitor.web.words import amount, count, share
 # The method must leave less than these shares of a baseline's error to be called better.
 BEATS_MEAN, BEATS_POLLING = 0.8, 0.95
 LEAST_COVERAGE = 0.88
+UNDERSTATED = 1.5
 FEWEST_FRAMES = 30
 LEAST_SAVING = 0.1
 # For normal errors the RMSE is 1.5 times the median.
@@ -44,7 +45,7 @@ def judge(run: Replay, score: Score, unit: str) -> Verdict:
         waiting_for = run.status.waiting_for or "a row to estimate"
         return Verdict(
             Outcome.STILL_LEARNING,
-            f"Learning never ended in these {count(len(run.times), 'row')}, "
+            f"Learning never ended in the recording's {count(len(run.times), 'row')}, "
             "so nothing was saved and there is no error to give.",
             f"It was waiting for {waiting_for}. "
             "Use a longer recording, or end learning earlier with --learn ROWS.",
@@ -107,6 +108,9 @@ def _cautions(run: Replay, score: Score, unit: str) -> tuple[str, ...]:
             f"The error bars are too narrow: the 95% intervals hold {share(score.coverage)} "
             "of the readings."
         )
+    if score.expected_rmse and rmse > UNDERSTATED * score.expected_rmse:
+        expected = amount(score.expected_rmse, unit)
+        cautions.append(f"The daemon would have understated its error, as {expected}.")
     if median and rmse > HEAVY_TAIL * median:
         advice = " If they are faulty readings, leave those out with --range LOW HIGH."
         cautions.append(

@@ -82,13 +82,14 @@ def test_other_ways_to_ask(flags):
 
 
 def test_it_gives_the_benchmarks_estimates(datasets, tmp_path):
-    case = load(datasets, "molene-temperature")
-    folder = datasets / case.name
-    (tmp_path / "nodes.csv").symlink_to(folder / "nodes.csv")
+    folder, n_nodes = datasets / "molene-temperature", 12  # a quarter of them, to save time
+    case = load(datasets, folder.name).part("some sensors", slice(None), np.arange(n_nodes))
+    lines = (folder / "nodes.csv").read_text().splitlines()
+    (tmp_path / "nodes.csv").write_text("\n".join(lines[: 1 + n_nodes]))
     flags = f"--nodes nodes.csv --learn {case.history_rows} --budget {case.budget} --output out.csv"
     found = summary(flags, folder / "readings.csv")
     run = case.run({"budget": case.budget})
-    values, _ = estimates(tmp_path / "out.csv", len(case.network.nodes))
+    values, _ = estimates(tmp_path / "out.csv", n_nodes)
     np.testing.assert_array_equal(values, run.values)
     assert found["rmse"] == pytest.approx(case.rmse(run.values, run.measured))
 
@@ -158,6 +159,8 @@ def test_noise_is_called_unsuited(readings):
         ("--config readings.csv", "readings.csv, line 1"),
         ("--timezone Mars", "not a known time zone"),
         ("--output readings.csv", "is also an input"),
+        ("--report same --output same", "is also the file of --output"),
+        ("--report absent/report.html", "folder that does not exist"),
         ("--output .", "is a folder"),
         ("--output absent/out.csv", "folder that does not exist"),
         ("--json --output /dev/stdout", "write to a file instead"),

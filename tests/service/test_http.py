@@ -6,7 +6,9 @@ import select
 import shutil
 import socket
 import subprocess
+import sys
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -111,7 +113,39 @@ def test_routes(rig):
 
 def test_the_status_page_is_served(rig):
     code, page = get(rig.daemon.http_address, "/")
-    assert code == 200 and "<html" in page
+    assert code == 200 and "<h1>net</h1>" in page and "s11</th>" in page
+    found = get(rig.daemon.http_address, "/?find=S1")[1]
+    assert re.findall(r"</svg>(s\d+)</th>", found) and "s2</th>" not in found
+
+
+def test_the_page_is_drawn_once_a_snapshot_and_not_while_resting(rig, monkeypatch):
+    drawn = []
+
+    def render(view, find):
+        drawn.append(view)
+        return str(len(drawn))
+
+    monkeypatch.setattr("gsp_monitor.web.status_page.render_status_page", render)
+    monkeypatch.setattr(http, "PAGE_REST", 0)
+    service = http.HttpService(rig.view)
+
+    def look():
+        return service.respond("/").body
+
+    assert [look(), look()] == [b"1", b"1"]
+    monkeypatch.setattr(http.time, "thread_time", iter((0, 1)).__next__)
+    monkeypatch.setattr(http, "PAGE_REST", 3600)
+    monkeypatch.setattr(http, "LONGEST_PAGE_REST", 3600)
+    for _ in range(2):
+        service.show(replace(service.view))
+        assert look() == b"2"
+
+
+def test_the_daemon_loads_no_template_code_until_somebody_looks():
+    code = "import sys, gsp_monitor.cli.run, gsp_monitor.service.daemon; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "gsp_monitor.service.http" in modules
+    assert not {"jinja2", "networkx", "tqdm"}.intersection(modules)
 
 
 def test_idle_clients_are_limited_and_hold_nothing_up(rig, monkeypatch):
