@@ -33,7 +33,7 @@ FEWEST_ROWS = 10
 SECONDS_PER_FRAME, SECONDS_PER_LATER_FRAME = 0.1, 1.0
 # The embedded broker keeps about 300 bytes of every message that it has passed on.
 MOST_MESSAGES = 1_000_000
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 @dataclass(frozen=True)
@@ -63,14 +63,14 @@ def command(
 ) -> None:
     """Run a broker, simulated sensors and the real daemon on this machine, for half a minute.
 
-    All but --keep-running describe the recording of --data, as they do for replay.
+    The options after --data describe its recording, as they do for replay.
     """
     flags = Flags(table, given(nodes=nodes, edges=edges), given(range=value_range))
     if not data and (flags.graph or flags.input or table.model_fields_set):
         raise InputError("these options describe a recording; name it with --data FILE")
     show = _recorded(data, flags) if data else _simulated()
     configure_logging(LogConfig(level="error"), "demo")
-    with _stop_requests() as stops, open_stage(show.network, show.sections, show.start) as stage:
+    with _until_interrupted(), open_stage(show.network, show.sections, show.start) as stage:
         config, page = stage.config, f"http://{stage.daemon.http_address}/"
         click.echo(
             f"{show.introduction}\n"
@@ -79,11 +79,14 @@ def command(
             f"  Status page  {page}\n"
             f"  MQTT broker  {config.mqtt.address}, topics sensors/# and gsp/{config.network}/#"
         )
-        _tell(show, stage, stops)
-        if keep_running and not stops:
+        _tell(show, stage)
+        if keep_running:
             click.echo(f"\nStill running: see {page} and stop it with Ctrl-C.")
-            _go_on(show, stage, stops)
-        elif not stops:
+            n_frames = MOST_MESSAGES // len(show.network.nodes)
+            for readings in _paced(show, n_frames, SECONDS_PER_LATER_FRAME):
+                stage.play(readings)
+            click.echo("Stopping, because the embedded broker's memory grows with every message.")
+        else:
             click.echo(
                 "\nAdd --keep-running to look at the status page. For your own sensors, try\n"
                 "`gsp-monitor replay` on a recording, or `gsp-monitor init` on your broker."
@@ -124,10 +127,10 @@ def _recorded(path: Path, flags: Flags) -> Show:
     return Show(introduction, trial.network, sections, float(times[0]), frames, len(times))
 
 
-def _tell(show: Show, stage: Stage, stops: list[int]) -> None:
+def _tell(show: Show, stage: Stage) -> None:
     story = Story(show.network.nodes, stage.config.input.unit or "")
     story.begin()
-    for readings in _paced(itertools.islice(show.frames, show.length), SECONDS_PER_FRAME, stops):
+    for readings in _paced(show, show.length, SECONDS_PER_FRAME):
         story.played(stage.time, stage.settings.in_range(readings))
         for topic, message in stage.play(readings):
             story.hear(topic, message)
@@ -136,30 +139,27 @@ def _tell(show: Show, stage: Stage, stops: list[int]) -> None:
     story.end()
 
 
-def _go_on(show: Show, stage: Stage, stops: list[int]) -> None:
-    frames = itertools.islice(show.frames, MOST_MESSAGES // len(show.network.nodes))
-    for readings in _paced(frames, SECONDS_PER_LATER_FRAME, stops):
-        stage.play(readings)
-    if not stops:
-        click.echo("Stopping: the embedded broker's memory grows with every message.")
-
-
-def _paced(frames: Iterator[FloatArray], seconds: float, stops: list[int]) -> Iterator[FloatArray]:
-    for readings in frames:
-        if stops:
-            return
+def _paced(show: Show, n_frames: int | None, seconds: float) -> Iterator[FloatArray]:
+    for readings in itertools.islice(show.frames, n_frames):
         due = time.monotonic() + seconds
         yield readings
         time.sleep(max(due - time.monotonic(), 0))
 
 
 @contextmanager
-def _stop_requests() -> Iterator[list[int]]:
-    """The signals that have asked for the end. They take effect between two frames."""
-    received: list[int] = []
-    before = [signal.signal(n, lambda number, _: received.append(number)) for n in STOP_SIGNALS]
+def _until_interrupted() -> Iterator[None]:
+    """Ctrl-C or SIGTERM ends the block quietly. A second one cannot cut its tidying short."""
+
+    def interrupt(*_: object) -> None:
+        for number in STOP_SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    before = [signal.signal(number, interrupt) for number in STOP_SIGNALS]
     try:
-        yield received
+        yield
+    except KeyboardInterrupt:
+        click.echo("\nStopped.")
     finally:
         for number, handler in zip(STOP_SIGNALS, before, strict=True):
             signal.signal(number, handler)

@@ -7,12 +7,11 @@ hours pass in seconds, and a slow machine makes the demo slower but loses no rea
 import json
 import math
 import queue
-import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from paho.mqtt.client import Client, MQTTMessage
 
@@ -25,9 +24,12 @@ from gsp_monitor.formats.topics import Topics, topic_level
 from gsp_monitor.service.client import build_client
 from gsp_monitor.service.daemon import Daemon
 from gsp_monitor.service.embedded import LOOPBACK, embedded_broker
+from gsp_monitor.web.view import LiveView
 
-PATIENCE = 300.0  # seconds; it includes fitting a model
+GLANCE, MOST_GLANCES = 5.0, 120  # seconds each; fitting a large model may take minutes
+BROKER_GONE = "the embedded broker stopped answering; run the demo again"
 
+T = TypeVar("T")
 Message = tuple[str, Any]  # the last level of one of the daemon's topics, and its JSON
 
 
@@ -49,44 +51,58 @@ class Stage:
 
     @contextmanager
     def running(self) -> Iterator[None]:
-        with ExitStack() as stack:
-            work = stack.enter_context(ThreadPoolExecutor(1)).submit(self.daemon.run)
-            stack.callback(work.result)  # raises whatever ended the daemon
-            stack.callback(self.daemon.stop)
-            stack.callback(self._client.loop_stop)
-            stack.callback(self._client.disconnect)
+        with ThreadPoolExecutor(1) as thread:
             try:
+                self._work = thread.submit(self.daemon.run)
                 self._connect()
                 yield
-            except (TimeoutError, queue.Empty, ConnectionRefusedError):
-                raise RunError("the demo's broker stopped answering; run it again") from None
+            finally:
+                self.daemon.stop()
+                self._client.disconnect()
+                self._client.loop_stop()
 
     def play(self, readings: FloatArray) -> list[Message]:
         """Let every sensor publish its reading, and return what the daemon publishes."""
-        before = self.daemon.settle(timeout=PATIENCE)
+        before = self._settled()
         heard = before.link.filters
         pairs = zip(self._sensor_topics, readings.tolist(), strict=True)
         payloads = {topic: repr(value) for topic, value in pairs if not math.isnan(value)}
         # The resting ones go first, or a subscription for the next frame could pick them up.
         for topic in sorted(payloads, key=heard.__contains__):
             self._client.publish(topic, payloads[topic])
-        self.daemon.settle(before.traffic.messages + len(heard & payloads.keys()), PATIENCE)
+        self._settled(before.traffic.messages + len(heard & payloads.keys()))
         self._frame += 1
-        frames = self.daemon.settle(timeout=PATIENCE).traffic.frames
+        frames = self._settled().traffic.frames
         messages = []
         while self._signals < frames or not self._messages.empty():
-            messages.append(self._messages.get(timeout=PATIENCE))
+            messages.append(self._await(lambda: self._messages.get(timeout=GLANCE)))
             self._signals += messages[-1][0] == "signal"
         return messages
 
     def _connect(self) -> None:
-        topics, subscribed = Topics(self.config), threading.Event()
-        self._client.on_subscribe = lambda *_: subscribed.set()
-        self._client.connect(LOOPBACK, self.config.mqtt.port)
+        topics, acks = Topics(self.config), queue.SimpleQueue[object]()
+        self._client.on_subscribe = lambda *ack: acks.put(ack)
+        try:
+            self._client.connect(LOOPBACK, self.config.mqtt.port)
+        except OSError:
+            raise RunError(BROKER_GONE) from None
         self._client.subscribe([(t, 0) for t in (topics.signal, topics.status, topics.events)])
         self._client.loop_start()
-        if not subscribed.wait(PATIENCE):
-            raise TimeoutError
+        self._await(lambda: acks.get(timeout=GLANCE))
+
+    def _settled(self, messages: int = 0) -> LiveView:
+        return self._await(lambda: self.daemon.settle(messages, GLANCE))
+
+    def _await(self, attempt: Callable[[], T]) -> T:
+        """Try again for as long as the daemon and the broker are there."""
+        for _ in range(MOST_GLANCES):
+            with suppress(TimeoutError, queue.Empty):
+                return attempt()
+            if self._work.done():
+                self._work.result()  # raises whatever ended the daemon
+            if not self._client.is_connected():
+                break
+        raise RunError(BROKER_GONE)
 
     def _on_message(self, client: Client, userdata: Any, message: MQTTMessage) -> None:
         self._messages.put((message.topic.rpartition("/")[2], json.loads(message.payload)))

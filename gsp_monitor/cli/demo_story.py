@@ -43,7 +43,7 @@ class Story:
             self._frames += 1
             if self._sampling:
                 self._compare(message, truth)
-            elif self._frames % FRAMES_PER_LINE == 0 and self._status:
+            elif self._frames % FRAMES_PER_LINE == 1 and self._frames > 1 and self._status:
                 heard, waiting_for = self._heard_in(message), self._status["waiting_for"]
                 click.echo(f"  {_when(message)}  {heard:>8}  waiting for {waiting_for}")
 

@@ -30,7 +30,7 @@ def embedded_broker(port: int | None = None) -> Iterator[int]:
     port = port or free_port()
     broker = Broker(port=port, listen=LOOPBACK, max_payload_size=MAX_PACKET_BYTES)
     # The broker's process inherits the mask, so that after Ctrl-C its clients can leave first.
-    blocked = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGHUP})
+    blocked = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         broker.start(timeout=60)
     except (OSError, RuntimeError) as error:
