@@ -20,6 +20,7 @@ from gsp_monitor.service.notify import Notifier
 from gsp_monitor.service.state import Keeper
 from gsp_monitor.service.status import headline
 from gsp_monitor.service.store import Store
+from gsp_monitor.service.vigil import Vigil
 from gsp_monitor.web.view import LiveView
 
 TICK = 1.0
@@ -49,7 +50,9 @@ class Daemon:
         self._reload_problem: str | None = None
         self._next_tick = 0.0
         self._notifier = Notifier()
-        with ExitStack() as stack:
+        self._vigil = Vigil(self._notifier.busy_interval, self._vouch)
+        starting = Vigil(self._notifier.busy_interval, self._notifier.busy)  # a start may fit too
+        with starting.watching(), ExitStack() as stack:
             self._alarm = stack.enter_context(closing(Alarm()))
             folder = config.state_dir
             store = stack.enter_context(closing(Store(folder))) if folder else None
@@ -60,7 +63,7 @@ class Daemon:
 
     def run(self) -> None:
         """Until `stop`. An unexpected fault ends it too, but leaves the saved state as it was."""
-        with self._resources:
+        with self._resources, self._vigil.watching():
             self._monitor.uplink.connection.start()
             self._notifier.ready()  # without waiting for the broker, which may be away for days
             try:
@@ -123,10 +126,15 @@ class Daemon:
         now = time.monotonic()
         self._notifier.status(headline(view))
         self._notifier.feed_watchdog(now)
+        self._vigil.report()
         confirming = view.connected and view.link.problem and not view.link.refused
         self._next_tick = min(
             now + (EAGER_TICK if confirming else TICK), self._notifier.watchdog_due
         )
+
+    def _vouch(self) -> None:
+        self._notifier.busy()
+        self._http.show(self._http.view)  # which keeps /-/healthy from calling it a stall
 
     def _ask(self, request: Callable[[], None]) -> None:
         self._requests.append(request)
