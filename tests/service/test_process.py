@@ -9,9 +9,11 @@ import signal
 import socket
 import sys
 import time
+from pathlib import Path
 
 import pytest
 
+from gsp_monitor.cli import BLAS_THREAD_VARIABLES
 from gsp_monitor.service.embedded import free_port
 from tests.support.broker import TIMEOUT, Peer, wait_for
 from tests.support.daemon import (
@@ -130,6 +132,22 @@ def test_systemd_is_told_everything_even_without_a_broker(tmp_path, abstract, mo
             expect("STOPPING=1")
             assert daemon.wait() == 0
     assert (tmp_path / "given" / "state.npz").exists()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="threads are counted in /proc")
+def test_blas_gets_one_thread_unless_told_otherwise(tmp_path, monkeypatch):
+    if len(os.sched_getaffinity(0)) < 2:
+        pytest.skip("on one core BLAS starts no threads anyway")
+    for name in BLAS_THREAD_VARIABLES:
+        monkeypatch.delenv(name, raising=False)
+    config = write_config(tmp_path, free_port())
+
+    def threads(**env):
+        with DaemonProcess(config, env) as daemon:
+            daemon.logged("cannot connect")
+            return len(list(Path(f"/proc/{daemon.process.pid}/task").iterdir()))
+
+    assert threads() == 3 < threads(OMP_NUM_THREADS="2")  # the loop, the network and the vigil
 
 
 def test_a_wrong_configuration_exits_2_with_its_place(tmp_path):

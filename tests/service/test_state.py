@@ -2,15 +2,18 @@
 
 import errno
 import os
+import shutil
 
 import numpy as np
 import pytest
 
+from gsp_monitor.engine.engine import Engine
 from gsp_monitor.engine.outputs import Phase
 from gsp_monitor.errors import InputError
 from gsp_monitor.service import state
 from gsp_monitor.service.embedded import free_port
 from gsp_monitor.service.store import Record, State, Store
+from tests.support import state_fixture
 from tests.support.broker import Mosquitto, Peer, wait_for
 from tests.support.daemon import (
     AVAILABILITY,
@@ -35,6 +38,33 @@ def test_learning_goes_on_where_it_stopped(tmp_path, broker):
         rig.play(7)
     with running(tmp_path, broker, now=rig.now) as rig:
         assert rig.view.status.snapshots == 7
+
+
+def test_it_resumes_sampling_from_a_file_of_format_1(tmp_path, broker, caplog):
+    (tmp_path / "state").mkdir()
+    shutil.copyfile(state_fixture.PATH, tmp_path / "state" / "state.npz")
+    restore = state_fixture.SLOWED.restore
+    with running(tmp_path, broker, now=state_fixture.END, hear=[restore.topic]) as rig:
+        assert (rig.view.status.phase, len(rig.view.status.sampling_set)) == (Phase.SAMPLING, 4)
+        frame = rig.play(3).frame
+        assert wait_for(lambda: rig.peer.texts(restore.topic)) == [restore.payload]
+    assert frame.measured.sum() == 5
+    assert frame.values == pytest.approx(list(field(int(frame.time // PERIOD)).values()), abs=0.3)
+    assert [record.message for record in caplog.records if record.levelname != "INFO"] == []
+
+
+def test_a_fault_in_the_daemon_says_offline_and_leaves_the_state_as_it_was(
+    tmp_path, broker, monkeypatch
+):
+    path = tmp_path / "state" / "state.npz"
+    with Peer(broker.port, AVAILABILITY) as peer:
+        with pytest.raises(ZeroDivisionError), running(tmp_path, broker) as rig:
+            rig.play(3)
+            saved = path.read_bytes()
+            monkeypatch.setattr(Engine, "advance", lambda *_: 1 / 0)
+            rig.join()
+        wait_for(lambda: peer.texts(AVAILABILITY)[-1:] == ["offline"])
+    assert path.read_bytes() == saved
 
 
 def test_a_new_model_is_saved_at_once_and_routine_frames_are_not(tmp_path, broker, monkeypatch):
