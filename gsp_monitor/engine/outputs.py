@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
+from scipy.sparse import csr_array
+
 from gsp_monitor.arrays import BoolArray, FloatArray
 
 
@@ -83,6 +85,7 @@ class Status:
     bandwidth: int | None
     support: tuple[int, ...]  # indices into `frequencies`
     margin: float | None  # may be infinite on a noiseless signal
+    graph: csr_array | None  # given or learned; None until there is a basis
     frequencies: FloatArray  # the graph's spectrum; empty until there is a basis
     energies: FloatArray  # mean square of the signal at each frequency
     sampling_set: tuple[str, ...]

@@ -17,6 +17,8 @@ LONGEST_MEMORY = 0.99999
 DIFFUSION_TIME = 4.0
 # The least noise, as a share of the signal's variance. It keeps every matrix invertible.
 LEAST_NOISE = 1e-10
+# No sensor is taken to vary less than this share of what the usual one does.
+LEAST_SPREAD = 0.1
 
 
 class Fitter:
@@ -66,7 +68,7 @@ class Fitter:
             spectral = _unit_diagonal((vectors * np.maximum(energies, 1e-12)) @ vectors.T)
             correlation += recipe.graph_weight * (spectral - correlation)
         np.fill_diagonal(correlation, 1 + recipe.ridge)
-        covariance: FloatArray = correlation * np.outer(spread, spread)
+        covariance: FloatArray = correlation * np.outer(spread, spread) + np.diag(_slack(spread))
         return covariance
 
     @cached_property
@@ -98,10 +100,13 @@ class Fitter:
         leverage = np.minimum(np.einsum("ij,ij->i", axes, axes), 0.9)
         variance = np.square(own).mean(axis=0)
         signal = np.trace(levels) / len(scale) * scale**2
-        floor = (recipe.ridge if recipe.structure == "principal" else LEAST_NOISE) * signal
+        floor = LEAST_NOISE * signal
+        if recipe.structure == "principal":
+            floor = recipe.ridge * signal + _slack(scale)
         noise = np.clip(_nugget(own, follows), 0.01 * variance, variance)
         own_motion = _mean_square(changes(own, follows), 2 * variance) - 2 * noise
-        own_memory = 1 - own_motion.clip(0.02 * noise) / (2 * (variance - noise) + 1e-300)
+        own_motion = own_motion.clip(0.02 * noise)
+        own_memory = 1 - own_motion / (np.maximum(2 * (variance - noise), own_motion) + 1e-300)
         if recipe.least_squares:
             noise, own_memory = variance, np.zeros_like(variance)
         return (
@@ -136,6 +141,12 @@ def _independent_processes(levels: FloatArray, motion: FloatArray) -> tuple[Floa
     """
     moves, directions = eigh(motion, levels)
     return levels @ directions, np.clip(1 - moves / 2, 0, LONGEST_MEMORY)
+
+
+def _slack(spread: FloatArray) -> FloatArray:
+    """Variance of its own for a sensor that hardly moved, or its first move would look immense."""
+    slack: FloatArray = np.maximum((LEAST_SPREAD * np.median(spread)) ** 2 - spread**2, 0)
+    return slack
 
 
 def _nugget(series: FloatArray, follows: BoolArray) -> FloatArray:

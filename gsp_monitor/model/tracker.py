@@ -6,9 +6,9 @@ import numpy as np
 
 from gsp_monitor.arrays import FloatArray, IntArray
 from gsp_monitor.model.covariance import Covariance
-from gsp_monitor.model.envelope import WITNESSES
 from gsp_monitor.model.filters import Belief, initial_belief
 from gsp_monitor.model.model import Model, unwarp, warp
+from gsp_monitor.model.robust import robust_update
 
 # Turbulence is how much larger than modelled the squared misses of the whole network are now.
 TURBULENCE_GAIN = 0.3
@@ -20,9 +20,6 @@ LEAST_TURBULENCE = 1e-3
 RESTLESS_GAIN = 0.1
 RESTLESS_ABOVE = 2.0
 RESTLESS_CLIP = 100.0
-# A squared miss this many times the expected one is the sensor's own affair, not its neighbours',
-# unless others are as startling without it.
-STARTLING = 50.0
 
 
 @dataclass(frozen=True)
@@ -61,21 +58,15 @@ class Tracker:
         mean = model.mean_at(time)
         warped = warp(readings, recipe)
         anomalies, noise = warped - mean[nodes], model.noise[nodes]
-        prior, turbulence = self._belief, np.full(len(nodes), self.turbulence)
-        self._belief, misses, miss_variances = prior.given(nodes, anomalies, noise)
+        turbulence = np.full(len(nodes), self.turbulence)
         if recipe.adaptive and len(nodes):
-            turbulence = self._follow_turbulence(misses**2 / miss_variances)
-            surprises = misses**2 / (miss_variances * self.turbulence)
-            self._follow_restlessness(nodes, surprises, miss_variances)
-            worst = int(surprises.argmax())
-            # One bad reading makes the others look wrong too, so only the worst is set apart.
-            if surprises[worst] > STARTLING:
-                freedom = np.zeros(len(mean))
-                freedom[nodes[worst]] = miss_variances[worst] * (surprises[worst] / STARTLING - 1)
-                apart = prior.loosened(freedom).given(nodes, anomalies, noise)
-                others = np.delete(apart.misses**2 / apart.miss_variances, worst)
-                if (others > STARTLING * self.turbulence).sum() < WITNESSES:
-                    self._belief = apart.belief
+            update = robust_update(self._belief, nodes, anomalies, noise, self.turbulence)
+            surprises = update.misses**2 / update.miss_variances
+            turbulence = self._follow_turbulence(surprises)
+            self._follow_restlessness(nodes, surprises / self.turbulence, update.miss_variances)
+        else:
+            update = self._belief.given(nodes, anomalies, noise)
+        self._belief, misses, miss_variances = update
         self._unread_for[nodes] = 0
 
         values = mean + self._belief.mean

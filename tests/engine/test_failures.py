@@ -167,3 +167,11 @@ def test_a_sensor_absent_in_learning_is_taken_in_without_waking_the_rest():
     assert run.measured[LEARN:].sum(axis=1).max() == 9
     assert not np.isnan(run.values[200:]).any()
     assert rmse(run, TRUTH, slice(250, None)) < 0.15
+
+
+@pytest.mark.parametrize("structure", ["full", "principal"])
+def test_a_sensor_that_was_still_in_learning_does_not_shake_the_rest_when_it_moves(structure):
+    truth = TRUTH.copy()
+    truth[:200, 7] = 20.0
+    run = play(NETWORK, truth, {**AUDITED, "pin": ["s7"]}, fixed_recipe={"structure": structure})
+    assert rmse(run, truth, slice(200, 240)) < 2 * rmse(run, truth, slice(LEARN, 200))

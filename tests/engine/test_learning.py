@@ -10,6 +10,7 @@ from tests.support.fields import (
     LEARN,
     PERIOD,
     START,
+    UNTUNED,
     events_of,
     field,
     network_of,
@@ -124,10 +125,13 @@ def test_the_smallest_networks_and_histories_work(n_nodes, sampling, learn_frame
     assert np.isfinite(run.stddev).all()
 
 
-@pytest.mark.parametrize("scale", [1e-12, 1e12])
-def test_the_unit_does_not_matter(scale):
-    truth = field(NETWORK, 160)
-    plain, scaled = (play(NETWORK, truth * unit, {"budget": 6}) for unit in (1, scale))
+@pytest.mark.parametrize("scale", [1e-12, 1e25])
+@pytest.mark.parametrize("structure", ["full", "band"])
+def test_the_unit_does_not_matter(scale, structure):
+    truth, recipe = field(NETWORK, 160), {**UNTUNED, "structure": structure}
+    plain, scaled = (
+        play(NETWORK, truth * unit, {"budget": 6}, fixed_recipe=recipe) for unit in (1, scale)
+    )
     np.testing.assert_array_equal(scaled.measured, plain.measured)
     np.testing.assert_allclose(scaled.values / scale, plain.values, rtol=1e-6)
     np.testing.assert_allclose(scaled.stddev / scale, plain.stddev, rtol=1e-4)
