@@ -18,6 +18,10 @@ def command(config: Path) -> None:
     for number in (signal.SIGHUP, signal.SIGUSR1):
         signal.signal(number, lambda received, _: early.append(received))
 
+    from gsp_monitor.service.footprint import defer_unused_numpy
+
+    defer_unused_numpy()
+
     from gsp_monitor.formats.setup import Setup, load_setup
     from gsp_monitor.service.daemon import Daemon
     from gsp_monitor.service.logs import configure_logging

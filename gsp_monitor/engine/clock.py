@@ -86,7 +86,7 @@ class NetworkClock:
 
     def _is_majority(self, count: int, wanted: BoolArray, now: float) -> bool:
         recent = (now - self._spoke_at <= MEMORY * self._period) & (self._missed <= MEMORY)
-        return 2 * count > np.count_nonzero(wanted & recent)
+        return 2 * count > int(np.count_nonzero(wanted & recent))
 
     def _count(self, stray: Stray) -> None:
         self._strays.append(stray)

@@ -13,6 +13,7 @@ from gsp_monitor.formats.setup import Setup
 from gsp_monitor.formats.topics import Topics
 from gsp_monitor.service.commands import Commander
 from gsp_monitor.service.connection import Alarm, client_id_for
+from gsp_monitor.service.footprint import release_free_memory
 from gsp_monitor.service.inbox import Clock, Inbox
 from gsp_monitor.service.intake import Intake
 from gsp_monitor.service.logs import log
@@ -42,6 +43,7 @@ class Monitor:
         self._publisher = Publisher(self._outbox, keeper.record, clock)
         self._intake = Intake(self.inbox, self._commander, clock)
         self._needed: frozenset[int] | None = None
+        self._revision: int | None = None
         self._ignoring: set[str] = set()
         self._configure_parts()
         if keeper.record_lost:
@@ -198,6 +200,9 @@ class Monitor:
         # Before the events, so that whoever hears of a new model can rely on its being saved.
         if self._keeper.is_due(engine, self._publisher.frames, self.setup.settings.period):
             self._save()
+        if engine.revision != self._revision:
+            self._revision = engine.revision
+            release_free_memory()
         if events := engine.take_events():
             self._publisher.report(events)
             self.has_news = True

@@ -1,0 +1,27 @@
+"""Keeping the daemon's resident memory small."""
+
+import ctypes
+import importlib.util
+import sys
+
+import numpy as np
+
+UNUSED_NUMPY = ("ctypeslib", "f2py", "fft", "polynomial", "testing")
+
+
+def defer_unused_numpy() -> None:
+    """Call before SciPy is imported: it loads every part of NumPy, and these take 4 MB."""
+    for name in UNUSED_NUMPY:
+        full_name = f"numpy.{name}"
+        spec = None if full_name in sys.modules else importlib.util.find_spec(full_name)
+        if spec and spec.loader:
+            spec.loader = importlib.util.LazyLoader(spec.loader)
+            module = sys.modules[full_name] = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(module)
+            setattr(np, name, module)
+
+
+def release_free_memory() -> None:
+    """For after a fit: glibc keeps what was freed in the middle of its heap."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(ctypes.c_size_t(0))
