@@ -128,8 +128,12 @@ class Fitter:
             ]
         )
         rank = min(recipe.rank, max(1, len(standard) // 2), standard.shape[1])
-        _, mixes = eigh(root @ root.T, subset_by_index=[len(root) - rank, len(root) - 1])
-        axes: FloatArray = np.linalg.qr(root.T @ mixes[:, ::-1])[0]
+        # NumPy's eigh, because SciPy's holds the interpreter and so starves the keepalive.
+        if len(root) > root.shape[1]:
+            leading = np.linalg.eigh(root.T @ root)[1][:, -rank:]
+        else:
+            leading = root.T @ np.linalg.eigh(root @ root.T)[1][:, -rank:]
+        axes: FloatArray = np.linalg.qr(leading[:, ::-1])[0]
         return axes
 
 
