@@ -180,9 +180,9 @@ def _not_a_number(item: object) -> RejectedError:
         reason, remedy = Reason.BOOLEAN, "only numbers are read, so check `value` and `topic`"
     elif word in _UNAVAILABLE:
         reason, remedy = Reason.UNAVAILABLE, "the device had no reading"
-    elif isinstance(item, dict):
+    elif isinstance(item, dict) and item:
         reason, remedy = Reason.NOT_A_NUMBER, f"point `value` at a number in it: {listed(item)}"
-    elif isinstance(item, list):
+    elif isinstance(item, list) and item:
         reason, remedy = Reason.NOT_A_NUMBER, "pick one in `value` with an index such as [0]"
     else:
         reason, remedy = Reason.NOT_A_NUMBER, "only plain numbers such as -21.4 are read"

@@ -104,6 +104,12 @@ def test_the_nesting_limit_is_exact_and_ignores_strings():
     assert decode(nested(MAX_NESTING), topic="s/{node}", value="t") == [Reason.TOO_LARGE]
 
 
+@pytest.mark.parametrize("payload", [b"{}", b"[]"])
+def test_nothing_is_offered_from_an_empty_container(payload):
+    (rejection,) = Decoder(InputConfig(topic="s/{node}"), ["a"]).decode("s/a", payload)
+    assert "only plain numbers" in rejection.detail
+
+
 def test_a_repeated_key_spoils_only_itself():
     assert decode(b'{"a":1,"b":2,"a":3}', topic="s/a") == [Reason.MALFORMED, (1, 2, None)]
 
