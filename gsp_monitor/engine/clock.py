@@ -12,6 +12,8 @@ MOST_STRAYS = 50_000
 # A sensor has a vote, and a clock its support, for this many periods after they were last heard.
 # A vote also ends with as many missed frames, which pass in no time when a recording is played.
 MEMORY = 3
+# So many frames of readings in one period, beyond those that the grace may hold up, are a playback.
+RACING_FRAMES = 4
 
 
 class Stray(NamedTuple):
@@ -28,14 +30,16 @@ class Stray(NamedTuple):
 class NetworkClock:
     """One sensor with a wrong clock is outvoted. If most differ from the gateway, they win."""
 
-    def __init__(self, n_nodes: int, period: float) -> None:
+    def __init__(self, n_nodes: int, period: float, grace: float) -> None:
         self.offset = 0.0  # network time less gateway time
         self.in_use = False
+        self.racing = False  # the sensors' time runs far faster than the gateway's
         self.outvoted: set[int] = set()
         self._period = period
         self._spoke_at = np.zeros(n_nodes)
         self._missed = np.zeros(n_nodes, dtype=int)
         self._upheld_at = -math.inf
+        self._closings: deque[float] = deque(maxlen=RACING_FRAMES + math.ceil(grace / period))
         self._strays: deque[Stray] = deque(maxlen=MOST_STRAYS)
         self._votes: dict[int, set[int]] = {}  # by the frame that they name
 
@@ -59,6 +63,9 @@ class NetworkClock:
     def frame_closed(self, n_heard: int, wanted: BoolArray, now: float) -> None:
         if not (self.in_use and n_heard):
             return
+        closings = self._closings
+        closings.append(now)
+        self.racing = len(closings) == closings.maxlen and 0 <= now - closings[0] < self._period
         is_majority = self._is_majority(n_heard, wanted, now)
         self._missed += wanted
         if is_majority:

@@ -102,7 +102,7 @@ class Engine:
         wanted = monitor.request.wanted
         if frames.frame is not None:
             eager = self._settings.period <= SHORT_PERIOD or frames.clock.offset
-            if self._now >= frames.start_of(frames.frame + 1) - self._lead:
+            if frames.clock.racing or self._now >= frames.start_of(frames.frame + 1) - self._lead:
                 wanted = wanted | monitor.next_request.wanted
             elif self._now < frames.start_of(frames.frame) - self._lead and not eager:
                 wanted = wanted & monitor.last_request.wanted

@@ -31,7 +31,7 @@ class FrameAssembler:
         self._n_nodes = n_nodes
         self._period = settings.period
         self._grace = settings.grace
-        self.clock = NetworkClock(n_nodes, settings.period)
+        self.clock = NetworkClock(n_nodes, settings.period, settings.grace)
         self._attendance = Attendance(n_nodes, settings.period, settings.heartbeat)
         self.frame: int | None = None  # the oldest open one
         self.published_until: float | None = None  # before a restart
@@ -59,7 +59,9 @@ class FrameAssembler:
     def deadline(self) -> float | None:
         if self.frame is None:
             return None
-        return min(self.start_of(self.frame + 1) + self._grace, self._settled_at)
+        # A playback would be frames ahead by the end of the grace, and their audits missed.
+        grace = 0.0 if self.clock.racing else self._grace
+        return min(self.start_of(self.frame + 1) + grace, self._settled_at)
 
     def add(self, node: int, value: float, now: float, time: float | None) -> Refusal | None:
         if time is not None:
@@ -137,7 +139,8 @@ class FrameAssembler:
         frame = current if time is None else self.index_of(time)
         if self.frame is None and abs(frame - current) <= 1:
             self.start_at(min(frame, current))
-        if self.frame is not None and self.frame <= frame <= current + 1:
+        latest = current if self.clock.racing else current + 1
+        if self.frame is not None and self.frame <= frame <= latest:
             return self._place(frame, node, value, now)
         if time is None:
             return self._refuse_past(frame, node)

@@ -87,3 +87,16 @@ def test_after_a_restart_it_publishes_without_readings_and_repeats_no_frame():
     (frame,) = after.frames
     assert frame.time == before.frames[-1].time + PERIOD
     assert np.isfinite(frame.values).all() and not frame.measured.any()
+
+
+def test_a_playback_with_gaps_loses_no_audit_to_a_late_subscription():
+    driver, other, rng = Driver(START + 1e6, grace=GRACE), Driver().engine, np.random.default_rng(0)
+    expected = []
+    for number in range(60):
+        time = START + number * PERIOD
+        readings = np.array(list(field(int(time // PERIOD)).values()))
+        readings[rng.integers(len(NODES))] = np.nan
+        expected.append(other.play(time, readings).measured.nonzero()[0].tolist())
+        driver.send(driver.engine.listening - set(np.isnan(readings).nonzero()[0]), time)
+        driver.wait(0.01)
+    assert driver.heard[:59] == expected[:59]
