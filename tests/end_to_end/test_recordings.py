@@ -104,7 +104,7 @@ def test_played_at_its_own_pace_to_a_daemon_that_unsubscribes(datasets, tmp_path
     assert not view.drops.keys() & {"late", "wrong_clock"}
 
 
-@pytest.mark.parametrize("name", RANGES)
+@pytest.mark.parametrize("name", ["intel-lab-temperature"] if ROWS else RANGES)
 def test_played_all_at_once_to_a_process_whose_clock_is_years_ahead(
     datasets, tmp_path, broker, name
 ):
