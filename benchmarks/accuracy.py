@@ -6,6 +6,7 @@ python -m benchmarks.accuracy FOLDER [SECTION ...]
 import os
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -74,11 +75,12 @@ def errors(bench: Bench) -> None:
 
 def honesty(bench: Bench) -> None:
     """Whether the intervals, the expected error and a target error can be believed."""
-    budget, audited = bench.each(runs.budget), bench.each(runs.audited_set)
+    cases = bench.cases + _without_the_spike(bench.cases)
+    budget, audited = (bench.each(run, cases=cases) for run in (runs.budget, runs.audited_set))
     targets = [2 * result.rmse for result in budget]
-    aimed, learned = bench.each(runs.target, targets), bench.each(runs.share_spent_learning)
+    aimed = bench.each(runs.target, targets, cases=cases)
     rows = []
-    for at, case in enumerate(bench.cases):
+    for at, case in enumerate(cases):
         name, both = case.name, (budget[at], audited[at])
         covered = (bench.check(f"{name}, coverage", run.coverage, 0.9, 0.98) for run in both)
         expected = (
@@ -93,16 +95,29 @@ def honesty(bench: Bench) -> None:
                 ", ".join(expected),
                 bench.check(f"{name}, target", aimed[at].rmse / targets[at], high=1.15),
                 bench.check(f"{name}, readings for the target", spent, high=0.999),
-                bench.check(f"{name}, learning", learned[at], high=0.3),
             ]
         )
-    aims = ["True / target", "Readings for it / m", "Share of rows spent learning"]
+    aims = ["True / target", "Readings for it / m"]
     _table(["Recording", "Coverage", "Expected / true", *aims], rows)
+
+
+def defaults(bench: Bench) -> None:
+    """The error when the daemon itself ends learning, beside polling as many sensors in turn."""
+    plain, budget = (bench.each(runs.left_alone, [flag] * len(bench.cases)) for flag in (0, 1))
+    rows = []
+    for case, *results in zip(bench.cases, plain, budget, strict=True):
+        n_rows = len(case.recording.times)
+        learned = n_rows - results[0].frames
+        share = bench.check(f"{case.name}, learning", learned / n_rows, high=0.3)
+        pairs = (f"{_figure(run.rmse)} ({run.rmse / run.round_robin_rmse:.2f})" for run in results)
+        heard = f"{results[0].readings_per_frame:.0f} of {len(case.network.nodes)}"
+        rows.append([case.name, f"{learned} ({share})", heard, *pairs])
+    _table(["Recording", "Rows learned (share)", "Heard", "Defaults", "With budget m"], rows)
 
 
 def faults(bench: Bench) -> None:
     """The error on healthy readings when no range screens out the faulty ones."""
-    cases = [case for case in bench.cases if case.value_range]
+    cases = [case for case in bench.cases if case.value_range] + _without_the_spike(bench.cases)
     rows = []
     for mode, measure in (("fixed set", runs.fixed_set), ("budget", runs.budget)):
         screened = bench.each(measure, cases=cases)
@@ -145,7 +160,8 @@ def variations(bench: Bench) -> None:
 
 
 SECTIONS = {
-    section.__name__: section for section in (errors, honesty, faults, ablation, variations)
+    section.__name__: section
+    for section in (errors, honesty, defaults, faults, ablation, variations)
 }
 
 
@@ -163,6 +179,15 @@ def main(folder: Path, sections: tuple[str, ...]) -> None:
             click.echo(f"\n{SECTIONS[name].__doc__}\n")
             SECTIONS[name](bench)
     click.echo("\n".join([f"\nTargets missed: {len(bench.missed)}", *bench.missed]))
+
+
+def _without_the_spike(cases: list[Case]) -> list[Case]:
+    """One false reading of 43.8 outweighs all other errors on KETI, whenever it is not heard."""
+    return [
+        replace(case, name=f"{case.name}, 0 to 40", value_range=(0.0, 40.0))
+        for case in cases
+        if case.name == "keti-temperature"
+    ]
 
 
 def _table(header: list[str], rows: list[list]) -> None:

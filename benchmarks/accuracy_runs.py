@@ -33,10 +33,9 @@ def target(case: Case, error: float) -> Score:
     return score(case.run({"target_error": error}))
 
 
-def share_spent_learning(case: Case) -> float:
-    """With every setting at its default. The first half of the rows is enough to tell."""
-    n_rows = len(case.recording.times)
-    return case.part("half", slice(n_rows // 2)).run({}, learn_frames=None).learned_rows / n_rows
+def left_alone(case: Case, with_budget: bool) -> Score:
+    """The daemon itself ends learning."""
+    return score(case.run(_asked(case, "budget") if with_budget else {}, learn_frames=None))
 
 
 def without_range(case: Case, mode: str) -> float:

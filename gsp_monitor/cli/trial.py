@@ -18,7 +18,7 @@ from gsp_monitor.formats.config_file import ConfigFile, read_config_file, refusa
 from gsp_monitor.formats.cross_checks import MIN_NODES, check_sampling
 from gsp_monitor.formats.network import read_network
 from gsp_monitor.formats.recording import read_recording, select_nodes_of
-from gsp_monitor.formats.setup import FALLBACK_PERIOD, settings_from
+from gsp_monitor.formats.setup import FALLBACK_PERIOD, ids_outside_graph, settings_from
 
 WAYS_TO_ASK = (("sensors", "audit"), ("budget",), ("target_error",))
 
@@ -89,7 +89,7 @@ def load_trial(readings: Path, config_path: Path | None, flags: Flags) -> Trial:
         graph.nodes,
         graph.edges,
         config.files,
-        _ids_without_graph(config, recording),
+        ids_outside_graph(config, recording),
         directed=graph.directed,
         on_note=notes.append,
     )
@@ -157,14 +157,6 @@ def _check_sampling(
             raise InputError(f"{_flag_for(key[1])}: {problem}")
     if findings and file:
         raise refusal(file.path, (file.document.problem(*finding) for finding in findings))
-
-
-def _ids_without_graph(config: Config, recording: Recording) -> list[str]:
-    """As for the daemon, with the recording standing in for the sensors that a pattern finds."""
-    sources = config.input.all_sources
-    listed = [node for source in sources for node in source.topics]
-    found = recording.nodes if not listed or any(source.topic for source in sources) else ()
-    return list(dict.fromkeys([*found, *listed]))
 
 
 def _of_network(path: Path, recording: Recording, network: Network) -> Recording:

@@ -1,6 +1,8 @@
 """Noticing that the model no longer describes the world."""
 
 import math
+from collections import deque
+from statistics import median
 
 import numpy as np
 
@@ -16,10 +18,16 @@ BEYOND_THE_SIGNAL, FAR_TOO_HIGH = 2.0, 10.0
 BAD_BLOCKS = 4
 # Each relearn doubles the evidence needed for the next, until this many blocks in a row are good.
 CALM_BLOCKS, MOST_DOUBLINGS = 20, 5
+# A short history may simply have missed what is normal, such as the day after a quiet night. It has
+# if the error is this many times the usual over as many frames again, whatever the signal does.
+UNREPRESENTATIVE, FEWEST_TRIAL_BLOCKS = 2.0, 10
 
 
 class DriftWatch:
-    def __init__(self, usual_error: float, usual_spread: float, relearns: int) -> None:
+    def __init__(
+        self, usual_error: float, usual_spread: float, relearns: int, trial_frames: int
+    ) -> None:
+        """`trial_frames` is the length of a history that is short enough to doubt, else 0."""
         self._usual_error = max(usual_error, 1e-4 * usual_spread, 1e-12)
         self._usual_spread = max(usual_spread, 1e-12)
         self.relearns = relearns
@@ -27,9 +35,13 @@ class DriftWatch:
         self._block: list[tuple[IntArray, FloatArray, FloatArray]] = []
         self._bad_blocks = 0
         self._calm_blocks = 0
+        blocks = trial_frames and max(trial_frames // BLOCK_FRAMES, FEWEST_TRIAL_BLOCKS)
+        self._trial = deque([0.0] * blocks, maxlen=blocks)  # the latest blocks' excesses
 
     @property
     def drifted(self) -> bool:
+        if self._trial and median(self._trial) > UNREPRESENTATIVE:
+            return True
         return self._bad_blocks >= BAD_BLOCKS << min(self.relearns, MOST_DOUBLINGS)
 
     def add(self, nodes: IntArray, misses: FloatArray, anomalies: FloatArray) -> None:
@@ -46,6 +58,7 @@ class DriftWatch:
         if others.any():
             misses = misses[others]
         self.excess = math.sqrt(np.square(misses).mean()) / self._usual_error
+        self._trial.append(self.excess)
         signal = math.sqrt(np.square(anomalies).mean()) / self._usual_spread
         if self.excess > min(max(TOO_HIGH, BEYOND_THE_SIGNAL * signal), FAR_TOO_HIGH):
             self._bad_blocks += 1

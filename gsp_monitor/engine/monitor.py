@@ -111,9 +111,8 @@ class Monitor:
 
     def adopt(self, fitted: Fit, history: History, suspect: BoolArray) -> Sampler:
         before = self.sampler
-        sampler = Sampler(
-            fitted, self.examiner, self.journal, before.drift.relearns if before else 0
-        )
+        relearns = before.drift.relearns if before else 0
+        sampler = Sampler(fitted, self.examiner, self.journal, relearns, len(history))
         sampler.faults.distrust(suspect)
         if before:
             sampler.allowance.balance = before.allowance.balance

@@ -85,7 +85,7 @@ class Status:
     bandwidth: int | None
     support: tuple[int, ...]  # indices into `frequencies`
     margin: float | None  # may be infinite on a noiseless signal
-    graph: csr_array | None  # given or learned; None until there is a basis
+    graph: csr_array | None  # the given edges, else the graph that was learned, if any yet
     frequencies: FloatArray  # the graph's spectrum; empty until there is a basis
     energies: FloatArray  # mean square of the signal at each frequency
     sampling_set: tuple[str, ...]

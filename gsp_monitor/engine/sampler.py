@@ -15,20 +15,25 @@ from gsp_monitor.engine.outputs import ErrorReport, FrameResult, Phase
 from gsp_monitor.engine.roster import Request, Roster
 from gsp_monitor.engine.study import Examiner
 from gsp_monitor.model.calibration import Z_95
-from gsp_monitor.model.history import BREAK
+from gsp_monitor.model.history import BREAK, BRIEF_HISTORY, LONG_HISTORY
 from gsp_monitor.model.tracker import Tracker
 from gsp_monitor.spectral import Reconstructor
 
 
 class Sampler:
-    def __init__(self, fit: Fit, examiner: Examiner, journal: Journal, relearns: int) -> None:
+    def __init__(
+        self, fit: Fit, examiner: Examiner, journal: Journal, relearns: int, history_frames: int
+    ) -> None:
         self.fit = fit
         self._settings = settings = examiner.settings
         self._tracker = Tracker(fit.model)
         excluded = examiner.named(settings.sampling.exclude)
         self.roster = Roster(fit, settings, excluded, self._tracker.long_run(), journal)
         self.faults = FaultWatch(fit.envelope, fit.spectrum.adjacency, journal)
-        self.drift = DriftWatch(fit.usual_audit_error, fit.usual_spread, relearns)
+        # A relearn is dear under a budget, so there it takes more doubt.
+        trusted = BRIEF_HISTORY if settings.sampling.budget else LONG_HISTORY
+        trial_frames = history_frames if history_frames < trusted else 0
+        self.drift = DriftWatch(fit.usual_audit_error, fit.usual_spread, relearns, trial_frames)
         self.allowance = self._allowance(journal)
         self._bound_for = lru_cache(maxsize=1)(partial(_error_bound, fit))
         self._last_time: float | None = None

@@ -22,7 +22,7 @@ def status_of(monitor: Monitor) -> Status:
         bandwidth=len(spectrum.support) if spectrum else None,
         support=tuple(spectrum.support.tolist()) if spectrum else (),
         margin=spectrum.margin if spectrum else None,
-        graph=spectrum.adjacency if spectrum else None,
+        graph=spectrum.adjacency if spectrum else monitor.examiner.network.adjacency,
         frequencies=spectrum.basis.frequencies if spectrum else np.zeros(0),
         energies=spectrum.energies if spectrum else np.zeros(0),
         sampling_set=monitor.journal.ids(np.sort(active.roster.sampled).tolist()) if active else (),

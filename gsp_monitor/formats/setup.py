@@ -80,7 +80,7 @@ def _read_graph(
     config: Config, history: Recording | None, notes: list[str], findings: list[Finding]
 ) -> Network | None:
     graph, network = config.graph, None
-    fallback = _ids_outside_graph(config, history)
+    fallback = ids_outside_graph(config, history)
     # The nodes are read alone first, so that a fault is reported at the right key.
     if graph.nodes is not None or graph.edges is None:
         with _reported_at(("graph", "nodes"), findings):
@@ -100,7 +100,7 @@ def _read_graph(
     return None
 
 
-def _ids_outside_graph(config: Config, history: Recording | None) -> list[str]:
+def ids_outside_graph(config: Config, history: Recording | None) -> list[str]:
     sources = config.input.all_sources
     with_own_topic = [node for source in sources for node in source.topics]
     if with_own_topic and all(source.topic is None for source in sources):

@@ -8,6 +8,8 @@ from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
 
 # A step this many times the usual one is a break in the record, not a change in the signal.
 BREAK = 3.0
+# In frames: below the first a history may have seen a single mood, and above the second most.
+BRIEF_HISTORY, LONG_HISTORY = 120, 500
 
 
 @dataclass(frozen=True)

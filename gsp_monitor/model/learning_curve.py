@@ -10,6 +10,8 @@ from gsp_monitor.model.tuning import MOST_FULL_NODES
 from gsp_monitor.model.validation import Lesson
 
 MOST_TESTED_FRAMES = 24
+# The frames just before a test resemble it most, which alone is worth about this factor.
+RECENT_ADVANTAGE = 1.5
 
 
 def recent_gain(lesson: Lesson) -> float:
@@ -28,7 +30,7 @@ def older_frames_help(lesson: Lesson, n_recent: int) -> bool:
     n_frames = len(lesson.history)
     tested_from = n_frames - max(1, n_recent // 4)
     recent = _held_out_error(lesson, slice(n_frames - n_recent, tested_from), tested_from)
-    return _held_out_error(lesson, slice(tested_from), tested_from) <= recent
+    return _held_out_error(lesson, slice(tested_from), tested_from) <= RECENT_ADVANTAGE * recent
 
 
 def _held_out_error(lesson: Lesson, learned: slice, tested_from: int) -> float:

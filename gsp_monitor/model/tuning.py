@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gsp_monitor.model.history import BRIEF_HISTORY
 from gsp_monitor.model.model import DAY, HARMONICS, Recipe
 from gsp_monitor.model.validation import Lesson, Plan, Validator
 
@@ -75,6 +76,8 @@ class Tuner:
 
     def split(self, recipe: Recipe, budget: int, largest_set: int) -> Plan:
         """The best way to spend a budget. A tie goes to the larger set, which changes less."""
+        if recipe.structure != "band" and len(self._lesson.history) < BRIEF_HISTORY:
+            largest_set = min(largest_set, budget // 2)  # audits make up for a poor model
         sizes = {largest_set, budget * 3 // 4, budget // 2, budget // 4, 1}
         if recipe.structure == "band":
             sizes.add(len(self._lesson.spectrum.support))

@@ -10,7 +10,6 @@ from gsp_monitor.arrays import FloatArray
 from gsp_monitor.engine.outputs import Role
 from gsp_monitor.engine.replay import Replay
 from gsp_monitor.engine.scoring import Score, misses_of, root_mean_square
-from gsp_monitor.spectral import graph_from_readings
 from gsp_monitor.web import report_charts as charts
 from gsp_monitor.web.chart import Chart
 from gsp_monitor.web.floor_plan import floor_plan
@@ -62,9 +61,6 @@ def render_report(report: Report) -> str:
 
 def _map(run: Replay, errors: FloatArray, unit: str) -> NetworkMap:
     network, chosen = run.network, set(chosen_sensors(run))
-    graph = network.adjacency
-    if graph is None and network.coordinates is None:
-        graph = graph_from_readings(run.truth[: run.learned_rows or None])
     roles = [Role.SAMPLED if node in chosen else Role.RESTING for node in network.nodes]
 
     def title_of(index: int) -> str:
@@ -72,7 +68,7 @@ def _map(run: Replay, errors: FloatArray, unit: str) -> NetworkMap:
         return f"{node}: {'chosen' if node in chosen else f'RMSE {amount(errors[index], unit)}'}"
 
     shown = np.where([node in chosen for node in network.nodes], np.nan, errors)
-    return network_map(floor_plan(network, graph), roles, shown, title_of)
+    return network_map(floor_plan(network, run.status.graph), roles, shown, title_of)
 
 
 def _examples(run: Replay, misses: FloatArray, errors: FloatArray) -> list[Example]:

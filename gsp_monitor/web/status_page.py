@@ -59,7 +59,7 @@ def render_status_page(view: LiveView, find: str = "") -> str:
 
 def _plan_of(view: LiveView) -> FloorPlan:
     global _latest_plan
-    network, graph = view.network, view.network.adjacency
+    network, graph = view.network, view.status.graph
     if not _latest_plan or _latest_plan[0] is not network or _latest_plan[1] is not graph:
         _latest_plan = (network, graph, floor_plan(network, graph))
     return _latest_plan[2]

@@ -39,10 +39,11 @@ def resized(view, n_nodes):
     points = np.random.default_rng(0).uniform(size=(n_nodes, 2))
     roles = (Role.SAMPLED, *[Role.RESTING] * (n_nodes - 2), Role.SUSPECT)
     tables = {"values": points[:, 0], "stddev": points[:, 1], "measured": points[:, 0] > 0.9}
+    last_heard = np.full(n_nodes, view.frame.time)
     return replace(
         view,
         network=Network(tuple(f"n{index}" for index in range(n_nodes)), points),
-        status=replace(view.status, roles=roles, last_heard=np.full(n_nodes, view.frame.time)),
+        status=replace(view.status, roles=roles, last_heard=last_heard, graph=None),
         frame=replace(view.frame, **tables),
     )
 
