@@ -69,7 +69,7 @@ class Story:
         _heading(f"2. The switch, after {count(status['snapshots'], 'snapshot')}")
         click.echo(
             f"  It keeps {len(chosen):,} of {len(self._nodes):,}: "
-            f"{names}{' and more' if chosen[NAMES_SHOWN:] else ''}\n"
+            f"{names or 'no fixed set'}{' and more' if chosen[NAMES_SHOWN:] else ''}\n"
             "  It unsubscribes from the others, and hears some of them in turn to check itself."
         )
         _heading(f"3. Sampling: it still publishes all {len(self._nodes):,}, with error bars")

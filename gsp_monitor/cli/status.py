@@ -99,7 +99,8 @@ def _sampling_rows(status: dict[str, Any]) -> Iterator[Row]:
         return "unknown" if value is None else f"{value:.3g} {status['unit'] or ''}".rstrip()
 
     error, savings = status["error"] or {}, status["savings"]
-    yield "Sampling", f"{len(status['sampling_set'])}: {_names(status['sampling_set'])}"
+    chosen = status["sampling_set"]
+    yield "Sampling", f"{len(chosen)}: {_names(chosen)}" if chosen else "in turn, with no fixed set"
     basis = "the model's own opinion"
     if status["calibrated"]:
         basis = f"calibrated by audits, whose RMSE is {amount(error.get('audit_rmse'))}"

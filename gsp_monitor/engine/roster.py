@@ -65,7 +65,7 @@ class Roster:
         return self._missed >= SILENT_AFTER
 
     def take_attendance(self, request: Request, heard: BoolArray, connected: bool) -> None:
-        set_is_silent = connected and not heard[request.sampled].any()
+        set_is_silent = connected and request.sampled.size and not heard[request.sampled].any()
         self._empty_frames = self._empty_frames + 1 if set_is_silent else 0
         if not heard.any():
             return

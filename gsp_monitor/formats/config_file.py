@@ -33,12 +33,8 @@ class ConfigFile:
     document: Document
 
 
-def load_config(path: Path) -> Config:
-    """The configuration alone. `setup.load_setup` also demands what the daemon needs."""
-    return read_config_file(path).config
-
-
 def read_config_file(path: Path) -> ConfigFile:
+    """The configuration alone. `setup.load_setup` also demands what the daemon needs."""
     remarks = Remarks(path)
     text = decode_unicode(read_bytes(path, MAX_CONFIG_BYTES, remarks), remarks)
     try:

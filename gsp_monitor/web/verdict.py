@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-from gsp_monitor.engine.outputs import EventKind
+from gsp_monitor.engine.outputs import EventKind, Phase
 from gsp_monitor.engine.replay import Replay
 from gsp_monitor.engine.scoring import Score
 from gsp_monitor.web.words import amount, count, share
@@ -36,8 +36,10 @@ class Verdict:
 
 def chosen_sensors(run: Replay) -> tuple[str, ...]:
     """The last sampling set, even if the recording ends during a relearn."""
+    if run.status.phase is Phase.SAMPLING:
+        return run.status.sampling_set
     earlier = (event.nodes for event in reversed(run.events) if event.kind is EventKind.PHASE)
-    return run.status.sampling_set or next(filter(None, earlier), ())
+    return next(filter(None, earlier), ())
 
 
 def judge(run: Replay, score: Score, unit: str) -> Verdict:
@@ -101,7 +103,7 @@ def _cautions(run: Replay, score: Score, unit: str) -> tuple[str, ...]:
         cautions.append(f"Only {count(score.frames, 'row')} came after learning: too few to trust.")
     if (score.share_saved or 0.0) < LEAST_SAVING:
         cautions.append("Hardly any readings are saved.")
-    if run.status.sampling_set and not run.status.calibrated:
+    if run.status.phase is Phase.SAMPLING and not run.status.calibrated:
         cautions.append("Without audits the daemon's error bars are the model's own opinion.")
     if score.coverage is not None and score.coverage < LEAST_COVERAGE:
         cautions.append(

@@ -8,10 +8,9 @@ from click.testing import CliRunner
 
 from gsp_monitor.cli import cli
 from gsp_monitor.config.input import SourceConfig
-from gsp_monitor.formats.config_file import load_config
 from tests.support.broker import Peer, any_broker
 from tests.support.daemon import SIGNAL, Rig
-from tests.support.files import write
+from tests.support.files import load_config, write
 from tests.support.reference import ROOT, config_keys
 from tests.support.tls import make_certificates
 

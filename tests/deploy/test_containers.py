@@ -11,10 +11,9 @@ import yaml
 from click.testing import CliRunner
 
 from gsp_monitor.cli import cli
-from gsp_monitor.formats.config_file import load_config
 from tests.support.broker import any_broker, wait_for
 from tests.support.daemon import get, running
-from tests.support.files import write
+from tests.support.files import load_config, write
 from tests.support.reference import ROOT
 from tests.support.tools import run_tool
 

@@ -6,8 +6,7 @@ from typing import Literal, get_args, get_origin
 import pytest
 from pydantic import TypeAdapter
 
-from gsp_monitor.formats.config_file import load_config
-from tests.support.files import write
+from tests.support.files import load_config, write
 from tests.support.reference import ROOT, blocks, config_keys, in_code, page, rows, section_model
 
 REFERENCE = page("configuration.md")

@@ -8,12 +8,11 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from gsp_monitor.engine.outputs import EventKind, Refusal, Role
-from gsp_monitor.formats.config_file import load_config
 from gsp_monitor.formats.readings import Reason
 from gsp_monitor.formats.topics import Topics
 from tests.support.broker import any_broker
 from tests.support.daemon import ERROR, NODES, get, running
-from tests.support.files import write
+from tests.support.files import load_config, write
 from tests.support.reference import ROOT, blocks, in_code, listed, page, rows, section
 
 OUTPUTS, METRICS = page("outputs.md"), page("metrics.md")

@@ -10,9 +10,8 @@ from hypothesis import strategies as st
 from gsp_monitor.config import Config
 from gsp_monitor.errors import InputError
 from gsp_monitor.formats import yaml_document
-from gsp_monitor.formats.config_file import load_config
 from gsp_monitor.formats.limits import MAX_CONFIG_BYTES
-from tests.support.files import mentions, quick, refused, write
+from tests.support.files import load_config, mentions, quick, refused, write
 
 VALID = """network: gewächshaus
 graph:

@@ -5,6 +5,7 @@ from hypothesis import HealthCheck, settings
 
 from gsp_monitor.config.tables import TableOptions
 from gsp_monitor.errors import InputError
+from gsp_monitor.formats.config_file import read_config_file
 from gsp_monitor.formats.recording import read_recording
 
 # Each example overwrites the same file, so one tmp_path serves them all.
@@ -36,3 +37,7 @@ def mentions(texts, *parts):
     """Whether one message, or one of several notes, has all the parts."""
     texts = [texts] if isinstance(texts, str) else texts
     return any(all(part in text for part in parts) for text in texts)
+
+
+def load_config(path):
+    return read_config_file(path).config
