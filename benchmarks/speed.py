@@ -38,7 +38,14 @@ def hardware() -> str:
 
 @click.command()
 @click.argument("names", nargs=-1, type=click.Choice(list(ROWS)))
-def main(names: tuple[str, ...]) -> None:
+@click.option(
+    "--frames",
+    type=click.IntRange(min=10_000),
+    default=20_000,
+    show_default=True,
+    help="How long memory is watched. The target asks for 100,000, which takes ten minutes.",
+)
+def main(names: tuple[str, ...], frames: int) -> None:
     """Print the table of docs/performance.md, or the named rows. Exits 1 if a target is missed."""
     names = names or tuple(ROWS)
     needs_daemon = any(ROWS[name] != "speed_library" for name in names)
@@ -49,8 +56,9 @@ def main(names: tuple[str, ...]) -> None:
     missed = False
     for name in names:
         measure = getattr(import_module(f"benchmarks.{ROWS[name]}"), name)
+        options = {"frames": frames} if name == "memory" else {}
         with TemporaryDirectory() as directory:
-            for row in measure(Path(directory)):
+            for row in measure(Path(directory), **options):
                 click.echo(row.markdown())
                 missed |= row.met is False
     sys.exit(missed)

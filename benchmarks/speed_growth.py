@@ -80,7 +80,7 @@ def _cost(directory: Path, n_nodes: int) -> Cost:
     return Cost(learning, median(costs), peak)
 
 
-def memory(directory: Path) -> Iterator[Row]:
+def memory(directory: Path, frames: int) -> Iterator[Row]:
     field, resident = Field(200), []
     # Whole frames in one message keep this to minutes. The second source is there so that the
     # daemon still changes its subscriptions with every frame.
@@ -92,7 +92,7 @@ def memory(directory: Path) -> Iterator[Row]:
         closing(Wire(broker.port, SIGNAL)) as wire,
     ):
         gauge, running = pair
-        for number in range(SOAK_FRAMES + IN_FLIGHT):
+        for number in range(frames + IN_FLIGHT):
             values = dict(zip(field.nodes, field.frame().tolist(), strict=True))
             frame = {"ts": START + 60 * number, "values": values}
             wire.send(publication("frames", json.dumps(frame)))
@@ -112,12 +112,13 @@ def memory(directory: Path) -> Iterator[Row]:
     )
     growth = resident[-1] - resident[0]
     yield Row(
-        f"The same, after {SOAK_FRAMES:,} frames",
+        f"The same, after {frames:,} frames",
         f"{resident[-1] / MB:.1f} MB",
         f"after {SOAK_WARM_UP:,}: {resident[0] / MB:.1f} MB",
         f"{growth / MB:+.1f} MB",
-        "flat: within 1 MB",
-        growth <= FLAT,
+        f"within 1 MB over {SOAK_FRAMES:,} frames",
+        # A shorter run can show a leak, but not that there is none.
+        growth <= FLAT if frames >= SOAK_FRAMES or growth > FLAT else None,
     )
 
 

@@ -1,6 +1,7 @@
 """A simulated network, and the real daemon and its peer as processes that can be measured."""
 
 import json
+import math
 import re
 import subprocess
 import sys
@@ -29,7 +30,7 @@ class Field:
         self._rng = np.random.default_rng(0)
         self.nodes = [f"s{index}" for index in range(n_nodes)]
         self.places = self._rng.random((n_nodes, 2))
-        waves = np.array(sorted(np.ndindex(20, 20), key=np.linalg.norm)[:PATTERNS])
+        waves = np.array(sorted(np.ndindex(20, 20), key=lambda wave: math.hypot(*wave))[:PATTERNS])
         shapes = np.cos(np.pi * self.places[:, None] * waves).prod(axis=2)
         self._patterns = shapes / (1 + np.square(waves).sum(axis=1)) ** 0.75
         self._weights = self._rng.normal(size=PATTERNS)
@@ -80,7 +81,7 @@ class Gauge:
 @contextmanager
 def daemon(
     directory: Path, port: int, field: Field, history_rows: int, **sections: dict[str, Any]
-) -> Iterator[tuple[Gauge, Any]]:
+) -> Iterator[tuple[Gauge, DaemonProcess]]:
     """`gsp-monitor run`, once it is subscribed. With a history it is sampling by then."""
     directory = directory / f"daemon-{time.monotonic_ns()}"
     directory.mkdir()

@@ -9,7 +9,7 @@ class Row(NamedTuple):
     peer: str
     result: str
     target: str = ""
-    met: bool | None = None  # None for a row without a target
+    met: bool | None = None  # None for a row without a target, or too short a run to tell
 
     def markdown(self) -> str:
         verdict = {True: "yes", False: "**no**", None: ""}[self.met]
