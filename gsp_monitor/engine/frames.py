@@ -44,6 +44,7 @@ class FrameAssembler:
         self._settled_at = math.inf
         self._request = self._closed_request = Request.everyone(n_nodes)
         self._closed_heard = np.zeros(n_nodes, dtype=bool)
+        self._unrecorded: tuple[int, FloatArray, float] | None = None  # until it is published
         self._now: float | None = None
         self.complete = False
         self.has_backlog = False  # readings were waiting behind the frame closed last
@@ -93,9 +94,7 @@ class FrameAssembler:
         """The open frame's time and readings."""
         assert self.frame is not None
         frame, values = self.frame, np.array(self._values)
-        self._closed_request, self._closed_heard = self._request, ~np.isnan(values)
-        self._attendance.record(frame, self._request.needed, self._closed_heard)
-        self.clock.frame_closed(int(self._closed_heard.sum()), self._request.wanted, now)
+        self._unrecorded = (frame, values, now)
         following = min([*self._later, self.index_of(now + self.clock.offset)])
         self.frame = following if following - frame > MOST_EMPTY_FRAMES else frame + 1
         self.has_backlog = bool(self._later)
@@ -104,6 +103,8 @@ class FrameAssembler:
         return round(frame * self._period, 6), values
 
     def expect(self, request: Request) -> None:
+        if self._unrecorded:
+            self._record(*self._unrecorded)
         self._request = request
         missing = np.isnan(self._values)
         awaited = self._attendance.awaited(self.frame or 0, request.needed)
@@ -113,6 +114,12 @@ class FrameAssembler:
         self._settled_at, self.complete = math.inf, not self._n_wanted
         if not self._n_awaited and not missing.all() and self._now is not None:
             self._settle(self._now)
+
+    def _record(self, frame: int, values: FloatArray, now: float) -> None:
+        self._unrecorded = None
+        self._closed_request, self._closed_heard = self._request, ~np.isnan(values)
+        self._attendance.record(frame, self._request.needed, self._closed_heard)
+        self.clock.frame_closed(int(self._closed_heard.sum()), self._request.wanted, now)
 
     def _add_to_open(self, node: int, value: float, now: float) -> Refusal | None:
         if not self._wanted[node]:

@@ -1,6 +1,7 @@
 """The engine joined to the broker and the disk: what happens to messages, frames and time."""
 
 import math
+import os
 import time
 from typing import Any
 
@@ -190,6 +191,8 @@ class Monitor:
         for frame in frames:
             self._publisher.frame(frame, due)
         self._outbox.flush()
+        if frames:
+            os.sched_yield()  # a broker on this core passes the signal on before the slow work
         with self.uplink.connection.unattended():
             self._engine.prepare()
         self._follow_engine()
