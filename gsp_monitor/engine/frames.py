@@ -159,6 +159,8 @@ class FrameAssembler:
         stray = Stray(time, frame, node, value, now, bool(self._request.wanted[node]))
         if adopted := self.clock.vote(stray, self._request.wanted, backward):
             self._adopt(adopted, frame, backward)
+            # The driver may be waiting for the deadline as it was before the clock moved.
+            self.complete |= (deadline := self.deadline) is not None and deadline <= now + ROUNDING
             return None
         if refusal:
             return refusal

@@ -17,6 +17,7 @@ Message = tuple[str, bytes, bool, float]  # topic, payload, retained, Unix time 
 
 MAX_INBOX_BYTES = 16 << 20
 MESSAGE_OVERHEAD = 200  # bytes that Python spends on a waiting message, beside its text
+TAKE_BATCH = 256  # then the loop turns, so a backlog holds up neither sending nor signals
 RETAINED, INBOX_FULL = "retained", "inbox_full"
 ROUTINE_DROPS = frozenset({RETAINED, Refusal.RESTING, Refusal.DUPLICATE})
 
@@ -79,5 +80,10 @@ class Inbox:
         return 2 * self._bytes > MAX_INBOX_BYTES
 
     def take(self) -> list[Message]:
-        messages, self.waiting, self._bytes = self.waiting, [], 0
+        if len(self.waiting) <= TAKE_BATCH:
+            messages, self.waiting, self._bytes = self.waiting, [], 0
+            return messages
+        messages = self.waiting[:TAKE_BATCH]
+        del self.waiting[:TAKE_BATCH]
+        self._bytes -= sum(len(each[0]) + len(each[1]) + MESSAGE_OVERHEAD for each in messages)
         return messages

@@ -72,7 +72,7 @@ class Outbox:
         session = self._session
         if not (self._control or self._stream or self._latest) or not session or session.ended:
             return False
-        return len(self._in_flight) < session.max_in_flight and not session.congested
+        return not session.congested and (self._has_room(session) or bool(self._overtaker()))
 
     def attach(self, session: Session | None) -> None:
         """Change to another session, or to none, and take back what the old one did not finish."""
@@ -95,10 +95,21 @@ class Outbox:
         for _ in range(FLUSH_BATCH):
             if not (self._session and self.can_send):
                 return
-            self._send(self._session, self._pop())
+            self._send(self._session, self._pop(self._session))
             self._read_acks()
 
-    def _pop(self) -> Outgoing:
+    def _has_room(self, session: Session) -> bool:
+        return len(self._in_flight) < session.max_in_flight
+
+    def _overtaker(self) -> Outgoing | None:
+        """QoS 0 need not wait for confirmations, which may be stuck behind a flood of readings."""
+        return next((message for message in self._stream if not message.qos), None)
+
+    def _pop(self, session: Session) -> Outgoing:
+        if not self._has_room(session) and (message := self._overtaker()):
+            self._stream.remove(message)
+            self._stream_bytes -= len(message.payload)
+            return message
         if self._control:
             return self._control.popitem(last=False)[1]
         return self._pop_stream() if self._stream else self._latest.popitem(last=False)[1]

@@ -400,3 +400,19 @@ def test_a_dead_network_thread_stops_the_daemon(tmp_path, monkeypatch):
         Rig(write_config(tmp_path, free_port()), None) as rig,
     ):
         rig.join()
+
+
+def test_frames_do_not_wait_for_the_confirmation_of_events(tmp_path, mosquitto):
+    link = session.Session(MqttConfig(port=mosquitto.port), "unconfirmed", None, Inbox())
+    link.open()
+    wait_for(lambda: link.pump(1) or link.accepted_at)
+    box = outbox.Outbox(max_queued=5)
+    box.attach(link)
+    # The socket is not read again, so no confirmation arrives.
+    for topic, qos in [("event", 1)] * (session.MAX_IN_FLIGHT + 2) + [("frame", 0)] * 50:
+        box.stream(outbox.Outgoing(topic, b"", qos))
+        box.flush()
+    wait_for(lambda: mosquitto.received().count("frame") == 50)
+    link.end("the test is over", politely=True)
+    assert mosquitto.received().count("event") == session.MAX_IN_FLIGHT
+    assert not any(box.lost.values())

@@ -273,3 +273,21 @@ def test_awkward_ids_get_their_own_topics_and_home_assistant_entities(tmp_path, 
     sections["graph"] = {"nodes": nodes[1:]}
     with running(tmp_path, mosquitto, hear=["homeassistant/#"], **sections) as rig:
         wait_for(lambda: "" in rig.peer.texts("homeassistant/sensor/gsp-net/a_2f_b/config"))
+
+
+def test_a_backlog_from_a_fit_is_published_whole(tmp_path, mosquitto, slow_fit):
+    armed, busy, done = slow_fit
+    sections = {
+        "input": {"topic": "snapshot", "value": "values", "time": "time"},
+        "learning": {"min_snapshots": 20, "max_snapshots": 20, "relearn": False},
+    }
+    with running(tmp_path, mosquitto, **sections) as rig:
+        armed.set()
+        assert busy.wait(TIMEOUT)
+        for number in range(600):
+            body = {"time": START + number * PERIOD, "values": field(number)}
+            rig.peer.publish("snapshot", json.dumps(body))
+        wait_for(lambda: len(mosquitto.delivered(rig.daemon.client_id)) == 600)
+        done.set()
+        traffic = rig.daemon.settle(600).traffic
+    assert (traffic.frames, traffic.lost["queue_full"]) == (600, 0)
