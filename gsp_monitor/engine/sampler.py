@@ -5,7 +5,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
+from gsp_monitor.arrays import FloatArray, IntArray
 from gsp_monitor.engine.allowance import Allowance, Budget, Target
 from gsp_monitor.engine.drift import DriftWatch
 from gsp_monitor.engine.faults import FaultWatch
@@ -57,7 +57,8 @@ class Sampler:
         values = estimate.values
         if self._settings.value_range:
             values = values.clip(*self._settings.value_range)
-        stddev = fit.calibration.stddev(estimate.variances)
+        ceilings = self._ceilings(used, readings[used])
+        stddev = np.minimum(fit.calibration.stddev(estimate.variances), ceilings)
         if self.faults.suspect.any():
             values, stddev = self._with_parked(values, stddev)
         error = None
@@ -72,7 +73,10 @@ class Sampler:
             self.drift.add(audited, misses, readings[audited] - fit.envelope.centre[audited])
             # Nothing can check the estimate of a silent or suspect sensor.
             checkable = fit.modelled & ~(measured | self.faults.suspect | self.roster.silent)
-            error = self._error_report(estimate.variances, checkable, used)
+            expected = fit.calibration.expected_rmse(
+                estimate.variances, np.flatnonzero(checkable), ceilings
+            )
+            error = self._error_report(expected, used)
         values = np.where(measured, readings, np.where(fit.modelled, values, np.nan))
         stddev = np.where(measured, 0.0, np.where(fit.modelled, stddev, np.nan))
         return FrameResult(time, phase, values, stddev, measured, self.faults.suspect.copy(), error)
@@ -96,6 +100,11 @@ class Sampler:
         outlook = partial(self._tracker.outlook, self._last_time or 0.0, planned)
         return self.roster.request(self.allowance.next_audits(), self.faults.suspect, outlook)
 
+    def _ceilings(self, nodes: IntArray, readings: FloatArray) -> FloatArray:
+        """Turbulence and restlessness multiply, and can go beyond any error that audits find."""
+        audited = self.fit.calibration.audit_rmse or 0.0
+        return np.maximum(self.fit.envelope.widest_doubt(nodes, readings), 2 * audited)
+
     def _with_parked(self, values: FloatArray, stddev: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Hold what a parked sensor reads, with an interval that reaches the estimate as well."""
         parked = self.faults.parked_at()
@@ -110,16 +119,14 @@ class Sampler:
                 self._tracker.advance(round(steps) - 1)
         self._last_time = time
 
-    def _error_report(
-        self, variances: FloatArray, unread: BoolArray, used: IntArray
-    ) -> ErrorReport:
+    def _error_report(self, expected_rmse: float | None, used: IntArray) -> ErrorReport:
         calibration = self.fit.calibration
         # Least squares uses the audits too. Otherwise the bound describes the sampling set.
         basis = used if self.fit.model.recipe.least_squares else self.roster.sampled
         return ErrorReport(
             calibration.audit_rmse,
             calibration.relative_error,
-            calibration.expected_rmse(variances, np.flatnonzero(unread)),
+            expected_rmse,
             self._bound_for(tuple(basis.tolist())),
             calibration.coverage,
         )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gsp_monitor.arrays import BoolArray, FloatArray
+from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
 from gsp_monitor.model.history import spread_of
 
 # A reading is wild beyond this many times the sensor's reach, unless others confirm it.
@@ -26,6 +26,13 @@ class Envelope:
     def excursions(self, readings: FloatArray) -> FloatArray:
         """Signed distances from the centres, in reaches."""
         return (readings - self.centre) / self.reach
+
+    def widest_doubt(self, nodes: IntArray, readings: FloatArray) -> FloatArray:
+        """The standard deviation of knowing nothing: the reach, unless the network has left it."""
+        if not nodes.size:
+            return self.reach
+        sizes = np.abs(readings - self.centre[nodes]) / self.reach[nodes]
+        return self.reach * max(1.0, 2 * float(np.sort(sizes)[len(sizes) // 2]))
 
 
 def learn_envelope(frames: FloatArray) -> Envelope:

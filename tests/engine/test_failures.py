@@ -184,3 +184,12 @@ def test_a_history_of_nothing_but_a_quiet_night_is_made_up_for(sampling):
     run = play(NETWORK, truth, sampling, learn_frames=50, fixed_recipe={})
     assert 50 < events_of(run, "drift")[0][0] < 150
     assert rmse(run, truth, slice(300, None)) < 1.5 * 0.2
+
+
+def test_an_outage_in_turbulent_times_leaves_no_absurd_interval():
+    readings = TRUTH[:300].copy()
+    readings[200:240] += np.random.default_rng(0).normal(0, 1, (40, 24))
+    readings[240:] = np.nan
+    run = play(NETWORK, readings, AUDITED, {"relearn": False})
+    assert run.stddev[-1].max() < np.ptp(TRUTH[:LEARN])
+    assert run.expected_rmse[-1] < np.ptp(TRUTH[:LEARN]) / 2
