@@ -16,7 +16,7 @@ from benchmarks.speed_wire import Wire
 from tests.support.broker import Mosquitto
 from tests.support.daemon import SIGNAL, START
 
-BURSTS, BURST_FRAMES = 5, 40
+BURSTS, BURST_FRAMES = 15, 15
 LATENCY_PERIOD, LATENCY_FRAMES = 0.25, 80
 
 
