@@ -140,7 +140,7 @@ def test_what_is_skipped_or_assumed_is_noted(tmp_path, content, parts):
         ("a,b\nx,y\n", ("line 1", "no times")),
         ('{"time": 1}', ("JSON",)),
         (b"PK\x03\x04sheet", ("export it as CSV",)),
-        (gzip.compress(WIDE.encode())[:-9], ("gzip",)),
+        (gzip.compress(WIDE.encode(), mtime=0)[:-9], ("gzip",)),
         (WIDE.encode() + b"\xe9", ("line 4", "--encoding")),
     ],
 )
