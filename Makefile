@@ -14,7 +14,7 @@ demo: $(VENV)/has-demo
 	@$(BIN)/gsp-monitor demo $(ARGS)
 
 test: $(VENV)/has-test
-	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 $(ARGS)
+	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .

@@ -11,7 +11,10 @@ from gsp_monitor.formats.topics import Topics, discovery_id
 EXPIRY_FRAMES = 3
 MIN_EXPIRY = 60
 # Without the time, so that Home Assistant records new attributes only when these change.
-ATTRIBUTES = "{{ {'source': value_json.source, 'stddev': value_json.stddev} | tojson }}"
+ATTRIBUTES = (
+    "{{ {'source': value_json.source, 'stddev': value_json.stddev,"
+    " 'suspect': value_json.suspect} | tojson }}"
+)
 
 
 def discovery_messages(config: Config, nodes: Sequence[str], period: float) -> dict[str, bytes]:

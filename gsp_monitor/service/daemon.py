@@ -15,7 +15,7 @@ from gsp_monitor.service.connection import Alarm
 from gsp_monitor.service.http import HttpService
 from gsp_monitor.service.inbox import Clock
 from gsp_monitor.service.logs import log
-from gsp_monitor.service.monitor import Monitor
+from gsp_monitor.service.worker import Worker
 from gsp_monitor.service.notify import Notifier
 from gsp_monitor.service.state import Keeper
 from gsp_monitor.service.status import headline
@@ -56,22 +56,22 @@ class Daemon:
             self._alarm = stack.enter_context(closing(Alarm()))
             folder = config.state_dir
             store = stack.enter_context(closing(Store(folder))) if folder else None
-            self._monitor = Monitor(setup, Keeper(store), self._alarm, clock)
-            self._http = stack.enter_context(closing(HttpService(self._monitor.view())))
+            self._worker = Worker(setup, Keeper(store), self._alarm, clock)
+            self._http = stack.enter_context(closing(HttpService(self._worker.view())))
             self._http.configure(config.http)
             self._resources = stack.pop_all()
 
     def run(self) -> None:
         """Until `stop`. An unexpected fault ends it too, but leaves the saved state as it was."""
         with self._resources, self._vigil.watching():
-            self._monitor.uplink.connection.start()
+            self._worker.uplink.connection.start()
             self._notifier.ready()  # without waiting for the broker, which may be away for days
             try:
                 while not self._stopping:
                     self._turn()
             finally:
                 self._notifier.stopping()
-                self._monitor.leave(save=self._stopping)
+                self._worker.leave(save=self._stopping)
         log.info("stopped")
 
     def stop(self) -> None:
@@ -82,7 +82,7 @@ class Daemon:
         self._ask(self._reload)
 
     def relearn(self) -> None:
-        self._ask(self._monitor.relearn)
+        self._ask(self._worker.relearn)
 
     def settle(self, messages: int = 0, timeout: float = 60.0) -> LiveView:
         """Wait until so many messages have been handled since the start, the frames that are due
@@ -104,24 +104,24 @@ class Daemon:
 
     @property
     def client_id(self) -> str:
-        return self._monitor.uplink.connection.client_id
+        return self._worker.uplink.connection.client_id
 
     def _turn(self) -> None:
-        monitor = self._monitor
-        monitor.exchange(self._next_tick - time.monotonic())
+        worker = self._worker
+        worker.exchange(self._next_tick - time.monotonic())
         while self._requests:
             self._requests.popleft()()
             self._next_tick = 0.0
-        monitor.work()
-        if monitor.has_news or time.monotonic() >= self._next_tick:
+        worker.work()
+        if worker.has_news or time.monotonic() >= self._next_tick:
             self._tick()
         if self._waiters:
             self._release_waiters()
 
     def _tick(self) -> None:
-        if not self._monitor.uplink.connection.alive:
+        if not self._worker.uplink.connection.alive:
             raise RunError("the network thread has died; stopping, so as to be restarted")
-        view = self._monitor.tick(self._reload_problem)
+        view = self._worker.tick(self._reload_problem)
         self._http.show(view)
         now = time.monotonic()
         self._notifier.status(headline(view))
@@ -142,9 +142,9 @@ class Daemon:
 
     def _reload(self) -> None:
         self._notifier.reloading()
-        old = self._monitor.setup
+        old = self._worker.setup
         try:
-            with self._monitor.uplink.connection.unattended():
+            with self._worker.uplink.connection.unattended():
                 setup = load_setup(old.path)
                 if setup.config.state_dir != old.config.state_dir:
                     raise InputError(f"{old.path}: a new state_dir needs a restart")
@@ -157,7 +157,7 @@ class Daemon:
             self._reload_problem = None
             self._on_reload(setup)
             _log_setup(setup)
-            self._monitor.reconfigure(setup)
+            self._worker.reconfigure(setup)
             log.info("reloaded %s", setup.path)
         self._notifier.ready()
 
@@ -174,8 +174,8 @@ class Daemon:
             waiter[1].set()
 
     def _satisfied(self) -> list[tuple[int, threading.Event]]:
-        inbox = self._monitor.inbox
-        idle = self._monitor.uplink.settled and not inbox.waiting
+        inbox = self._worker.inbox
+        idle = self._worker.uplink.settled and not inbox.waiting
         return [waiter for waiter in self._waiters if idle and inbox.received >= waiter[0]]
 
 

@@ -13,7 +13,8 @@ from click.testing import CliRunner
 
 from gsp_monitor.cli import cli
 from gsp_monitor.service.client import PASSWORD_VARIABLE
-from gsp_monitor.service.http import STALLED_AFTER
+from gsp_monitor.service.notify import LONGEST_BUSY_INTERVAL
+from gsp_monitor.service.worker import RESTORE_WITHIN
 from tests.support.broker import TIMEOUT, Mosquitto
 from tests.support.daemon import DaemonProcess
 from tests.support.files import write
@@ -56,10 +57,9 @@ def test_systemd_accepts_the_unit_and_refuses_a_spoilt_one(tmp_path, analyse, sp
     assert analyse(tmp_path, TEXT.replace(*spoil))[0] != 0
 
 
-def test_the_timeouts_leave_room_for_a_fit_and_for_restoring_devices():
-    # A fit may begin just before the watchdog is due, at half its interval.
-    assert seconds("WatchdogSec") / 2 > STALLED_AFTER < seconds("TimeoutStartSec")
-    assert seconds("TimeoutStopSec") >= 30
+def test_the_timeouts_leave_room_to_extend_them_and_to_restore_devices():
+    assert min(seconds("WatchdogSec"), seconds("TimeoutStartSec")) > 4 * LONGEST_BUSY_INTERVAL
+    assert seconds("TimeoutStopSec") > 2 * RESTORE_WITHIN
 
 
 def test_a_wrong_configuration_is_not_restarted(tmp_path):

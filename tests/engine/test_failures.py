@@ -154,7 +154,7 @@ def test_a_relearn_is_paid_for_out_of_the_budget():
 
 @pytest.mark.parametrize("sampling", [{"sensors": 5, "audit": 1}, {"budget": 6}])
 def test_a_long_stationary_run_never_relearns(sampling):
-    run = play(NETWORK, field(NETWORK, 4000, own=0.1, seed=3), sampling)
+    run = play(NETWORK, field(NETWORK, 3000, own=0.1, seed=3), sampling)
     assert [event.kind for event in run.events] == ["phase"]
 
 

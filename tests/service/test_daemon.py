@@ -269,7 +269,8 @@ def test_awkward_ids_get_their_own_topics_and_home_assistant_entities(tmp_path, 
             expected = (None, "unknown") if node == nodes[-1] else (10 + index, "measured")
             assert Template(entity["value_template"]).render(value_json=state) == str(expected[0])
             attributes = Template(entity["json_attributes_template"]).render(value_json=state)
-            assert json.loads(attributes) == {"source": expected[1], "stddev": state["stddev"]}
+            wanted = {"source": expected[1], "stddev": state["stddev"], "suspect": False}
+            assert json.loads(attributes) == wanted
     sections["graph"] = {"nodes": nodes[1:]}
     with running(tmp_path, mosquitto, hear=["homeassistant/#"], **sections) as rig:
         wait_for(lambda: "" in rig.peer.texts("homeassistant/sensor/gsp-net/a_2f_b/config"))

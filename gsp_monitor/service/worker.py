@@ -28,7 +28,7 @@ from gsp_monitor.web.view import LiveView, Traffic
 RESTORE_WITHIN = 20.0  # seconds; well inside the time that systemd and Kubernetes allow a stop
 
 
-class Monitor:
+class Worker:
     """Used from the working loop's thread only."""
 
     def __init__(self, setup: Setup, keeper: Keeper, alarm: Alarm, clock: Clock) -> None:
