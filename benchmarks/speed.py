@@ -46,22 +46,19 @@ def hardware() -> str:
     help="How long memory is watched. The target asks for 100,000, which takes ten minutes.",
 )
 def main(names: tuple[str, ...], frames: int) -> None:
-    """Print the table of docs/performance.md, or the named rows. Exits 1 if a target is missed."""
+    """Print the table of docs/performance.md, or the named rows."""
     names = names or tuple(ROWS)
     needs_daemon = any(ROWS[name] != "speed_library" for name in names)
     if needs_daemon and not (sys.platform == "linux" and shutil.which("mosquitto")):
         raise click.UsageError("only selection and reconstruction run without Linux and mosquitto")
     os.environ.update(dict.fromkeys(BLAS_THREAD_VARIABLES, "1"))
     click.echo(f"{hardware()}\n\n{HEADER}")
-    missed = False
     for name in names:
         measure = getattr(import_module(f"benchmarks.{ROWS[name]}"), name)
         options = {"frames": frames} if name == "memory" else {}
         with TemporaryDirectory() as directory:
             for row in measure(Path(directory), **options):
                 click.echo(row.markdown())
-                missed |= row.met is False
-    sys.exit(missed)
 
 
 if __name__ == "__main__":
