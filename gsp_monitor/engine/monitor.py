@@ -81,6 +81,7 @@ class Monitor:
                 self._take_in(self._newcomers)
             else:
                 self.next_request = self.sampler.request(after=self.request)
+                self.sampler.expect(self.request)
 
     def learn_from(self, history: History) -> None:
         if self.learner and len(history):

@@ -91,6 +91,11 @@ class Sampler:
             rmse = error.audit_rmse if error.expected_rmse is None else error.expected_rmse
         self.allowance.account(int(result.measured.sum()), rmse)
 
+    def expect(self, request: Request) -> None:
+        """Get ready for the coming frame, so that its signal can leave sooner."""
+        nodes = np.sort(np.r_[request.sampled, request.audited])
+        self._tracker.expect(nodes[self.fit.modelled[nodes]])
+
     def request(self, after: Request | None) -> Request:
         """Whom to hear in the frame that follows the one of `after`, or in the very next."""
         self.roster.rota.hurry(np.array(self.faults.to_ask, dtype=np.intp))

@@ -3,7 +3,7 @@
 Beliefs are immutable, so planning can try out a frame without disturbing the real one.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -35,6 +35,9 @@ class Belief(Protocol):
     def covariance(self) -> Covariance: ...
 
     def given(self, nodes: IntArray, readings: FloatArray, noise: FloatArray) -> Update: ...
+
+    def expect(self, nodes: IntArray, noise: FloatArray) -> None:
+        """Do ahead of time what `given` can do without the readings. It changes no result."""
 
     def loosened(self, variances: FloatArray) -> "Belief":
         """With each sensor that much freer to move on its own."""
@@ -84,6 +87,15 @@ class _Motion:
         return (loadings * kept) @ self._inverse, (loadings * added) @ loadings.T
 
 
+class _Gain(NamedTuple):
+    """The part of an update that depends only on which sensors are read."""
+
+    matrix: FloatArray
+    root: FloatArray
+    learned: FloatArray
+    miss_variances: FloatArray
+
+
 @dataclass(frozen=True)
 class FullBelief:
     """Its covariance is matrix - learned.T @ learned, multiplied out only after publishing."""
@@ -92,6 +104,7 @@ class FullBelief:
     mean: FloatArray
     matrix: FloatArray
     learned: FloatArray
+    _expected: dict[bytes, _Gain] = field(default_factory=dict, init=False)
 
     def variances(self) -> FloatArray:
         return self.matrix.diagonal() - row_squares(self.learned.T) + self.motion.model.noise
@@ -100,14 +113,21 @@ class FullBelief:
         return Full(self._multiplied_out() + np.diag(self.motion.model.noise))
 
     def given(self, nodes: IntArray, readings: FloatArray, noise: FloatArray) -> Update:
+        matrix, root, learned, variances = self._gain(nodes, noise)
+        surprise = root @ (readings - self.mean[nodes])
+        belief = FullBelief(self.motion, self.mean + surprise @ learned, matrix, learned)
+        return Update(belief, surprise @ root * variances, variances)
+
+    def expect(self, nodes: IntArray, noise: FloatArray) -> None:
+        self._expected[nodes.tobytes() + noise.tobytes()] = self._gain(nodes, noise)
+
+    def _gain(self, nodes: IntArray, noise: FloatArray) -> _Gain:
+        if ready := self._expected.get(nodes.tobytes() + noise.tobytes()):
+            return ready
         matrix = self._multiplied_out()
         rows = matrix[nodes]
         root = inverse_root(rows[:, nodes] + np.diag(noise))
-        surprise = root @ (readings - self.mean[nodes])
-        learned = root @ rows
-        variances = 1 / row_squares(root.T)
-        belief = FullBelief(self.motion, self.mean + surprise @ learned, matrix, learned)
-        return Update(belief, surprise @ root * variances, variances)
+        return _Gain(matrix, root, root @ rows, 1 / row_squares(root.T))
 
     def loosened(self, variances: FloatArray) -> "FullBelief":
         return replace(self, matrix=self.matrix + np.diag(variances))
@@ -163,6 +183,9 @@ class FactorBelief:
         own_variance[nodes] *= 1 - absorbed
         belief = FactorBelief(self.model, mean, self.factors + shift, root, exposure, own_variance)
         return Update(belief, residuals / unexplained, unshared / unexplained)
+
+    def expect(self, nodes: IntArray, noise: FloatArray) -> None:
+        """In a large network some sensor is nearly always missing, so the work would be lost."""
 
     def _with_prior(self, information: FloatArray) -> FloatArray:
         if self.model.recipe.least_squares:

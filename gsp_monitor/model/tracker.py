@@ -53,6 +53,10 @@ class Tracker:
         self._belief = self._moved(self._belief, steps)
         self._unread_for += steps
 
+    def expect(self, nodes: IntArray) -> None:
+        """Makes `observe` quicker, if it then gets just these sensors."""
+        self._belief.expect(nodes, self.model.noise[nodes])
+
     def observe(self, time: float, nodes: IntArray, readings: FloatArray) -> Estimate:
         model, recipe = self.model, self.model.recipe
         mean = model.mean_at(time)

@@ -121,3 +121,15 @@ def test_a_low_rank_covariance_behaves_as_its_matrix(seed):
     np.testing.assert_allclose(low.column_squares(), full.column_squares())
     np.testing.assert_allclose(low.columns(EVERYONE[::-2]), full.columns(EVERYONE[::-2]))
     np.testing.assert_allclose(low.times(root), full.times(root))
+
+
+@pytest.mark.parametrize("expected", [[1, 4, 6], [1, 4, 7]])
+def test_getting_ready_for_some_sensors_changes_no_result(expected):
+    model, nodes = random_model("full", np.random.default_rng(0)), np.array([1, 4, 6])
+    plain, ready = initial_belief(model), initial_belief(model)
+    ready.expect(np.array(expected), model.noise[expected])
+    for change in (lambda belief: belief, lambda belief: belief.loosened(np.ones(N))):
+        one, other = (
+            change(b).given(nodes, np.ones(3), model.noise[nodes]) for b in (plain, ready)
+        )
+        np.testing.assert_array_equal(one.belief.mean, other.belief.mean)
