@@ -15,12 +15,12 @@ from gsp_monitor.service.connection import Alarm
 from gsp_monitor.service.http import HttpService
 from gsp_monitor.service.inbox import Clock
 from gsp_monitor.service.logs import log
-from gsp_monitor.service.worker import Worker
 from gsp_monitor.service.notify import Notifier
 from gsp_monitor.service.state import Keeper
 from gsp_monitor.service.status import headline
 from gsp_monitor.service.store import Store
 from gsp_monitor.service.vigil import Vigil
+from gsp_monitor.service.worker import Worker
 from gsp_monitor.web.view import LiveView
 
 TICK = 1.0
