@@ -73,7 +73,7 @@ def _rows(run: Replay, score: Score, unit: str) -> Iterator[tuple[str, str]]:
     more = f" and {len(chosen) - NAMES_SHOWN:,} more" if chosen[NAMES_SHOWN:] else ""
     yield "Chosen", f"{len(chosen):,} of {n_nodes:,}: {names}{more}" if chosen else "no fixed set"
     if audits := run.status.audits_per_frame:
-        yield "In turn", f"{count(audits, 'other sensor')} per frame, which also audit the error"
+        yield "In turn", f"{count(audits, 'other sensor')} per frame, as audits of the error"
     per_frame = count(score.readings_per_frame, "reading")
     yield "Saved", f"{share(score.share_saved)}; {per_frame} per frame, audits included"
     if score.rmse is None:
