@@ -16,6 +16,7 @@ import numpy as np
 from benchmarks import accuracy_runs as runs
 from benchmarks.peers import measure_peers
 from benchmarks.recordings import RANGES, Case, derived_from, load
+from benchmarks.tables import print_table
 from gsp_monitor.cli import BLAS_THREAD_VARIABLES
 
 SHORT_HISTORY = 30
@@ -70,7 +71,7 @@ def errors(bench: Bench) -> None:
     )
     rows.append(["Geometric mean", *[""] * 5, *(f"({mean})" for mean in means)])
     peer_names = ["Mean of history", "PySensors QR", "PySensors tuned", "Round robin"]
-    _table(["Recording", "m", *peer_names, "Fixed set", "Budget"], rows)
+    print_table(["Recording", "m", *peer_names, "Fixed set", "Budget"], rows)
 
 
 def honesty(bench: Bench) -> None:
@@ -98,7 +99,7 @@ def honesty(bench: Bench) -> None:
             ]
         )
     aims = ["True / target", "Readings for it / m"]
-    _table(["Recording", "Coverage", "Expected / true", *aims], rows)
+    print_table(["Recording", "Coverage", "Expected / true", *aims], rows)
 
 
 def defaults(bench: Bench) -> None:
@@ -112,7 +113,7 @@ def defaults(bench: Bench) -> None:
         pairs = (f"{_figure(run.rmse)} ({run.rmse / run.round_robin_rmse:.2f})" for run in results)
         heard = f"{results[0].readings_per_frame:.0f} of {len(case.network.nodes)}"
         rows.append([case.name, f"{learned} ({share})", heard, *pairs])
-    _table(["Recording", "Rows learned (share)", "Heard", "Defaults", "With budget m"], rows)
+    print_table(["Recording", "Rows learned (share)", "Heard", "Defaults", "With budget m"], rows)
 
 
 def faults(bench: Bench) -> None:
@@ -125,7 +126,7 @@ def faults(bench: Bench) -> None:
         for case, result, error in zip(cases, screened, exposed, strict=True):
             ratio = bench.check(f"{case.name}, {mode}, no range", error / result.rmse, high=1.5)
             rows.append([case.name, mode, _figure(result.rmse), _figure(error), ratio])
-    _table(["Recording", "Mode", "With a range", "Without", "Ratio"], rows)
+    print_table(["Recording", "Mode", "With a range", "Without", "Ratio"], rows)
 
 
 def ablation(bench: Bench) -> None:
@@ -139,7 +140,7 @@ def ablation(bench: Bench) -> None:
             ratios = [error / result.rmse for error, result in zip(without, with_it, strict=True)]
             rows.append([history, part, *(f"{x:.2f}" for x in [*ratios, _geometric_mean(ratios)])])
     names = [case.name.split("-")[0] for case in bench.cases]
-    _table(["History", "Variant", *names, "Geometric mean"], rows)
+    print_table(["History", "Variant", *names, "Geometric mean"], rows)
 
 
 def variations(bench: Bench) -> None:
@@ -156,7 +157,9 @@ def variations(bench: Bench) -> None:
         ]
         ratios.append(tuple(map(_geometric_mean, zip(*ratios, strict=True))))
         rows.append([cases[0].name.split(", ")[1], *(f"{a:.2f}, {b:.2f}" for a, b in ratios)])
-    _table(["Part", *(case.name.split("-")[0] for case in bench.cases), "Geometric mean"], rows)
+    print_table(
+        ["Part", *(case.name.split("-")[0] for case in bench.cases), "Geometric mean"], rows
+    )
 
 
 SECTIONS = {
@@ -188,11 +191,6 @@ def _without_the_spike(cases: list[Case]) -> list[Case]:
         for case in cases
         if case.name == "keti-temperature"
     ]
-
-
-def _table(header: list[str], rows: list[list]) -> None:
-    for row in (header, ["---"] * len(header), *rows):
-        click.echo(f"| {' | '.join(map(str, row))} |")
 
 
 def _figure(value: float) -> str:

@@ -21,6 +21,7 @@ from benchmarks.paper_experiments import (
     sampling_experiment,
     support_experiment,
 )
+from benchmarks.tables import print_table
 from gsp_monitor.arrays import FloatArray
 
 # Told apart by line style as well, for print and for colour-blind readers.
@@ -93,10 +94,9 @@ def draw_economy(economy: Economy, comparison: Comparison) -> Figure:
     return figure
 
 
-def print_table(title: str, header: list[str], rows: list[list[str]]) -> None:
+def print_titled(title: str, header: list[str], rows: list[list[str]]) -> None:
     click.echo(f"\n{title}\n")
-    for cells in (header, ["---"] * len(header), *rows):
-        click.echo(f"| {' | '.join(cells)} |")
+    print_table(header, rows)
 
 
 def print_support(curves: list[SupportCurve]) -> None:
@@ -110,7 +110,7 @@ def print_support(curves: list[SupportCurve]) -> None:
         ]
         for curve in curves
     ]
-    print_table("Support missed", header, rows)
+    print_titled("Support missed", header, rows)
 
 
 def print_comparison(name: str, comparison: Comparison, shown: tuple[int, ...]) -> None:
@@ -124,7 +124,7 @@ def print_comparison(name: str, comparison: Comparison, shown: tuple[int, ...]) 
         rows.append([label, *map(str, np.bincount(errors.argmin(axis=1), minlength=len(SCHEMES)))])
     lowest_rates = comparison.successes.mean(axis=1).min(axis=0)
     rows.append(["Lowest success rate", *(f"{rate:.2f}" for rate in lowest_rates)])
-    print_table(f"{name}: mean (median) relative error", ["k", *SCHEMES], rows)
+    print_titled(f"{name}: mean (median) relative error", ["k", *SCHEMES], rows)
 
 
 def print_economy(economy: Economy) -> None:
@@ -137,7 +137,7 @@ def print_economy(economy: Economy) -> None:
         estimate, truth = economy.estimate(band), economy.production
         errors = relative_error(estimate, truth), relative_error(estimate[:-2], truth[:-2])
         rows.append([name, *(f"{error:.2%}" for error in errors)])
-    print_table(f"Algorithm 1 at k = {ECONOMY_BANDWIDTH}", ["Band", "All nodes", "Sectors"], rows)
+    print_titled(f"Algorithm 1 at k = {ECONOMY_BANDWIDTH}", ["Band", "All nodes", "Sectors"], rows)
 
 
 def save(figure: Figure, path: Path) -> None:

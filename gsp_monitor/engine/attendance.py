@@ -45,17 +45,15 @@ class HeldValues:
         self._values = np.full(n_nodes, np.nan)
         self._since = np.zeros(n_nodes)
         self._holds = np.zeros(n_nodes)
-        self._in_use = False
 
     def keep(
         self, nodes: int | BoolArray, values: float | FloatArray, time: float, hold: float
     ) -> None:
         self._values[nodes], self._since[nodes], self._holds[nodes] = values, time, hold
-        self._in_use = True
 
     def fill(self, start: float, readings: FloatArray, listened: BoolArray) -> FloatArray:
         """Silence means no change only while somebody listens, so the rest are forgotten."""
-        if not self._in_use:
+        if not self._holds.any():
             return readings
         self._values[~listened] = np.nan
         age = start - self._since

@@ -68,7 +68,7 @@ class FaultWatch:
 
     def _wild(self, nodes: IntArray, readings: FloatArray) -> BoolArray:
         envelope = self._envelope
-        excursions = (readings - envelope.centre[nodes]) / envelope.reach[nodes]
+        excursions = envelope.excursions(readings, nodes)
         sizes = np.abs(excursions)
         outside = sizes > envelope.limit / 2
         were_outside = np.abs(self._excursions[nodes]) > envelope.limit / 2

@@ -43,6 +43,17 @@ def misses_of(run: Replay) -> FloatArray:
     return np.where(cells, run.values - run.truth, np.nan)
 
 
+def within_interval(run: Replay, misses: FloatArray) -> BoolArray:
+    """The cells whose miss is at most 1.96 stddev."""
+    # Rounding alone must not count as a miss of an interval that has no width.
+    return np.abs(misses) <= Z_95 * run.stddev + 1e-12 * np.abs(run.truth)
+
+
+def expected_misses(run: Replay, misses: FloatArray) -> FloatArray:
+    """Its frame's expected RMSE in each cell that has a miss, and NaN in the others."""
+    return np.where(np.isnan(misses), np.nan, run.expected_rmse[:, None])
+
+
 def score(run: Replay) -> Score:
     start, truth = run.learned_rows, run.truth
     misses = misses_of(run)
@@ -52,8 +63,6 @@ def score(run: Replay) -> Score:
     per_frame = n_heard / max(n_frames, 1)
     cells = scored_cells(truth, start)
     sizes = np.abs(misses[estimated])
-    # Rounding alone must not count as a miss of an interval that has no width.
-    margins = Z_95 * run.stddev[estimated] + 1e-12 * np.abs(truth[estimated])
     polled = round_robin(truth, start, _slots_for(per_frame, n_readings, truth[start:].size))
     return Score(
         frames=n_frames,
@@ -61,8 +70,8 @@ def score(run: Replay) -> Score:
         share_saved=1 - n_heard / n_readings if n_readings else None,
         rmse=root_mean_square(misses),
         median_error=float(np.median(sizes)) if sizes.size else None,
-        expected_rmse=root_mean_square(np.where(estimated, run.expected_rmse[:, None], np.nan)),
-        coverage=float((sizes <= margins).mean()) if sizes.size else None,
+        expected_rmse=root_mean_square(expected_misses(run, misses)),
+        coverage=float(within_interval(run, misses)[estimated].mean()) if sizes.size else None,
         mean_rmse=root_mean_square((learning_mean(truth, start) - truth)[cells & ~run.measured]),
         round_robin_rmse=root_mean_square((polled - truth)[cells]),
     )

@@ -23,15 +23,15 @@ class Envelope:
     limit: float  # in reaches
     stuck_after: FloatArray  # equal readings in a row
 
-    def excursions(self, readings: FloatArray) -> FloatArray:
+    def excursions(self, readings: FloatArray, nodes: IntArray | slice = slice(None)) -> FloatArray:
         """Signed distances from the centres, in reaches."""
-        return (readings - self.centre) / self.reach
+        return (readings - self.centre[nodes]) / self.reach[nodes]
 
     def widest_doubt(self, nodes: IntArray, readings: FloatArray) -> FloatArray:
         """The standard deviation of knowing nothing: the reach, unless the network has left it."""
         if not nodes.size:
             return self.reach
-        sizes = np.abs(readings - self.centre[nodes]) / self.reach[nodes]
+        sizes = np.abs(self.excursions(readings, nodes))
         return self.reach * max(1.0, 2 * float(np.sort(sizes)[len(sizes) // 2]))
 
 

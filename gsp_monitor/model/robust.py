@@ -38,9 +38,10 @@ def robust_update(
 
     # One reading that disagrees makes the others look wrong too, so only the worst is set apart,
     # and only if that explains the rest.
-    worst = int(startle(update).argmax())
-    if (factor := startle(update)[worst]) > 1:
-        freedom[nodes[worst]] += update.miss_variances[worst] * (factor - 1)
+    factors = startle(update)
+    worst = int(factors.argmax())
+    if factors[worst] > 1:
+        freedom[nodes[worst]] += update.miss_variances[worst] * (factors[worst] - 1)
         apart = loosened()
         if (np.delete(startle(apart), worst) > 1).sum() < WITNESSES:
             belief = apart.belief

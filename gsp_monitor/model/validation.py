@@ -37,7 +37,7 @@ class Rehearsal:
     """Rows are rehearsed frames. NaN marks the cells that were read, or have no reading."""
 
     misses: FloatArray
-    variances: FloatArray  # of the audits' misses too
+    variances: FloatArray
     anomalies: FloatArray  # the misses of the plain mean
     audit_misses: FloatArray  # in the audited cells only
 
@@ -147,9 +147,7 @@ class Validator:
             truth = lesson.history.frames[row].copy()
             truth[read] = np.nan
             scores[:3, position] = truth - estimate.values, estimate.variances, truth - self._mean
-            audits = slice(len(chosen), None)
-            scores[1, position, read[audits]] = estimate.miss_variances[audits]
-            scores[3, position, read[audits]] = estimate.misses[audits]
+            scores[3, position, read[len(chosen) :]] = estimate.misses[len(chosen) :]
         return scores
 
 

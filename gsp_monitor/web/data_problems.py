@@ -9,9 +9,9 @@ from gsp_monitor.engine.outputs import EventKind
 from gsp_monitor.engine.replay import Replay
 from gsp_monitor.engine.scoring import scored_cells
 from gsp_monitor.formats.remarks import listing
+from gsp_monitor.model.history import BREAK
 from gsp_monitor.web.words import count, moment, share, span
 
-GAP_PERIODS = 3
 MOSTLY_MISSING = 0.5
 
 
@@ -38,6 +38,6 @@ def data_problems(run: Replay, readings: FloatArray) -> Iterator[str]:
     if unscored.any() and run.learned_rows < len(run.times):
         yield f"Not scored, for lack of readings in or after learning: {names(unscored)}."
     steps = np.diff(run.times)
-    if gaps := int((steps > GAP_PERIODS * run.settings.period).sum()):
+    if gaps := int((steps > BREAK * run.settings.period).sum()):
         longest = f"{span(steps.max())}, from {moment(run.times[steps.argmax()])} UTC"
         yield f"The rows have {count(gaps, 'gap')} in time; the longest is {longest}."

@@ -7,7 +7,7 @@ import numpy as np
 
 from gsp_monitor.arrays import FloatArray
 from gsp_monitor.engine.replay import Replay
-from gsp_monitor.engine.scoring import Score
+from gsp_monitor.engine.scoring import Score, expected_misses, within_interval
 from gsp_monitor.model.calibration import Z_95
 from gsp_monitor.web.axes import Axis, linear_axis, log_axis, time_axis
 from gsp_monitor.web.chart import Chart
@@ -69,7 +69,7 @@ def sensor_chart(run: Replay, misses: FloatArray, node: int, *, worst: bool) -> 
 
 
 def error_chart(run: Replay, misses: FloatArray) -> Chart:
-    expected = np.where(np.isnan(misses), np.nan, run.expected_rmse[:, None])
+    expected = expected_misses(run, misses)
     times, true = _by_stretch(run, misses**2)
     lines = np.sqrt([true, _by_stretch(run, expected**2)[1]])
     target = run.status.target_error
@@ -82,7 +82,7 @@ def error_chart(run: Replay, misses: FloatArray) -> Chart:
 
 
 def coverage_chart(run: Replay, misses: FloatArray) -> Chart:
-    inside = np.abs(misses) <= Z_95 * run.stddev + 1e-12 * np.abs(run.truth)
+    inside = within_interval(run, misses)
     times, percent = _by_stretch(run, np.where(np.isnan(misses), np.nan, 100.0 * inside))
     chart = Chart(_scored_time(run), linear_axis(np.r_[80, 100, percent], 4))
     chart.line("ours", "% of readings inside", times, percent)

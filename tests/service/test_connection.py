@@ -3,7 +3,6 @@
 import json
 import os
 import resource
-import shutil
 import socket
 import subprocess
 import sys
@@ -33,6 +32,7 @@ from tests.support.daemon import (
     write_config,
 )
 from tests.support.tls import make_certificates
+from tests.support.tools import tool
 
 PASSWORD = "pä55 word"
 
@@ -161,8 +161,7 @@ def test_unusable_tls_files_are_bad_input(certificates, files, message):
 
 @pytest.fixture
 def guarded(tmp_path):
-    if not shutil.which("mosquitto_passwd"):
-        pytest.skip("mosquitto_passwd is not on PATH")
+    tool("mosquitto_passwd")
     users = tmp_path / "users"
     subprocess.run(["mosquitto_passwd", "-b", "-c", users, "gsp", PASSWORD], check=True)
     with Mosquitto(tmp_path, f"password_file {users}", anonymous=False) as broker:

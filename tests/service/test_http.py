@@ -3,7 +3,6 @@
 import json
 import re
 import select
-import shutil
 import socket
 import subprocess
 import sys
@@ -24,6 +23,7 @@ from gsp_monitor.service import http, inbox, outbox
 from gsp_monitor.service.embedded import free_port
 from tests.support.broker import TIMEOUT, any_broker, wait_for
 from tests.support.daemon import ERROR, EVENTS, SIGNAL, STATUS, Rig, get, running, write_config
+from tests.support.tools import tool
 
 DOCS = Path(__file__).parents[2] / "docs"
 HTTP = {"listen": "127.0.0.1:0"}
@@ -74,8 +74,7 @@ def test_metrics_say_what_happened(rig):
 
 
 def test_promtool_accepts_the_metrics(rig):
-    if not shutil.which("promtool"):
-        pytest.skip("promtool is not on PATH")
+    tool("promtool")
     text = get(rig.daemon.http_address, "/metrics")[1]
     check = subprocess.run(
         ["promtool", "check", "metrics"], input=text, capture_output=True, text=True
