@@ -1,0 +1,13 @@
+"""What a release has offered, every later version offers too."""
+
+from pathlib import Path
+
+from tests.release.surface import surface
+
+RELEASES = sorted(Path(__file__).parent.glob("surface-*.txt"))
+
+
+def test_nothing_that_was_released_is_gone(tmp_path):
+    released = {line for path in RELEASES for line in path.read_text("utf-8").splitlines()}
+    assert released
+    assert sorted(released - surface(tmp_path)) == []
