@@ -12,8 +12,8 @@ from gsp_monitor.config.method import SamplingConfig
 from gsp_monitor.engine.inputs import Network, Recording, Settings
 from gsp_monitor.engine.replay import Replay, replay
 from gsp_monitor.engine.scoring import root_mean_square, scored_cells
-from gsp_monitor.formats.network import read_network
-from gsp_monitor.formats.recording import read_recording, select_nodes_of
+from gsp_monitor.files.networks.reader import read_network
+from gsp_monitor.files.recordings.reader import read_recording, select_nodes_of
 
 INDOOR = (0.0, 50.0)
 RANGES = {

@@ -9,7 +9,10 @@ import gsp_monitor
 
 PACKAGE = Path(gsp_monitor.__file__).parent
 # A layer may import those before it.
-LAYERS = ["arrays", "errors", "config", "spectral", "model", "engine", "formats", "web", "service"]
+LAYERS = [
+    *("arrays", "errors", "text", "config", "spectral", "model", "engine"),
+    *("files", "devices", "outputs", "setup", "web", "service"),
+]
 OUTSIDE_WORLD = {"http", "logging", "os", "paho", "pathlib", "socket", "threading", "time"}
 TOO_HEAVY = ("pandas", "sklearn", "scipy.stats", "matplotlib", "pysensors")
 

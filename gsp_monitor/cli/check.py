@@ -7,16 +7,16 @@ from pathlib import Path
 import click
 
 from gsp_monitor.config import Config
+from gsp_monitor.config.file.reader import ConfigFile, read_config_file, refusal
 from gsp_monitor.config.method import SamplingConfig
+from gsp_monitor.devices.decoder import Decoder
 from gsp_monitor.engine.inputs import Network
 from gsp_monitor.errors import InputError
-from gsp_monitor.formats.config_file import ConfigFile, read_config_file, refusal
-from gsp_monitor.formats.decoder import Decoder
-from gsp_monitor.formats.remarks import listing
-from gsp_monitor.formats.setup import Setup, setup_from
-from gsp_monitor.formats.times import format_time
-from gsp_monitor.formats.topics import Topics
+from gsp_monitor.outputs.topics import Topics
 from gsp_monitor.service.client import PASSWORD_VARIABLE, check_credentials
+from gsp_monitor.setup.loading import Setup, setup_from
+from gsp_monitor.text.remarks import listing
+from gsp_monitor.text.times import format_time
 
 
 @click.command("check")

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import click
 
-from gsp_monitor.formats.decoder import Decoder, Reading, Reason, Rejection
-from gsp_monitor.formats.documents import MAX_PAYLOAD_BYTES
-from gsp_monitor.formats.remarks import quoted
-from gsp_monitor.formats.setup import load_setup
-from gsp_monitor.formats.times import format_time
+from gsp_monitor.devices.decoder import Decoder, Reading, Reason, Rejection
+from gsp_monitor.devices.payloads.documents import MAX_PAYLOAD_BYTES
+from gsp_monitor.setup.loading import load_setup
+from gsp_monitor.text.remarks import quoted
+from gsp_monitor.text.times import format_time
 
 
 # Without this setting a payload such as -3.5 would be taken for an option.

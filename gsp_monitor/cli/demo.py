@@ -24,8 +24,8 @@ from gsp_monitor.config.service import LogConfig
 from gsp_monitor.config.tables import TableOptions
 from gsp_monitor.engine.inputs import Network
 from gsp_monitor.errors import InputError
-from gsp_monitor.formats.readings import printable
 from gsp_monitor.service.logs import configure_logging
+from gsp_monitor.text.remarks import printable
 from gsp_monitor.web.words import count, span
 
 MOST_SNAPSHOTS, SAMPLED_FRAMES = 120, 120

@@ -19,12 +19,12 @@ from gsp_monitor.arrays import FloatArray
 from gsp_monitor.config import Config
 from gsp_monitor.engine.inputs import Network
 from gsp_monitor.errors import RunError
-from gsp_monitor.formats.setup import Setup, settings_from
-from gsp_monitor.formats.topics import Topics, topic_level
+from gsp_monitor.outputs.topics import Topics, topic_level
+from gsp_monitor.outputs.view import LiveView
 from gsp_monitor.service.client import build_client
 from gsp_monitor.service.daemon import Daemon
 from gsp_monitor.service.embedded import LOOPBACK, embedded_broker
-from gsp_monitor.web.view import LiveView
+from gsp_monitor.setup.loading import Setup, settings_from
 
 GLANCE, MOST_GLANCES = 5.0, 120  # seconds each; fitting a large model may take minutes
 BROKER_GONE = "the embedded broker stopped answering; run the demo again"

@@ -8,9 +8,9 @@ import click
 import numpy as np
 
 from gsp_monitor.arrays import FloatArray
-from gsp_monitor.formats.readings import printable
-from gsp_monitor.formats.times import format_time
 from gsp_monitor.model.calibration import Z_95
+from gsp_monitor.text.remarks import printable
+from gsp_monitor.text.times import format_time
 from gsp_monitor.web.words import amount, count, number, reading, share
 
 FRAMES_PER_LINE = 10

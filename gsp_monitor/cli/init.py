@@ -16,15 +16,15 @@ from gsp_monitor.config.fields import parse_duration
 from gsp_monitor.config.input import MAX_DURATION, MIN_PERIOD
 from gsp_monitor.config.service import MqttConfig
 from gsp_monitor.config.syntax import NODE, check_network_name, check_pattern
+from gsp_monitor.devices.survey.families import Family, find_families
+from gsp_monitor.devices.survey.listing import family_table
+from gsp_monitor.devices.survey.starter import GUESSED_PERIOD, starter_config
+from gsp_monitor.devices.survey.timing import duration_text, measure_timing
+from gsp_monitor.devices.survey.traffic import Traffic
 from gsp_monitor.errors import InputError, RunError
-from gsp_monitor.formats.setup import load_setup
-from gsp_monitor.formats.survey.families import Family, find_families
-from gsp_monitor.formats.survey.listing import family_table
-from gsp_monitor.formats.survey.starter import GUESSED_PERIOD, starter_config
-from gsp_monitor.formats.survey.timing import duration_text, measure_timing
-from gsp_monitor.formats.survey.traffic import Traffic
 from gsp_monitor.service.client import PASSWORD_VARIABLE
 from gsp_monitor.service.listen import listen
+from gsp_monitor.setup.loading import load_setup
 
 MAX_LISTED = 15
 FILE = click.Path(dir_okay=False, path_type=Path)

@@ -16,8 +16,8 @@ from gsp_monitor.config.method import Estimator, Method
 from gsp_monitor.config.tables import TableOptions
 from gsp_monitor.engine.scoring import score
 from gsp_monitor.errors import InputError
-from gsp_monitor.formats.estimates_csv import write_estimates
-from gsp_monitor.formats.messages import to_json
+from gsp_monitor.files.estimates import write_estimates
+from gsp_monitor.outputs.messages import to_json
 from gsp_monitor.web.verdict import judge
 
 STANDARD_OUTPUT = Path("/dev/stdout")

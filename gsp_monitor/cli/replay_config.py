@@ -9,8 +9,8 @@ import yaml
 
 from gsp_monitor.cli.trial import Trial
 from gsp_monitor.config.input import MAX_DURATION
-from gsp_monitor.formats.cross_checks import check_topics
-from gsp_monitor.formats.survey.timing import duration_text
+from gsp_monitor.devices.survey.timing import duration_text
+from gsp_monitor.setup.cross_checks import check_topics
 
 TOPIC = "sensors/{node}/value"
 SNAPSHOT_TOPIC = "sensors/all"

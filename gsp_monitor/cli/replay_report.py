@@ -9,7 +9,7 @@ from gsp_monitor.config.fields import Amount
 from gsp_monitor.engine.replay import Replay
 from gsp_monitor.engine.scoring import Score, score
 from gsp_monitor.errors import InputError
-from gsp_monitor.formats.cross_checks import check_sampling
+from gsp_monitor.setup.cross_checks import check_sampling
 from gsp_monitor.web.data_problems import data_problems
 from gsp_monitor.web.report import Report, render_report
 from gsp_monitor.web.report_charts import BudgetCurve

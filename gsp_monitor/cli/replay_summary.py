@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 from gsp_monitor.engine.replay import Replay
 from gsp_monitor.engine.scoring import Score
-from gsp_monitor.formats.messages import event_document
-from gsp_monitor.formats.readings import printable
-from gsp_monitor.formats.times import format_time
+from gsp_monitor.outputs.messages import event_document
+from gsp_monitor.text.remarks import printable
+from gsp_monitor.text.times import format_time
 from gsp_monitor.web.verdict import Verdict, chosen_sensors
 from gsp_monitor.web.words import amount, count, share, span
 

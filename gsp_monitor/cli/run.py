@@ -22,9 +22,9 @@ def command(config: Path) -> None:
 
     defer_unused_numpy()
 
-    from gsp_monitor.formats.setup import Setup, load_setup
     from gsp_monitor.service.daemon import Daemon
     from gsp_monitor.service.logs import configure_logging
+    from gsp_monitor.setup.loading import Setup, load_setup
 
     def set_up_logging(setup: Setup) -> None:
         configure_logging(setup.config.log, setup.config.network)

@@ -11,7 +11,7 @@ import click
 
 from gsp_monitor.config.service import DEFAULT_LISTEN
 from gsp_monitor.errors import InputError, RunError
-from gsp_monitor.formats.readings import printable
+from gsp_monitor.text.remarks import printable
 
 TIMEOUT = 10.0
 MAX_RESPONSE_BYTES = 32 << 20

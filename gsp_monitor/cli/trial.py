@@ -9,16 +9,16 @@ import numpy as np
 from tqdm import tqdm
 
 from gsp_monitor.config import Config
+from gsp_monitor.config.file.reader import ConfigFile, read_config_file, refusal
 from gsp_monitor.config.input import MIN_PERIOD
 from gsp_monitor.config.tables import TableOptions
 from gsp_monitor.engine.inputs import Network, Recording, Settings
 from gsp_monitor.engine.replay import Replay, replay
 from gsp_monitor.errors import InputError
-from gsp_monitor.formats.config_file import ConfigFile, read_config_file, refusal
-from gsp_monitor.formats.cross_checks import MIN_NODES, check_sampling
-from gsp_monitor.formats.network import read_network
-from gsp_monitor.formats.recording import read_recording, select_nodes_of
-from gsp_monitor.formats.setup import FALLBACK_PERIOD, ids_outside_graph, settings_from
+from gsp_monitor.files.networks.reader import read_network
+from gsp_monitor.files.recordings.reader import read_recording, select_nodes_of
+from gsp_monitor.setup.cross_checks import MIN_NODES, check_sampling
+from gsp_monitor.setup.loading import FALLBACK_PERIOD, ids_outside_graph, settings_from
 
 WAYS_TO_ASK = (("sensors", "audit"), ("budget",), ("target_error",))
 

@@ -9,11 +9,11 @@ from enum import StrEnum
 from functools import partial
 
 from gsp_monitor.config.service import CommandsConfig
-from gsp_monitor.formats.commands import Command, DeviceCommands, device_commands
+from gsp_monitor.devices.commands import Command, DeviceCommands, device_commands
+from gsp_monitor.outputs.view import Savings
 from gsp_monitor.service.inbox import Clock
 from gsp_monitor.service.outbox import Outbox, Outgoing
 from gsp_monitor.service.store import Record, SlowedDevice
-from gsp_monitor.web.view import Savings
 
 CONTRARY_REPORTS = 3  # in a row; one or two may be a lost message, or the answer to the command
 MAX_ATTEMPTS = 3

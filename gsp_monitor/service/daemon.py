@@ -9,7 +9,8 @@ from functools import partial
 
 from gsp_monitor.config.service import Address
 from gsp_monitor.errors import InputError, RunError
-from gsp_monitor.formats.setup import Setup, load_setup
+from gsp_monitor.outputs.status import headline
+from gsp_monitor.outputs.view import LiveView
 from gsp_monitor.service.client import check_credentials
 from gsp_monitor.service.connection import Alarm
 from gsp_monitor.service.http import HttpService
@@ -17,11 +18,10 @@ from gsp_monitor.service.inbox import Clock
 from gsp_monitor.service.logs import log
 from gsp_monitor.service.notify import Notifier
 from gsp_monitor.service.state import Keeper
-from gsp_monitor.service.status import headline
 from gsp_monitor.service.store import Store
 from gsp_monitor.service.vigil import Vigil
 from gsp_monitor.service.worker import Worker
-from gsp_monitor.web.view import LiveView
+from gsp_monitor.setup.loading import Setup, load_setup
 
 TICK = 1.0
 EAGER_TICK = 0.02  # while the subscriptions are being confirmed, so that readiness shows promptly

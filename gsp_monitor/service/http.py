@@ -13,11 +13,11 @@ from urllib.parse import parse_qs
 
 from gsp_monitor.config.service import Address, HttpConfig
 from gsp_monitor.errors import RunError
-from gsp_monitor.formats.messages import to_json
+from gsp_monitor.outputs.messages import to_json
+from gsp_monitor.outputs.status import api_document
+from gsp_monitor.outputs.view import LiveView
 from gsp_monitor.service import metrics
 from gsp_monitor.service.logs import log
-from gsp_monitor.service.status import api_document
-from gsp_monitor.web.view import LiveView
 
 MAX_CLIENTS = 32
 CLIENT_TIMEOUT = 10.0

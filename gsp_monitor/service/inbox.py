@@ -7,10 +7,10 @@ from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage
 
-from gsp_monitor.engine.outputs import Refusal
-from gsp_monitor.formats.readings import Reason, printable
+from gsp_monitor.devices.readings import Reason
+from gsp_monitor.outputs.view import ROUTINE_DROPS, Drop
 from gsp_monitor.service.logs import REPEAT_INTERVAL, log
-from gsp_monitor.web.view import Drop
+from gsp_monitor.text.remarks import printable
 
 Clock = Callable[[], float]
 Message = tuple[str, bytes, bool, float]  # topic, payload, retained, Unix time of arrival
@@ -18,8 +18,7 @@ Message = tuple[str, bytes, bool, float]  # topic, payload, retained, Unix time 
 MAX_INBOX_BYTES = 16 << 20
 MESSAGE_OVERHEAD = 200  # bytes that Python spends on a waiting message, beside its text
 TAKE_BATCH = 256  # then the loop turns, so a backlog holds up neither sending nor signals
-RETAINED, INBOX_FULL = "retained", "inbox_full"
-ROUTINE_DROPS = frozenset({RETAINED, Refusal.RESTING, Refusal.DUPLICATE})
+INBOX_FULL = "inbox_full"
 
 
 class Drops:

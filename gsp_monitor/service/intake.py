@@ -3,13 +3,14 @@
 import time
 from collections.abc import Callable
 
+from gsp_monitor.devices.decoder import Decoder, Rejection
 from gsp_monitor.engine.engine import Engine
-from gsp_monitor.formats.decoder import Decoder, Rejection
-from gsp_monitor.formats.setup import Setup
-from gsp_monitor.formats.topics import Topics
+from gsp_monitor.outputs.topics import Topics
+from gsp_monitor.outputs.view import RETAINED
 from gsp_monitor.service.commands import Commander
-from gsp_monitor.service.inbox import RETAINED, Clock, Inbox
+from gsp_monitor.service.inbox import Clock, Inbox
 from gsp_monitor.service.logs import log
+from gsp_monitor.setup.loading import Setup
 
 SILENT_FRAMES, MIN_SILENCE = 5, 30.0
 

@@ -11,8 +11,8 @@ from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 
 from gsp_monitor.config.service import MqttConfig
+from gsp_monitor.devices.survey.traffic import Traffic
 from gsp_monitor.errors import RunError
-from gsp_monitor.formats.survey.traffic import Traffic
 from gsp_monitor.service.client import PASSWORD_VARIABLE, build_client
 
 ANSWER_TIMEOUT = 15.0

@@ -9,8 +9,8 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 
 from gsp_monitor.config.service import LogConfig
-from gsp_monitor.formats.readings import printable
-from gsp_monitor.formats.times import format_time
+from gsp_monitor.text.remarks import printable
+from gsp_monitor.text.times import format_time
 
 log = logging.getLogger("gsp_monitor")
 

@@ -11,7 +11,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.metrics_core import Metric
 
 from gsp_monitor.engine.outputs import ErrorReport, Phase, Role
-from gsp_monitor.web.view import LiveView
+from gsp_monitor.outputs.view import LiveView
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 PREFIX = "gsp_monitor_"

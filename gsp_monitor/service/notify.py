@@ -5,8 +5,8 @@ import os
 import socket
 import time
 
-from gsp_monitor.formats.readings import printable
 from gsp_monitor.service.logs import log
+from gsp_monitor.text.remarks import printable
 
 LONGEST_BUSY_INTERVAL = 5.0
 # What a start, a reload or a stop is allowed from each `busy` on: systemd's default timeout.

@@ -9,16 +9,16 @@ from collections.abc import Iterable
 from functools import partial
 
 from gsp_monitor.engine.outputs import ErrorReport, Event, EventKind, FrameResult
-from gsp_monitor.formats.discovery import discovery_messages
-from gsp_monitor.formats.messages import FrameEncoder, error_document, event_document, to_json
-from gsp_monitor.formats.setup import Setup
-from gsp_monitor.formats.topics import Topics
+from gsp_monitor.outputs.discovery import discovery_messages
+from gsp_monitor.outputs.messages import FrameEncoder, error_document, event_document, to_json
+from gsp_monitor.outputs.status import news_in, status_document
+from gsp_monitor.outputs.topics import Topics
+from gsp_monitor.outputs.view import LiveView
 from gsp_monitor.service.inbox import Clock
 from gsp_monitor.service.logs import log
 from gsp_monitor.service.outbox import Outbox, Outgoing
-from gsp_monitor.service.status import news_in, status_document
 from gsp_monitor.service.store import Record
-from gsp_monitor.web.view import LiveView
+from gsp_monitor.setup.loading import Setup
 
 RECENT_ERRORS, RECENT_EVENTS = 720, 50
 ROUTINE_STATUS_INTERVAL = 600.0

@@ -4,7 +4,6 @@ import time
 from contextlib import closing
 
 from gsp_monitor.errors import InputError, RunError
-from gsp_monitor.formats.setup import Setup
 from gsp_monitor.service.client import check_credentials
 from gsp_monitor.service.commands import Commander
 from gsp_monitor.service.connection import Alarm, client_id_for
@@ -12,6 +11,7 @@ from gsp_monitor.service.inbox import Inbox
 from gsp_monitor.service.outbox import Outbox
 from gsp_monitor.service.store import DamagedStateError, Record, State, Store
 from gsp_monitor.service.uplink import Uplink
+from gsp_monitor.setup.loading import Setup
 
 
 def restore_devices(setup: Setup, *, everything: bool) -> list[str]:

@@ -4,9 +4,9 @@ import time
 
 from gsp_monitor.engine.engine import Engine
 from gsp_monitor.errors import InputError, RunError
-from gsp_monitor.formats.setup import Setup
 from gsp_monitor.service.logs import log
 from gsp_monitor.service.store import DamagedStateError, Record, State, Store
+from gsp_monitor.setup.loading import Setup
 
 # Routine saves are spaced by the longest of these, to spare an SD card.
 MIN_INTERVAL = 10.0

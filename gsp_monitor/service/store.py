@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
+from gsp_monitor.devices.commands import Command
 from gsp_monitor.errors import InputError, RunError
-from gsp_monitor.formats.commands import Command
 
 FORMAT_VERSION = 1
 FILE_NAME = "state.npz"

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Set
 
 from gsp_monitor.config.service import MqttConfig
+from gsp_monitor.outputs.view import Link
 from gsp_monitor.service.commands import Commander
 from gsp_monitor.service.connection import Alarm, Connection
 from gsp_monitor.service.inbox import Inbox
@@ -11,7 +12,6 @@ from gsp_monitor.service.logs import log
 from gsp_monitor.service.outbox import Outbox, Outgoing
 from gsp_monitor.service.session import OFFLINE, ONLINE, Session
 from gsp_monitor.service.subscriptions import Subscriptions
-from gsp_monitor.web.view import Link
 
 PATIENCE = 3.0  # for a broker that confirms nothing, when leaving
 DRAIN_STEP = 0.01

@@ -10,8 +10,8 @@ import numpy as np
 from gsp_monitor.config.service import MqttConfig
 from gsp_monitor.engine.inputs import Network
 from gsp_monitor.engine.outputs import Event, EventKind
-from gsp_monitor.formats.setup import Setup
-from gsp_monitor.formats.topics import Topics
+from gsp_monitor.outputs.topics import Topics
+from gsp_monitor.outputs.view import LiveView, Traffic
 from gsp_monitor.service.commands import Commander
 from gsp_monitor.service.connection import Alarm, client_id_for
 from gsp_monitor.service.footprint import release_free_memory
@@ -23,7 +23,7 @@ from gsp_monitor.service.publisher import Publisher
 from gsp_monitor.service.state import Keeper, build_engine
 from gsp_monitor.service.store import State
 from gsp_monitor.service.uplink import Uplink
-from gsp_monitor.web.view import LiveView, Traffic
+from gsp_monitor.setup.loading import Setup
 
 RESTORE_WITHIN = 20.0  # seconds; well inside the time that systemd and Kubernetes allow a stop
 

@@ -8,8 +8,8 @@ from scipy.sparse import csr_array, triu
 
 from gsp_monitor.arrays import FloatArray
 from gsp_monitor.engine.inputs import Network
-from gsp_monitor.formats.readings import printable
 from gsp_monitor.spectral import graph_from_coordinates
+from gsp_monitor.text.remarks import printable
 
 WIDTH, MARGIN = 640, 34
 LEAST_HEIGHT, MOST_HEIGHT = 160, 460

@@ -8,12 +8,12 @@ import numpy as np
 from gsp_monitor.arrays import FloatArray
 from gsp_monitor.engine.inputs import Network
 from gsp_monitor.engine.outputs import Role, Status
+from gsp_monitor.outputs.view import LiveView
 from gsp_monitor.web.axes import Axis, linear_axis, log_axis, time_axis
 from gsp_monitor.web.chart import Chart
 from gsp_monitor.web.floor_plan import FloorPlan, floor_plan
 from gsp_monitor.web.network_map import network_map
 from gsp_monitor.web.pages import render
-from gsp_monitor.web.view import LiveView
 from gsp_monitor.web.words import reading, span
 
 MOST_ROWS = 250

@@ -2,7 +2,7 @@
 
 import math
 
-from gsp_monitor.formats.times import format_time
+from gsp_monitor.text.times import format_time
 
 UNKNOWN = "unknown"
 _SPANS = (("days", 86400), ("h", 3600), ("min", 60))

@@ -14,9 +14,9 @@ import pytest
 from click.testing import CliRunner
 
 from gsp_monitor.cli import cli
-from gsp_monitor.formats.setup import load_setup
 from gsp_monitor.service.client import PASSWORD_VARIABLE
 from gsp_monitor.service.embedded import free_port
+from gsp_monitor.setup.loading import load_setup
 from tests.support import devices
 from tests.support.broker import Mosquitto, Peer, any_broker, wait_for
 from tests.support.starter import ROOMS, init, retain_readings

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from gsp_monitor.devices.readings import Reason
 from gsp_monitor.engine.outputs import EventKind, Refusal, Role
-from gsp_monitor.formats.readings import Reason
-from gsp_monitor.formats.topics import Topics
+from gsp_monitor.outputs.topics import Topics
 from tests.support.broker import any_broker
 from tests.support.daemon import ERROR, NODES, get, running
 from tests.support.files import load_config, write

@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 
 from gsp_monitor.engine.replay import replay
-from gsp_monitor.formats.recording import read_recording, select_nodes_of
-from gsp_monitor.formats.setup import load_setup
+from gsp_monitor.files.recordings.reader import read_recording, select_nodes_of
+from gsp_monitor.setup.loading import load_setup
 from tests.support.broker import Mosquitto, Peer, wait_for
 from tests.support.daemon import (
     AVAILABILITY,

@@ -17,8 +17,8 @@ from prometheus_client.parser import text_string_to_metric_families
 
 import gsp_monitor
 from gsp_monitor.cli import cli
+from gsp_monitor.devices.readings import Reason
 from gsp_monitor.engine.outputs import EventKind, Phase, Refusal, Role
-from gsp_monitor.formats.readings import Reason
 from gsp_monitor.web.verdict import Outcome
 from tests.support.broker import any_broker
 from tests.support.daemon import ERROR, NODES, PERIOD, START, field, get, running, write_config

@@ -7,8 +7,8 @@ from contextlib import closing
 import numpy as np
 
 from gsp_monitor.engine.engine import Engine
-from gsp_monitor.formats.setup import load_setup
 from gsp_monitor.service.store import Store
+from gsp_monitor.setup.loading import load_setup
 from tests.support import state_fixture
 from tests.support.daemon import write_config
 

@@ -16,9 +16,9 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from gsp_monitor.cli import cli
 from gsp_monitor.config.service import HttpConfig
+from gsp_monitor.devices.readings import Reason
 from gsp_monitor.engine.outputs import EventKind, Refusal
 from gsp_monitor.errors import RunError
-from gsp_monitor.formats.readings import Reason
 from gsp_monitor.service import http, inbox, outbox
 from gsp_monitor.service.embedded import free_port
 from tests.support.broker import TIMEOUT, any_broker, wait_for

@@ -12,9 +12,9 @@ from click.testing import CliRunner
 from gsp_monitor.cli import cli
 from gsp_monitor.engine.outputs import Phase
 from gsp_monitor.errors import InputError
-from gsp_monitor.formats.setup import load_setup
 from gsp_monitor.service.embedded import free_port
 from gsp_monitor.service.store import Store
+from gsp_monitor.setup.loading import load_setup
 from tests.support.broker import Peer, wait_for
 from tests.support.daemon import EVENTS, NODES, PERIOD, START, Rig, field, write_config
 

@@ -7,8 +7,8 @@ import time
 import numpy as np
 import pytest
 
+from gsp_monitor.devices.commands import Command
 from gsp_monitor.errors import InputError, RunError
-from gsp_monitor.formats.commands import Command
 from gsp_monitor.service.store import DamagedStateError, Record, SlowedDevice, State, Store
 from tests.support.broker import wait_for
 from tests.support.daemon import forks

@@ -17,8 +17,8 @@ import yaml
 from paho.mqtt.client import topic_matches_sub
 
 from gsp_monitor.engine.outputs import Phase
-from gsp_monitor.formats.setup import load_setup
 from gsp_monitor.service.daemon import Daemon
+from gsp_monitor.setup.loading import load_setup
 from tests.support.broker import TIMEOUT, Peer, wait_for
 
 NODES = tuple(f"s{index}" for index in range(12))

@@ -3,10 +3,10 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
+from gsp_monitor.config.file.reader import read_config_file
 from gsp_monitor.config.tables import TableOptions
 from gsp_monitor.errors import InputError
-from gsp_monitor.formats.config_file import read_config_file
-from gsp_monitor.formats.recording import read_recording
+from gsp_monitor.files.recordings.reader import read_recording
 
 # Each example overwrites the same file, so one tmp_path serves them all.
 quick = settings(

@@ -5,7 +5,7 @@ It holds the network of `write_config` after 30 frames of `field`, and one slowe
 
 from pathlib import Path
 
-from gsp_monitor.formats.commands import Command
+from gsp_monitor.devices.commands import Command
 from gsp_monitor.service.store import SlowedDevice
 from tests.support.daemon import PERIOD, START
 

@@ -15,7 +15,7 @@ from gsp_monitor.cli.replay_config import daemon_config
 from gsp_monitor.cli.trial import Flags, load_trial
 from gsp_monitor.config.fields import Amount
 from gsp_monitor.config.tables import TableOptions
-from gsp_monitor.formats.setup import load_setup
+from gsp_monitor.setup.loading import load_setup
 from tests.support.daemon import PERIOD, START, field
 from tests.web.browser import DESKTOP, PHONE
 

@@ -1,0 +1,1 @@
+"""Reading the YAML file, and wording what is wrong with it."""

@@ -1,0 +1,1 @@
+"""Node lists and edge lists."""

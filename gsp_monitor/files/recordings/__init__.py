@@ -1,0 +1,1 @@
+"""Recordings of readings, wide or long."""

@@ -1,0 +1,1 @@
+"""Delimited text: its rows, cells and times."""

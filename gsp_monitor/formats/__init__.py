@@ -1,1 +1,0 @@
-"""Files, device payloads and outgoing messages. Internal."""

@@ -1,0 +1,1 @@
+"""What is published, and the view that pages and metrics share. Internal."""

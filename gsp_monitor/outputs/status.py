@@ -1,0 +1,96 @@
+"""The status as JSON: on its topic, and in full at /api/status."""
+
+from dataclasses import asdict
+from importlib.metadata import version
+
+from gsp_monitor.engine.outputs import Phase, Role
+from gsp_monitor.outputs.messages import error_document, event_document
+from gsp_monitor.outputs.view import ROUTINE_DROPS, LiveView
+from gsp_monitor.text.times import format_time
+
+_NEWS = ("phase", "bandwidth", "support", "sampling_set", "calibrated", "target_error")
+_HEALTH = ("target_met", "never_heard", "suspect", "silent", "ignoring_commands")
+_PROGRESS = ("snapshots", "margin", "waiting_for")
+
+
+def status_document(view: LiveView) -> dict[str, object]:
+    status = view.status
+    return {
+        "phase": status.phase,
+        "waiting_for": status.waiting_for,
+        "snapshots": status.snapshots,
+        "bandwidth": status.bandwidth,
+        "support": status.support,
+        "margin": status.margin,
+        "sampling_set": status.sampling_set,
+        "calibrated": status.calibrated,
+        "target_error": status.target_error,
+        "target_met": status.target_met,
+        "never_heard": view.never_heard,
+        "suspect": view.with_role(Role.SUSPECT),
+        "silent": view.with_role(Role.SILENT),
+        "ignoring_commands": view.savings.ignoring,
+        "dropped": {reason: asdict(drop) for reason, drop in view.drops.items()},
+    }
+
+
+def news_in(document: dict[str, object], view: LiveView) -> list[object]:
+    """The part of the status whose change is worth a message at once."""
+    keys = _NEWS + _HEALTH + (_PROGRESS if view.status.phase is Phase.LEARNING else ())
+    # A fault that goes on is news each time that its count has doubled.
+    faults = {
+        r: drop.count.bit_length() for r, drop in view.drops.items() if r not in ROUTINE_DROPS
+    }
+    return [*(document[key] for key in keys), faults, list(view.drops)]
+
+
+def api_document(view: LiveView) -> dict[str, object]:
+    frame, link, traffic, savings = view.frame, view.link, view.traffic, view.savings
+    return {
+        "network": view.name,
+        "version": version("gsp-monitor"),
+        "time": format_time(view.time),
+        "nodes": len(view.network.nodes),
+        "unit": view.unit or None,
+        "period": view.period,
+        **status_document(view),
+        "audits_per_frame": view.status.audits_per_frame,
+        "error": error_document(frame.time, frame.error) if frame and frame.error else None,
+        "savings": {
+            "not_needed": view.status.share_not_needed,
+            "not_subscribed": savings.not_subscribed,
+            "not_transmitted": savings.not_transmitted,
+            "slowed": savings.slowed,
+        },
+        "broker": {
+            "address": link.address,
+            "connected": view.connected,
+            "subscriptions": link.subscriptions,
+            "refused": link.refused,
+            "last_message_age": link.silence,
+        },
+        "messages": {
+            "received": traffic.messages,
+            "published": traffic.published,
+            "queued": traffic.queued,
+            "lost": traffic.lost,
+        },
+        "frames": traffic.frames,
+        "problems": problems(view),
+        "events": [event_document(event) for event in view.events],
+    }
+
+
+def problems(view: LiveView) -> list[str]:
+    reload = view.reload_problem and f"the last reload was refused: {view.reload_problem}"
+    return [text for text in (view.link.problem, view.state_problem, reload) if text]
+
+
+def headline(view: LiveView) -> str:
+    """One line for `systemctl status`."""
+    status = view.status
+    if view.link.problem:
+        return view.link.problem
+    if status.phase is Phase.LEARNING:
+        return f"learning; waiting for: {status.waiting_for}"
+    return f"sampling {len(status.sampling_set)} of {len(view.network.nodes)} sensors"

@@ -1,0 +1,53 @@
+"""The topics that the daemon publishes to."""
+
+import re
+from collections.abc import Iterator, Sequence
+from urllib.parse import quote
+
+from gsp_monitor.config import Config
+from gsp_monitor.config.service import NOT_IN_TOPIC
+from gsp_monitor.devices.commands import device_commands
+
+_NOT_IN_LEVEL = re.compile(f"[%/]|{NOT_IN_TOPIC.pattern}")
+
+
+def topic_level(text: str) -> str:
+    """Any text as one topic level. Percent-encoding keeps different texts different."""
+    return _NOT_IN_LEVEL.sub(lambda found: quote(found[0], safe="", errors="surrogatepass"), text)
+
+
+def discovery_id(text: str) -> str:
+    """Any text in letters, digits and `_`, as Home Assistant demands, and without collisions."""
+    return re.sub(r"[^A-Za-z0-9]", lambda found: f"_{ord(found[0]):x}_", text)
+
+
+class Topics:
+    def __init__(self, config: Config) -> None:
+        self._base = f"{config.output.prefix.rstrip('/')}/{topic_level(config.network)}"
+        self.signal = f"{self._base}/signal"
+        self.error = f"{self._base}/error"
+        self.status = f"{self._base}/status"
+        self.availability = f"{self._base}/availability"
+        self.events = f"{self._base}/events"
+        self.relearn = f"{self._base}/relearn"
+        self.device_id = f"gsp-{discovery_id(config.network)}"
+        self._discovery = f"{config.output.discovery_prefix.rstrip('/')}/sensor/{self.device_id}"
+
+    def node(self, node: str) -> str:
+        return f"{self._base}/node/{topic_level(node)}"
+
+    def discovery(self, node: str) -> str:
+        return f"{self._discovery}/{discovery_id(node)}/config"
+
+
+def published_topics(config: Config, nodes: Sequence[str]) -> Iterator[str]:
+    """Every topic that the daemon may publish to. ValueError if the commands do not fit `nodes`."""
+    topics = Topics(config)
+    yield from (topics.signal, topics.error, topics.status, topics.availability, topics.events)
+    if config.output.sensor_topics:
+        yield from map(topics.node, nodes)
+    if config.output.home_assistant:
+        yield from map(topics.discovery, nodes)
+    if config.commands:
+        for device in device_commands(config.commands, nodes):
+            yield from (device.slow.topic, device.restore.topic)

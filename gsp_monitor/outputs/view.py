@@ -1,0 +1,88 @@
+"""The one immutable snapshot of a running daemon, which every HTTP route reads."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gsp_monitor.engine.inputs import Network
+from gsp_monitor.engine.outputs import ErrorReport, Event, FrameResult, Refusal, Role, Status
+
+RETAINED = "retained"
+ROUTINE_DROPS = frozenset({RETAINED, Refusal.RESTING, Refusal.DUPLICATE})
+
+
+@dataclass(frozen=True)
+class Drop:
+    count: int
+    example: str  # the latest one
+
+
+@dataclass(frozen=True)
+class Link:
+    """The connection to the broker."""
+
+    address: str = ""
+    problem: str | None = None  # why the daemon cannot hear, in plain words; None when it can
+    connections: int = 0
+    filters: frozenset[str] = frozenset()  # subscribed to, as confirmed by the broker
+    refused: tuple[str, ...] = ()  # filters that the broker turned down
+    silence: float = 0.0  # seconds since the last message, or since the start
+
+    @property
+    def subscriptions(self) -> int:
+        return len(self.filters)
+
+
+@dataclass(frozen=True)
+class Traffic:
+    """Totals since the start, and what waits to be sent."""
+
+    messages: int = 0
+    readings: int = 0  # accepted ones
+    frames: int = 0
+    published: int = 0
+    queued: int = 0
+    lost: Mapping[str, int] = field(default_factory=dict)  # outgoing messages, by reason
+    # Seconds from a frame being complete or due to its signal being sent: upper edge to count.
+    latency_buckets: Mapping[float, int] = field(default_factory=dict)
+    latency_sum: float = 0.0
+
+
+@dataclass(frozen=True)
+class Savings:
+    """Shares of the network's readings. Only those not transmitted save a battery."""
+
+    not_subscribed: float = 0.0
+    not_transmitted: float | None = None  # measured from traffic; None without commands
+    slowed: tuple[str, ...] = ()  # devices
+    ignoring: tuple[str, ...] = ()  # devices that do not follow their last command
+    commands: Mapping[str, int] = field(default_factory=dict)  # sent, by action
+
+
+@dataclass(frozen=True)
+class LiveView:
+    name: str
+    unit: str  # empty when not configured
+    network: Network
+    status: Status
+    frame: FrameResult | None  # the latest
+    errors: tuple[tuple[float, ErrorReport], ...]  # recent frames' times and errors, oldest first
+    events: tuple[Event, ...]  # recent ones, oldest first
+    drops: Mapping[str, Drop]  # incoming messages and readings, by reason
+    connected: bool
+    period: float
+    time: float = 0.0  # when this snapshot was taken, in Unix seconds
+    link: Link = field(default_factory=Link)
+    traffic: Traffic = field(default_factory=Traffic)
+    savings: Savings = field(default_factory=Savings)
+    state_problem: str | None = None  # why the last save failed
+    reload_problem: str | None = None  # why the last reload was refused
+
+    @property
+    def never_heard(self) -> list[str]:
+        return [self.network.nodes[i] for i in np.flatnonzero(np.isnan(self.status.last_heard))]
+
+    def with_role(self, role: Role) -> list[str]:
+        pairs = zip(self.network.nodes, self.status.roles, strict=True)
+        return [node for node, its_role in pairs if its_role is role]

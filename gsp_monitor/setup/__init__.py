@@ -1,0 +1,1 @@
+"""A configuration joined with the files that it names. Internal."""

@@ -1,0 +1,90 @@
+"""What only the configuration and the network together can show to be wrong."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+from gsp_monitor.config import Config
+from gsp_monitor.config.file.yaml_document import Key
+from gsp_monitor.devices.decoder import Decoder
+from gsp_monitor.outputs.topics import Topics, published_topics
+from gsp_monitor.text.remarks import nearest, quoted
+
+Finding = tuple[Key, str]
+
+MIN_NODES = 2
+MOST_IDS_REPORTED = 10  # finding the nearest id takes a pass over all of them
+
+
+def check_sampling(config: Config, nodes: Sequence[str]) -> Iterator[Finding]:
+    if len(nodes) < MIN_NODES:
+        yield ("graph", "nodes"), "one sensor leaves nothing to estimate; list two or more"
+        return
+    sampling = config.sampling
+    named: list[tuple[Key, str]] = [
+        *((("sampling", "pin", index), node) for index, node in enumerate(sampling.pin)),
+        *((("sampling", "exclude", index), node) for index, node in enumerate(sampling.exclude)),
+        *((("sampling", "costs", node), node) for node in sampling.costs),
+    ]
+    yield from _unknown_ids(named, nodes)
+    yield from _check_sizes(config, nodes)
+
+
+def _check_sizes(config: Config, nodes: Sequence[str]) -> Iterator[Finding]:
+    sampling, n_nodes = config.sampling, len(nodes)
+    n_usable, n_pinned = len(set(nodes) - set(sampling.exclude)), len(set(sampling.pin))
+    if not n_usable:
+        yield ("sampling", "exclude"), "leaves no sensor to hear; take some out"
+    for name, amount in (("sensors", sampling.sensors), ("budget", sampling.budget)):
+        if amount and amount.of(n_nodes) > n_usable > 0:
+            which = "sensors" if n_usable == n_nodes else "sensors that are not excluded"
+            yield ("sampling", name), f"{amount} is more than the {n_usable} {which}; lower it"
+        elif amount and amount.of(n_nodes) < n_pinned:
+            yield ("sampling", name), f"{amount} is less than the {n_pinned} pinned; raise it"
+    for key, count in (
+        (("sampling", "audit"), sampling.audit.of(n_nodes) if sampling.audit else 0),
+        (("learning", "bandwidth"), config.learning.bandwidth or 0),
+    ):
+        if count > n_nodes:
+            yield key, f"{count} is more than the {n_nodes} sensors; lower it"
+
+
+def check_topics(config: Config, nodes: Sequence[str]) -> Iterator[Finding]:
+    if unknown := list(_unknown_ids(_ids_with_topics(config), nodes)):
+        yield from unknown
+        return
+    if not config.input.all_sources:
+        return
+    try:
+        decoder = Decoder(config.input, nodes)
+    except ValueError as error:
+        yield ("input",), str(error)
+        return
+    try:
+        own = [*published_topics(config, nodes), Topics(config).relearn]
+    except ValueError as error:
+        yield ("commands",), str(error)
+        return
+    if echoed := next(filter(decoder.listens_to, own), None):
+        yield (
+            ("input", "sources" if config.input.sources else "topic"),
+            f"would hear the daemon's own topic {quoted(echoed)}; "
+            "narrow the input, or change output.prefix or commands.topic",
+        )
+
+
+def _ids_with_topics(config: Config) -> list[tuple[Key, str]]:
+    named: list[tuple[Key, str]] = [(("input", "topics", n), n) for n in config.input.topics]
+    for index, source in enumerate(config.input.sources):
+        named += [(("input", "sources", index, "topics", node), node) for node in source.topics]
+    if config.commands:
+        named += [(("commands", "names", node), node) for node in config.commands.names]
+    return named
+
+
+def _unknown_ids(named: Sequence[tuple[Key, str]], nodes: Sequence[str]) -> Iterator[Finding]:
+    known = set(nodes)
+    unknown = ((key, node) for key, node in named if node not in known)
+    for key, node in islice(unknown, MOST_IDS_REPORTED):
+        meant = nearest(node, nodes)
+        remedy = f"did you mean {quoted(meant)}?" if meant else "remove it or add it to graph.nodes"
+        yield key, f"{quoted(node)} is not one of the sensors; {remedy}"

@@ -1,0 +1,117 @@
+"""A configuration with the files that it names, checked against each other."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from gsp_monitor.config import Config
+from gsp_monitor.config.file.reader import ConfigFile, read_config_file, refusal
+from gsp_monitor.config.file.yaml_document import Key
+from gsp_monitor.engine.inputs import Network, Recording, Settings
+from gsp_monitor.errors import InputError
+from gsp_monitor.files.networks.reader import read_network
+from gsp_monitor.files.recordings.reader import read_recording, select_nodes_of
+from gsp_monitor.setup.cross_checks import Finding, check_sampling, check_topics
+
+# A replay without input.period takes its frames from the recording and replaces this.
+FALLBACK_PERIOD = 60.0
+
+
+@dataclass(frozen=True)
+class Setup:
+    path: Path
+    config: Config
+    network: Network
+    settings: Settings
+    history: Recording | None  # with the network's nodes, in their order
+    notes: tuple[str, ...]  # what was skipped, merged or assumed in the files
+
+
+def load_setup(path: Path) -> Setup:
+    """Everything that the daemon needs, or an InputError that lists what is wrong."""
+    return setup_from(read_config_file(path))
+
+
+def setup_from(file: ConfigFile) -> Setup:
+    config = file.config
+    findings = list(_missing_keys(config))
+    notes: list[str] = []
+    history = network = None
+    if config.learning.history:
+        with _reported_at(("learning", "history"), findings):
+            history = read_recording(config.learning.history, config.files, config.input.period)
+    if history or not config.learning.history or config.graph.nodes or config.graph.edges:
+        network = _read_graph(config, history, notes, findings)
+    if network:
+        findings += check_sampling(config, network.nodes)
+        findings += check_topics(config, network.nodes)
+    if network and history:
+        with _reported_at(("learning", "history"), findings):
+            history = select_nodes_of(history, network)
+            notes += history.notes
+    if findings or network is None:
+        raise refusal(file.path, (file.document.problem(*finding) for finding in findings))
+    return Setup(file.path, config, network, settings_from(config), history, tuple(notes))
+
+
+def settings_from(config: Config) -> Settings:
+    return Settings(
+        period=config.input.period or FALLBACK_PERIOD,
+        grace=config.input.grace,
+        value_range=config.input.range,
+        operator=config.graph.operator,
+        learning=config.learning,
+        sampling=config.sampling,
+        heartbeat=config.commands.resting_interval if config.commands else None,
+    )
+
+
+def _missing_keys(config: Config) -> Iterator[Finding]:
+    if "network" not in config.model_fields_set:
+        yield ("network",), "is missing; name the network, like network: greenhouse"
+    if not config.input.all_sources:
+        yield ("input", "topic"), 'is missing; give one like "sensors/{node}/temperature"'
+    if config.input.period is None:
+        yield ("input", "period"), "is missing; give the sensors' reporting interval, like 60s"
+
+
+def _read_graph(
+    config: Config, history: Recording | None, notes: list[str], findings: list[Finding]
+) -> Network | None:
+    graph, network = config.graph, None
+    fallback = ids_outside_graph(config, history)
+    # The nodes are read alone first, so that a fault is reported at the right key.
+    if graph.nodes is not None or graph.edges is None:
+        with _reported_at(("graph", "nodes"), findings):
+            network = read_network(graph.nodes, None, config.files, fallback, on_note=notes.append)
+        if network is None or graph.edges is None:
+            return network
+        notes.clear()
+    with _reported_at(("graph", "edges"), findings):
+        return read_network(
+            graph.nodes,
+            graph.edges,
+            config.files,
+            fallback,
+            directed=graph.directed,
+            on_note=notes.append,
+        )
+    return None
+
+
+def ids_outside_graph(config: Config, history: Recording | None) -> list[str]:
+    sources = config.input.all_sources
+    with_own_topic = [node for source in sources for node in source.topics]
+    if with_own_topic and all(source.topic is None for source in sources):
+        return list(dict.fromkeys(with_own_topic))
+    # A pattern stands for further sensors, which only the history can name.
+    return list(dict.fromkeys([*history.nodes, *with_own_topic])) if history else []
+
+
+@contextmanager
+def _reported_at(key: Key, findings: list[Finding]) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        findings.append((key, str(error)))
