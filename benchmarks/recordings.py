@@ -10,8 +10,8 @@ import numpy as np
 from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
 from gsp_monitor.config.method import SamplingConfig
 from gsp_monitor.engine.inputs import Network, Recording, Settings
-from gsp_monitor.engine.replay import Replay, replay
-from gsp_monitor.engine.scoring import root_mean_square, scored_cells
+from gsp_monitor.engine.replay.run import Replay, replay
+from gsp_monitor.engine.replay.scoring import root_mean_square, scored_cells
 from gsp_monitor.files.networks.reader import read_network
 from gsp_monitor.files.recordings.reader import read_recording, select_nodes_of
 

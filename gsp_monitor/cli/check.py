@@ -13,7 +13,7 @@ from gsp_monitor.devices.decoder import Decoder
 from gsp_monitor.engine.inputs import Network
 from gsp_monitor.errors import InputError
 from gsp_monitor.outputs.topics import Topics
-from gsp_monitor.service.client import PASSWORD_VARIABLE, check_credentials
+from gsp_monitor.service.broker.paho_setup import PASSWORD_VARIABLE, check_credentials
 from gsp_monitor.setup.loading import Setup, setup_from
 from gsp_monitor.text.remarks import listing
 from gsp_monitor.text.times import format_time

@@ -22,8 +22,8 @@ from gsp_monitor.devices.survey.starter import GUESSED_PERIOD, starter_config
 from gsp_monitor.devices.survey.timing import duration_text, measure_timing
 from gsp_monitor.devices.survey.traffic import Traffic
 from gsp_monitor.errors import InputError, RunError
-from gsp_monitor.service.client import PASSWORD_VARIABLE
-from gsp_monitor.service.listen import listen
+from gsp_monitor.service.broker.listen import listen
+from gsp_monitor.service.broker.paho_setup import PASSWORD_VARIABLE
 from gsp_monitor.setup.loading import load_setup
 
 MAX_LISTED = 15

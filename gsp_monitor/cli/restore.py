@@ -17,8 +17,8 @@ def command(config: Path, everything: bool) -> None:
     """
     import logging
 
-    from gsp_monitor.service.logs import log
-    from gsp_monitor.service.restore import restore_devices
+    from gsp_monitor.service.commands.restore import restore_devices
+    from gsp_monitor.service.process.logs import log
     from gsp_monitor.setup.loading import load_setup
 
     log.setLevel(logging.ERROR)  # failures are raised, and would be said twice

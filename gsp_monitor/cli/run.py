@@ -18,12 +18,12 @@ def command(config: Path) -> None:
     for number in (signal.SIGHUP, signal.SIGUSR1):
         signal.signal(number, lambda received, _: early.append(received))
 
-    from gsp_monitor.service.footprint import defer_unused_numpy
+    from gsp_monitor.service.process.memory import defer_unused_numpy
 
     defer_unused_numpy()
 
     from gsp_monitor.service.daemon import Daemon
-    from gsp_monitor.service.logs import configure_logging
+    from gsp_monitor.service.process.logs import configure_logging
     from gsp_monitor.setup.loading import Setup, load_setup
 
     def set_up_logging(setup: Setup) -> None:

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gsp_monitor.arrays import BoolArray, FloatArray
-from gsp_monitor.engine import saved_state
-from gsp_monitor.engine.attendance import HeldValues
-from gsp_monitor.engine.frames import FrameAssembler
+from gsp_monitor.engine.frames.assembler import FrameAssembler
+from gsp_monitor.engine.frames.attendance import HeldValues
 from gsp_monitor.engine.inputs import Network, Recording, Settings
 from gsp_monitor.engine.monitor import Monitor
 from gsp_monitor.engine.outputs import Event, FrameResult, Refusal, Status
+from gsp_monitor.engine.state import saved as saved_state
 from gsp_monitor.engine.status import status_of
 from gsp_monitor.model.history import History
 

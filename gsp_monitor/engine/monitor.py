@@ -10,16 +10,16 @@ so that a subscription is in place in time even when the frame before waits for 
 import numpy as np
 
 from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
-from gsp_monitor.engine.fit import Fit, fit
 from gsp_monitor.engine.inputs import Network, Settings
 from gsp_monitor.engine.journal import Journal
-from gsp_monitor.engine.last_values import LastValues
-from gsp_monitor.engine.learner import Learner
-from gsp_monitor.engine.newcomers import Newcomers
+from gsp_monitor.engine.learning.fit import Fit, fit
+from gsp_monitor.engine.learning.last_values import LastValues
+from gsp_monitor.engine.learning.learner import Learner
+from gsp_monitor.engine.learning.newcomers import Newcomers
+from gsp_monitor.engine.learning.study import Examiner, Study
 from gsp_monitor.engine.outputs import EventKind, FrameResult, Phase
-from gsp_monitor.engine.roster import Request
-from gsp_monitor.engine.sampler import Sampler
-from gsp_monitor.engine.study import Examiner, Study
+from gsp_monitor.engine.sampling.roster import Request
+from gsp_monitor.engine.sampling.sampler import Sampler
 from gsp_monitor.model.envelope import unmoved
 from gsp_monitor.model.history import History
 

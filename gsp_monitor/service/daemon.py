@@ -11,14 +11,14 @@ from gsp_monitor.config.service import Address
 from gsp_monitor.errors import InputError, RunError
 from gsp_monitor.outputs.status import headline
 from gsp_monitor.outputs.view import LiveView
-from gsp_monitor.service.client import check_credentials
-from gsp_monitor.service.connection import Alarm
-from gsp_monitor.service.http import HttpService
-from gsp_monitor.service.inbox import Clock
-from gsp_monitor.service.logs import log
-from gsp_monitor.service.notify import Notifier
-from gsp_monitor.service.state import Keeper
-from gsp_monitor.service.store import Store
+from gsp_monitor.service.broker.inbox import Clock
+from gsp_monitor.service.broker.paho_setup import check_credentials
+from gsp_monitor.service.broker.reconnector import Alarm
+from gsp_monitor.service.http.server import HttpService
+from gsp_monitor.service.process.logs import log
+from gsp_monitor.service.process.systemd import Notifier
+from gsp_monitor.service.state.file import StateFile
+from gsp_monitor.service.state.saver import StateSaver
 from gsp_monitor.service.vigil import Vigil
 from gsp_monitor.service.worker import Worker
 from gsp_monitor.setup.loading import Setup, load_setup
@@ -55,8 +55,8 @@ class Daemon:
         with starting.watching(), ExitStack() as stack:
             self._alarm = stack.enter_context(closing(Alarm()))
             folder = config.state_dir
-            store = stack.enter_context(closing(Store(folder))) if folder else None
-            self._worker = Worker(setup, Keeper(store), self._alarm, clock)
+            store = stack.enter_context(closing(StateFile(folder))) if folder else None
+            self._worker = Worker(setup, StateSaver(store), self._alarm, clock)
             self._http = stack.enter_context(closing(HttpService(self._worker.view())))
             self._http.configure(config.http)
             self._resources = stack.pop_all()
@@ -64,7 +64,7 @@ class Daemon:
     def run(self) -> None:
         """Until `stop`. An unexpected fault ends it too, but leaves the saved state as it was."""
         with self._resources, self._vigil.watching():
-            self._worker.uplink.connection.start()
+            self._worker.broker.reconnector.start()
             self._notifier.ready()  # without waiting for the broker, which may be away for days
             try:
                 while not self._stopping:
@@ -104,7 +104,7 @@ class Daemon:
 
     @property
     def client_id(self) -> str:
-        return self._worker.uplink.connection.client_id
+        return self._worker.broker.reconnector.client_id
 
     def _turn(self) -> None:
         worker = self._worker
@@ -119,7 +119,7 @@ class Daemon:
             self._release_waiters()
 
     def _tick(self) -> None:
-        if not self._worker.uplink.connection.alive:
+        if not self._worker.broker.reconnector.alive:
             raise RunError("the network thread has died; stopping, so as to be restarted")
         view = self._worker.tick(self._reload_problem)
         self._http.show(view)
@@ -144,7 +144,7 @@ class Daemon:
         self._notifier.reloading()
         old = self._worker.setup
         try:
-            with self._worker.uplink.connection.unattended():
+            with self._worker.broker.reconnector.unattended():
                 setup = load_setup(old.path)
                 if setup.config.state_dir != old.config.state_dir:
                     raise InputError(f"{old.path}: a new state_dir needs a restart")
@@ -175,7 +175,7 @@ class Daemon:
 
     def _satisfied(self) -> list[tuple[int, threading.Event]]:
         inbox = self._worker.inbox
-        idle = self._worker.uplink.settled and not inbox.waiting
+        idle = self._worker.broker.settled and not inbox.waiting
         return [waiter for waiter in self._waiters if idle and inbox.received >= waiter[0]]
 
 

@@ -14,10 +14,10 @@ from gsp_monitor.outputs.messages import FrameEncoder, error_document, event_doc
 from gsp_monitor.outputs.status import news_in, status_document
 from gsp_monitor.outputs.topics import Topics
 from gsp_monitor.outputs.view import LiveView
-from gsp_monitor.service.inbox import Clock
-from gsp_monitor.service.logs import log
-from gsp_monitor.service.outbox import Outbox, Outgoing
-from gsp_monitor.service.store import Record
+from gsp_monitor.service.broker.inbox import Clock
+from gsp_monitor.service.broker.outbox import Outbox, Outgoing
+from gsp_monitor.service.process.logs import log
+from gsp_monitor.service.state.file import Record
 from gsp_monitor.setup.loading import Setup
 
 RECENT_ERRORS, RECENT_EVENTS = 720, 50

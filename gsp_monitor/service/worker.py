@@ -12,17 +12,17 @@ from gsp_monitor.engine.inputs import Network
 from gsp_monitor.engine.outputs import Event, EventKind
 from gsp_monitor.outputs.topics import Topics
 from gsp_monitor.outputs.view import LiveView, Traffic
-from gsp_monitor.service.commands import Commander
-from gsp_monitor.service.connection import Alarm, client_id_for
-from gsp_monitor.service.footprint import release_free_memory
-from gsp_monitor.service.inbox import Clock, Inbox
-from gsp_monitor.service.intake import Intake
-from gsp_monitor.service.logs import log
-from gsp_monitor.service.outbox import Outbox
+from gsp_monitor.service.broker.inbox import Clock, Inbox
+from gsp_monitor.service.broker.link import BrokerLink
+from gsp_monitor.service.broker.outbox import Outbox
+from gsp_monitor.service.broker.reconnector import Alarm, client_id_for
+from gsp_monitor.service.commands.commander import Commander
+from gsp_monitor.service.dispatcher import Dispatcher
+from gsp_monitor.service.process.logs import log
+from gsp_monitor.service.process.memory import release_free_memory
 from gsp_monitor.service.publisher import Publisher
-from gsp_monitor.service.state import Keeper, build_engine
-from gsp_monitor.service.store import State
-from gsp_monitor.service.uplink import Uplink
+from gsp_monitor.service.state.file import State
+from gsp_monitor.service.state.saver import StateSaver, build_engine
 from gsp_monitor.setup.loading import Setup
 
 RESTORE_WITHIN = 20.0  # seconds; well inside the time that systemd and Kubernetes allow a stop
@@ -31,42 +31,42 @@ RESTORE_WITHIN = 20.0  # seconds; well inside the time that systemd and Kubernet
 class Worker:
     """Used from the working loop's thread only."""
 
-    def __init__(self, setup: Setup, keeper: Keeper, alarm: Alarm, clock: Clock) -> None:
+    def __init__(self, setup: Setup, saver: StateSaver, alarm: Alarm, clock: Clock) -> None:
         self.setup = setup
         self.inbox = Inbox(clock)
         self.has_news = False  # something happened that the status should show at once
-        self._keeper, self._alarm, self._clock = keeper, alarm, clock
+        self._saver, self._alarm, self._clock = saver, alarm, clock
         self._outbox = Outbox(setup.config.output.max_queued)
-        self.uplink = self._new_uplink(setup)
-        self._engine = keeper.resume(setup)
+        self.broker = self._new_link(setup)
+        self._engine = saver.resume(setup)
         self._engine.set_connected(False)
-        self._commander = Commander(keeper.record, self._outbox, clock)
-        self._publisher = Publisher(self._outbox, keeper.record, clock)
-        self._intake = Intake(self.inbox, self._commander, clock)
+        self._commander = Commander(saver.record, self._outbox, clock)
+        self._publisher = Publisher(self._outbox, saver.record, clock)
+        self._dispatcher = Dispatcher(self.inbox, self._commander, clock)
         self._needed: frozenset[int] | None = None
         self._revision: int | None = None
         self._ignoring: set[str] = set()
         self._configure_parts()
-        if keeper.record_lost:
+        if saver.record_lost:
             self._commander.assume_all_slowed()
 
     def exchange(self, timeout: float) -> None:
         """Wait until there is something to do, for `timeout` at most."""
         if (deadline := self._engine.next_deadline) is not None:
             timeout = min(timeout, deadline - self._clock())
-        if self.uplink.connected:
+        if self.broker.connected:
             timeout = min(timeout, self._commander.next_send - time.monotonic())
-        if self.uplink.exchange(0 if self.inbox.waiting else timeout):
+        if self.broker.exchange(0 if self.inbox.waiting else timeout):
             self._connection_changed()
 
     def work(self) -> None:
         if self.inbox.waiting:
-            self._intake.feed(self._engine, self._close_frames, self.relearn)
+            self._dispatcher.feed(self._engine, self._close_frames, self.relearn)
         deadline = self._engine.next_deadline
         if deadline is not None and self._clock() >= deadline:
             self._advance()
-        self.uplink.subscribe(self._intake.filters)
-        if self.uplink.connected:
+        self.broker.subscribe(self._dispatcher.filters)
+        if self.broker.connected:
             self._commander.send()
         self._outbox.flush()
 
@@ -78,7 +78,7 @@ class Worker:
         view = self.view(reload_problem)
         self._report_ignoring(view)
         if view.connected:
-            self._intake.warn_if_silent()
+            self._dispatcher.warn_if_silent()
             self._publisher.status(view)
         self._outbox.flush()
         self.has_news = False
@@ -95,13 +95,13 @@ class Worker:
             errors=tuple(publisher.errors),
             events=tuple(publisher.events),
             drops=self.inbox.drops.snapshot(),
-            connected=self.uplink.connected,
+            connected=self.broker.connected,
             period=self.setup.settings.period,
             time=self._clock(),
-            link=self.uplink.link(self._intake.silence),
+            link=self.broker.link(self._dispatcher.silence),
             traffic=Traffic(
                 messages=self.inbox.received,
-                readings=self._intake.accepted,
+                readings=self._dispatcher.accepted,
                 frames=publisher.frames,
                 published=outbox.published,
                 queued=outbox.queued,
@@ -109,8 +109,8 @@ class Worker:
                 latency_buckets=dict(publisher.latency_buckets),
                 latency_sum=publisher.latency_sum,
             ),
-            savings=self._commander.savings(self._intake.share_not_subscribed),
-            state_problem=self._keeper.problem,
+            savings=self._commander.savings(self._dispatcher.share_not_subscribed),
+            state_problem=self._saver.problem,
             reload_problem=reload_problem,
         )
 
@@ -123,14 +123,14 @@ class Worker:
         """Keep the engine and the connection unless the change concerns them."""
         old = self.setup
         if setup.settings != old.settings or not _same_network(setup.network, old.network):
-            with self.uplink.connection.unattended():
-                state = State(self._engine.export_state(), self._keeper.record)
+            with self.broker.reconnector.unattended():
+                state = State(self._engine.export_state(), self._saver.record)
                 self._engine = build_engine(setup, state)
         if _endpoint(setup) != _endpoint(old):
-            self.uplink.close()
-            uplink = self._new_uplink(setup)
-            uplink.connections, self.uplink = self.uplink.connections, uplink
-            uplink.connection.start()
+            self.broker.close()
+            link = self._new_link(setup)
+            link.connections, self.broker = self.broker.connections, link
+            link.reconnector.start()
         self.setup = setup
         self._configure_parts()
         self._connection_changed()
@@ -138,15 +138,15 @@ class Worker:
 
     def leave(self, *, save: bool) -> None:
         """Save, restore the slowed devices, say `offline` and hang up."""
-        slowed = self._keeper.record.slowed
+        slowed = self._saver.record.slowed
         on_record = len(slowed)
         if save:
             self._save()
         self._commander.release_all(within=RESTORE_WITHIN)
-        self.uplink.drain(self._commander)
+        self.broker.drain(self._commander)
         if unsent := self._outbox.queued:
             log.warning("%d messages could not be sent before the stop", unsent)
-        self.uplink.close()
+        self.broker.close()
         if save and len(slowed) < on_record:
             self._save()
         if on_record and not slowed:
@@ -157,25 +157,25 @@ class Worker:
             )
             log.error(text, len(slowed))
 
-    def _new_uplink(self, setup: Setup) -> Uplink:
-        return Uplink(*_endpoint(setup), self.inbox, self._outbox, self._alarm)
+    def _new_link(self, setup: Setup) -> BrokerLink:
+        return BrokerLink(*_endpoint(setup), self.inbox, self._outbox, self._alarm)
 
     def _configure_parts(self) -> None:
         self._commander.configure(self.setup.config.commands, self.setup.network.nodes)
         self._publisher.configure(self.setup)
-        self._intake.configure(self.setup)
+        self._dispatcher.configure(self.setup)
 
     def _connection_changed(self) -> None:
-        self._engine.set_connected(self.uplink.connected)
+        self._engine.set_connected(self.broker.connected)
         self.has_news = True
-        if self.uplink.connected:
+        if self.broker.connected:
             self._subscribe()
-            self.uplink.announce()
+            self.broker.announce()
             self._publisher.greet()
 
     def _subscribe(self) -> None:
-        self._intake.listen_to(self._engine.listening)
-        self.uplink.subscribe(self._intake.filters)
+        self._dispatcher.listen_to(self._engine.listening)
+        self.broker.subscribe(self._dispatcher.filters)
 
     def _advance(self) -> None:
         # What arrived during slow work belongs to earlier frames, and comes first.
@@ -186,14 +186,14 @@ class Worker:
         deadline = self._engine.next_deadline
         due = min(now, math.inf if deadline is None else deadline)
         # When several frames close at once, a fit may come between them.
-        with self.uplink.connection.unattended(seldom_slow=True):
+        with self.broker.reconnector.unattended(seldom_slow=True):
             frames = self._engine.advance(now)
         for frame in frames:
             self._publisher.frame(frame, due)
         self._outbox.flush()
         if frames:
             os.sched_yield()  # a broker on this core passes the signal on before the slow work
-        with self.uplink.connection.unattended():
+        with self.broker.reconnector.unattended():
             self._engine.prepare()
         self._follow_engine()
 
@@ -201,7 +201,7 @@ class Worker:
         engine = self._engine
         self._subscribe()
         # Before the events, so that whoever hears of a new model can rely on its being saved.
-        if self._keeper.is_due(engine, self._publisher.frames, self.setup.settings.period):
+        if self._saver.is_due(engine, self._publisher.frames, self.setup.settings.period):
             self._save()
         if engine.revision != self._revision:
             self._revision = engine.revision
@@ -213,7 +213,7 @@ class Worker:
             self._plan_commands()
 
     def _plan_commands(self) -> None:
-        if self.setup.config.commands and self.uplink.connected:
+        if self.setup.config.commands and self.broker.connected:
             self._needed = self._engine.needed
             self._commander.plan(self._needed, self._save)
 
@@ -225,8 +225,8 @@ class Worker:
         self._ignoring = ignoring
 
     def _save(self) -> bool:
-        with self.uplink.connection.unattended():
-            return self._keeper.save(self._engine, self._publisher.frames)
+        with self.broker.reconnector.unattended():
+            return self._saver.save(self._engine, self._publisher.frames)
 
 
 def _endpoint(setup: Setup) -> tuple[MqttConfig, str, str]:

@@ -8,8 +8,8 @@ import numpy as np
 
 from gsp_monitor.arrays import FloatArray
 from gsp_monitor.engine.outputs import Role
-from gsp_monitor.engine.replay import Replay
-from gsp_monitor.engine.scoring import Score, misses_of, root_mean_square
+from gsp_monitor.engine.replay.run import Replay
+from gsp_monitor.engine.replay.scoring import Score, misses_of, root_mean_square
 from gsp_monitor.web import report_charts as charts
 from gsp_monitor.web.chart import Chart
 from gsp_monitor.web.floor_plan import floor_plan

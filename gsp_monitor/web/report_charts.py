@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gsp_monitor.arrays import FloatArray
-from gsp_monitor.engine.replay import Replay
-from gsp_monitor.engine.scoring import Score, expected_misses, within_interval
+from gsp_monitor.engine.replay.run import Replay
+from gsp_monitor.engine.replay.scoring import Score, expected_misses, within_interval
 from gsp_monitor.model.calibration import Z_95
 from gsp_monitor.web.axes import Axis, linear_axis, log_axis, time_axis
 from gsp_monitor.web.chart import Chart

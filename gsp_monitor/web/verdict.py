@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from gsp_monitor.engine.outputs import EventKind, Phase
-from gsp_monitor.engine.replay import Replay
-from gsp_monitor.engine.scoring import Score
+from gsp_monitor.engine.replay.run import Replay
+from gsp_monitor.engine.replay.scoring import Score
 from gsp_monitor.web.words import amount, count, share
 
 # The method must leave less than these shares of a baseline's error to be called better.

@@ -14,8 +14,8 @@ import pytest
 from click.testing import CliRunner
 
 from gsp_monitor.cli import cli
-from gsp_monitor.service.client import PASSWORD_VARIABLE
-from gsp_monitor.service.embedded import free_port
+from gsp_monitor.service.broker.embedded import free_port
+from gsp_monitor.service.broker.paho_setup import PASSWORD_VARIABLE
 from gsp_monitor.setup.loading import load_setup
 from tests.support import devices
 from tests.support.broker import Mosquitto, Peer, any_broker, wait_for

@@ -167,7 +167,9 @@ def test_noise_is_called_unsuited(readings):
     ],
 )
 def test_bad_input_is_refused_before_the_run(flags, message, monkeypatch):
-    monkeypatch.setattr("gsp_monitor.cli.trial.replay", lambda *_, **__: pytest.fail("it ran"))
+    monkeypatch.setattr(
+        "gsp_monitor.cli.replay.trial.replay", lambda *_, **__: pytest.fail("it ran")
+    )
     result = replay(flags)
     assert (result.exit_code, result.stdout) == (2, "")
     assert message in result.stderr

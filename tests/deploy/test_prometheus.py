@@ -11,7 +11,7 @@ import pytest
 import yaml
 
 from gsp_monitor.config.service import DEFAULT_LISTEN
-from gsp_monitor.service.embedded import LOOPBACK, free_port
+from gsp_monitor.service.broker.embedded import LOOPBACK, free_port
 from tests.support.broker import accepts_connections, any_broker, wait_for
 from tests.support.daemon import NODES, PERIOD, get, running
 from tests.support.reference import ROOT, listed, page

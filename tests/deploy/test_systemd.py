@@ -12,8 +12,8 @@ import pytest
 from click.testing import CliRunner
 
 from gsp_monitor.cli import cli
-from gsp_monitor.service.client import PASSWORD_VARIABLE
-from gsp_monitor.service.notify import LONGEST_BUSY_INTERVAL
+from gsp_monitor.service.broker.paho_setup import PASSWORD_VARIABLE
+from gsp_monitor.service.process.systemd import LONGEST_BUSY_INTERVAL
 from gsp_monitor.service.worker import RESTORE_WITHIN
 from tests.support.broker import TIMEOUT, Mosquitto
 from tests.support.daemon import DaemonProcess

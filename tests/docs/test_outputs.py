@@ -94,7 +94,7 @@ def test_the_roles():
 
 
 def test_the_routes(observed):
-    source = (ROOT / "gsp_monitor" / "service" / "http.py").read_text(encoding="utf-8")
+    source = (ROOT / "gsp_monitor" / "service" / "http" / "server.py").read_text(encoding="utf-8")
     assert observed.routes.keys() == set(re.findall(r'case "(/.*?)"', source))
     assert set(observed.routes.values()) == {200}
 

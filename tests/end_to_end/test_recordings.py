@@ -12,7 +12,7 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from gsp_monitor.engine.replay import replay
+from gsp_monitor.engine.replay.run import replay
 from gsp_monitor.files.recordings.reader import read_recording, select_nodes_of
 from gsp_monitor.setup.loading import load_setup
 from tests.support.broker import Mosquitto, Peer, wait_for

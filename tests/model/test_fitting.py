@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from gsp_monitor.engine.archive import Archive
-from gsp_monitor.engine.study import Examiner
+from gsp_monitor.engine.learning.archive import Archive
+from gsp_monitor.engine.learning.study import Examiner
 from gsp_monitor.model.calibration import Calibration
 from gsp_monitor.model.fitting import Fitter
 from gsp_monitor.model.gaps import fill_gaps

@@ -7,7 +7,7 @@ from contextlib import closing
 import numpy as np
 
 from gsp_monitor.engine.engine import Engine
-from gsp_monitor.service.store import Store
+from gsp_monitor.service.state.file import StateFile
 from gsp_monitor.setup.loading import load_setup
 from tests.support import state_fixture
 from tests.support.daemon import write_config
@@ -21,7 +21,7 @@ def test_the_file_of_format_1_is_the_released_one():
 
 def test_all_that_format_1_holds_is_resumed_and_saved_again(tmp_path):
     shutil.copyfile(state_fixture.PATH, tmp_path / "state.npz")
-    with closing(Store(tmp_path)) as store:
+    with closing(StateFile(tmp_path)) as store:
         state = store.load()
     setup = load_setup(write_config(tmp_path, 1883))
     engine = Engine(setup.network, setup.settings)

@@ -2,7 +2,7 @@ import logging
 
 import pytest
 
-from gsp_monitor.service.logs import log
+from gsp_monitor.service.process.logs import log
 from tests.support.broker import Mosquitto, any_broker
 
 

@@ -9,7 +9,8 @@ from jinja2 import Template
 from gsp_monitor.devices.payloads.documents import MAX_PAYLOAD_BYTES
 from gsp_monitor.engine.engine import Engine
 from gsp_monitor.engine.outputs import Phase
-from gsp_monitor.service import inbox, publisher
+from gsp_monitor.service import publisher
+from gsp_monitor.service.broker import inbox
 from tests.support.broker import TIMEOUT, Peer, wait_for
 from tests.support.daemon import (
     AVAILABILITY,

@@ -8,7 +8,8 @@ from contextlib import contextmanager
 import pytest
 
 from gsp_monitor.engine.engine import Engine
-from gsp_monitor.service import http, vigil
+from gsp_monitor.service import vigil
+from gsp_monitor.service.http import server as http
 from gsp_monitor.service.vigil import Vigil
 from tests.support.broker import TIMEOUT, wait_for
 from tests.support.daemon import get, running

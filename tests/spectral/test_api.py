@@ -2,15 +2,15 @@ import doctest
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import gsp_monitor as gsp
 from gsp_monitor import spectral
+from tests.support.reference import ROOT
 
-MANUAL = Path(__file__).parents[2] / "docs" / "library.md"
+MANUAL = ROOT / "docs" / "library.md"
 BAND = np.eye(4)[:, :2]
 
 

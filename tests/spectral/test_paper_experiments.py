@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from benchmarks import paper_experiments as paper
+from benchmarks.paper import experiments as paper
 
 
 def test_the_support_error_falls_to_zero_while_the_margin_stays_below_one():

@@ -21,8 +21,8 @@ from contextlib import ExitStack
 import pytest
 
 from gsp_monitor.config.service import MqttConfig
-from gsp_monitor.service.client import build_client
-from gsp_monitor.service.embedded import LOOPBACK, embedded_broker, free_port
+from gsp_monitor.service.broker.embedded import LOOPBACK, embedded_broker, free_port
+from gsp_monitor.service.broker.paho_setup import build_client
 
 MOSQUITTO = shutil.which("mosquitto")
 NO_MOSQUITTO = "mosquitto is not on PATH, and the embedded broker lacks what this test needs"

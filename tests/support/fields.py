@@ -4,7 +4,7 @@ import numpy as np
 
 from gsp_monitor.config.method import LearningConfig, SamplingConfig
 from gsp_monitor.engine.inputs import Network, Recording, Settings
-from gsp_monitor.engine.replay import replay
+from gsp_monitor.engine.replay.run import replay
 from gsp_monitor.spectral import fourier_basis, graph_from_coordinates
 
 PERIOD, START = 60.0, 1_700_000_040.0

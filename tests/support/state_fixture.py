@@ -6,7 +6,7 @@ It holds the network of `write_config` after 30 frames of `field`, and one slowe
 from pathlib import Path
 
 from gsp_monitor.devices.commands import Command
-from gsp_monitor.service.store import SlowedDevice
+from gsp_monitor.service.state.file import SlowedDevice
 from tests.support.daemon import PERIOD, START
 
 PATH = Path(__file__).with_name("state-format-1.npz")

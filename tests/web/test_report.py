@@ -11,8 +11,8 @@ import pytest
 from click.testing import CliRunner
 
 from gsp_monitor.cli import cli
-from gsp_monitor.cli.replay_config import daemon_config
-from gsp_monitor.cli.trial import Flags, load_trial
+from gsp_monitor.cli.replay.daemon_config import daemon_config
+from gsp_monitor.cli.replay.trial import Flags, load_trial
 from gsp_monitor.config.fields import Amount
 from gsp_monitor.config.tables import TableOptions
 from gsp_monitor.setup.loading import load_setup

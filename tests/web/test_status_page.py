@@ -9,7 +9,7 @@ import pytest
 from gsp_monitor.engine.inputs import Network
 from gsp_monitor.engine.outputs import Role
 from gsp_monitor.outputs.view import Savings
-from gsp_monitor.service.embedded import free_port
+from gsp_monitor.service.broker.embedded import free_port
 from gsp_monitor.web.status_page import MOST_ROWS, render_status_page
 from tests.support.broker import any_broker, wait_for
 from tests.support.daemon import NODES, Rig, running, write_config

@@ -1,0 +1,165 @@
+"""`gsp-monitor demo`: an embedded broker, simulated sensors and the real daemon, on loopback."""
+
+import itertools
+import signal
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from gsp_monitor.arrays import FloatArray
+from gsp_monitor.cli.demo import field as demo_field
+from gsp_monitor.cli.demo.stage import Stage, open_stage
+from gsp_monitor.cli.demo.story import Story
+from gsp_monitor.cli.flag_types import FILE, edges_option, nodes_option, range_option
+from gsp_monitor.cli.replay.trial import Flags, given, load_trial
+from gsp_monitor.cli.table_options import table_options
+from gsp_monitor.config.input import MAX_DURATION
+from gsp_monitor.config.service import LogConfig
+from gsp_monitor.config.tables import TableOptions
+from gsp_monitor.engine.inputs import Network
+from gsp_monitor.errors import InputError
+from gsp_monitor.service.process.logs import configure_logging
+from gsp_monitor.text.remarks import printable
+from gsp_monitor.web.words import count, span
+
+MOST_SNAPSHOTS, SAMPLED_FRAMES = 120, 120
+FEWEST_ROWS = 10
+SECONDS_PER_FRAME, SECONDS_PER_LATER_FRAME = 0.1, 1.0
+# The embedded broker keeps about 300 bytes of every message that it has passed on.
+MOST_MESSAGES = 1_000_000
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+@dataclass(frozen=True)
+class Show:
+    introduction: str
+    network: Network
+    sections: dict[str, Any]  # of the daemon's configuration
+    start: float
+    frames: Iterator[FloatArray]  # endless
+    length: int | None = None  # the frames before they repeat
+
+
+@click.command("demo", short_help="Watch it work, on simulated sensors.")
+@click.option("--keep-running", is_flag=True, help="Go on until Ctrl-C, to see the status page.")
+@click.option("--data", type=FILE, metavar="FILE", help="Play this recording instead.")
+@nodes_option
+@edges_option
+@range_option
+@table_options
+def command(
+    keep_running: bool,
+    data: Path | None,
+    nodes: Path | None,
+    edges: Path | None,
+    value_range: tuple[float, float] | None,
+    table: TableOptions,
+) -> None:
+    """Run a broker, simulated sensors and the real daemon on this machine, for half a minute.
+
+    The options after --data describe its recording, as they do for replay.
+    """
+    flags = Flags(table, given(nodes=nodes, edges=edges), given(range=value_range))
+    if not data and (flags.graph or flags.input or table.model_fields_set):
+        raise InputError("these options describe a recording; name it with --data FILE")
+    show = _recorded(data, flags) if data else _simulated()
+    configure_logging(LogConfig(level="error"), "demo")
+    with _until_interrupted(), open_stage(show.network, show.sections, show.start) as stage:
+        config, page = stage.config, f"http://{stage.daemon.http_address}/"
+        click.echo(
+            f"{show.introduction}\n"
+            f"The daemon and the broker are real. Each frame stands for "
+            f"{span(show.sections['input']['period'])}.\n\n"
+            f"  Status page  {page}\n"
+            f"  MQTT broker  {config.mqtt.address}, topics sensors/# and gsp/{config.network}/#"
+        )
+        _tell(show, stage)
+        if keep_running:
+            click.echo(f"\nStill running: see {page} and stop it with Ctrl-C.")
+            n_frames = MOST_MESSAGES // len(show.network.nodes)
+            for readings in _paced(show, n_frames, SECONDS_PER_LATER_FRAME):
+                stage.play(readings)
+            click.echo("Stopping, because the embedded broker's memory grows with every message.")
+        else:
+            click.echo(
+                "\nAdd --keep-running to look at the status page. For your own sensors, try\n"
+                "`gsp-monitor replay` on a recording, or `gsp-monitor init` on your broker."
+            )
+
+
+def _simulated() -> Show:
+    network, frames = demo_field.greenhouse()
+    sections = {
+        "network": "simulated-greenhouse",
+        "input": {"period": demo_field.PERIOD, "unit": demo_field.UNIT},
+        "learning": {"max_snapshots": MOST_SNAPSHOTS},
+        "sampling": {"sensors": 9, "audit": 3},
+    }
+    introduction = f"A simulated greenhouse: {len(network.nodes)} noisy temperature sensors."
+    return Show(introduction, network, sections, time.time() // 86400 * 86400, frames)
+
+
+def _recorded(path: Path, flags: Flags) -> Show:
+    trial = load_trial(path, None, flags)
+    for note in trial.notes:
+        click.echo(f"Note: {note}", err=True)
+    times, values = trial.recording.times, trial.recording.values
+    usable = int((~np.isnan(trial.settings.in_range(values))).any(axis=1).sum())
+    if usable < FEWEST_ROWS:
+        raise InputError(
+            f"{path}: {count(usable, 'row')} of readings cannot show learning and sampling; "
+            f"use a recording with {FEWEST_ROWS} or more"
+        )
+    sections = {
+        "network": "recording",
+        "input": {"period": min(trial.settings.period, MAX_DURATION), **flags.input},
+        "learning": {"max_snapshots": min(MOST_SNAPSHOTS, usable // 2)},
+        "sampling": {"budget": "25%"},
+    }
+    introduction = f"Playing {printable(path.name)}: {count(values.shape[1], 'sensor')}."
+    frames = itertools.cycle(values)
+    return Show(introduction, trial.network, sections, float(times[0]), frames, len(times))
+
+
+def _tell(show: Show, stage: Stage) -> None:
+    story = Story(show.network.nodes, stage.config.input.unit or "")
+    story.begin()
+    for readings in _paced(show, show.length, SECONDS_PER_FRAME):
+        story.played(stage.time, stage.settings.in_range(readings))
+        for topic, message in stage.play(readings):
+            story.hear(topic, message)
+        if story.sampled_frames >= SAMPLED_FRAMES:
+            break
+    story.end()
+
+
+def _paced(show: Show, n_frames: int | None, seconds: float) -> Iterator[FloatArray]:
+    for readings in itertools.islice(show.frames, n_frames):
+        due = time.monotonic() + seconds
+        yield readings
+        time.sleep(max(due - time.monotonic(), 0))
+
+
+@contextmanager
+def _until_interrupted() -> Iterator[None]:
+    """Ctrl-C or SIGTERM ends the block quietly. A second one cannot cut its tidying short."""
+
+    def interrupt(*_: object) -> None:
+        for number in STOP_SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    before = [signal.signal(number, interrupt) for number in STOP_SIGNALS]
+    try:
+        yield
+    except KeyboardInterrupt:
+        click.echo("\nStopped.")
+    finally:
+        for number, handler in zip(STOP_SIGNALS, before, strict=True):
+            signal.signal(number, handler)

@@ -1,0 +1,113 @@
+"""`gsp-monitor replay`: what the daemon would have done on a recording, and its true error."""
+
+import math
+from pathlib import Path
+from typing import Any, get_args
+
+import click
+
+from gsp_monitor.cli.flag_types import FILE, CountOrShare, edges_option, nodes_option, range_option
+from gsp_monitor.cli.replay.destinations import check_destinations
+from gsp_monitor.cli.replay.report import write_report
+from gsp_monitor.cli.replay.summary import summary_document, summary_text
+from gsp_monitor.cli.replay.trial import Flags, Trial, given, load_trial
+from gsp_monitor.cli.table_options import table_options
+from gsp_monitor.config.method import Estimator, Method
+from gsp_monitor.config.tables import TableOptions
+from gsp_monitor.engine.replay.scoring import score
+from gsp_monitor.errors import InputError
+from gsp_monitor.files.estimates import write_estimates
+from gsp_monitor.outputs.messages import to_json
+from gsp_monitor.web.verdict import judge
+
+STANDARD_OUTPUT = Path("/dev/stdout")
+
+
+def _positive(context: click.Context, flag: click.Parameter, error: float | None) -> float | None:
+    if error is not None and not 0 < error < math.inf:
+        raise click.BadParameter("give a number above zero, in the sensors' unit")
+    return error
+
+
+@click.command("replay", short_help="Try the method on a recording.")
+@click.argument("readings", type=FILE)
+@click.option("--config", type=FILE, metavar="FILE", help="A configuration. Flags override it.")
+@nodes_option
+@edges_option
+@range_option
+@click.option(
+    "--sensors", type=CountOrShare(), metavar="N", help="Size of the sampling set, like 12 or 25%."
+)
+@click.option(
+    "--audit", type=CountOrShare(zero=True), metavar="N", help="Resting sensors heard per frame."
+)
+@click.option(
+    "--budget", type=CountOrShare(), metavar="N", help="Readings per frame, audits included."
+)
+@click.option(
+    "--target-error",
+    type=float,
+    metavar="RMSE",
+    callback=_positive,
+    help="Use the smallest budget that meets this error.",
+)
+@click.option("--method", type=click.Choice(get_args(Method)), help="How sensors are chosen.")
+@click.option(
+    "--estimator", type=click.Choice(get_args(Estimator)), help="How the others are estimated."
+)
+@click.option(
+    "--learn",
+    type=click.IntRange(min=2),
+    metavar="ROWS",
+    help="End learning after exactly this many rows.",
+)
+@click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+@click.option(
+    "--report", type=FILE, metavar="FILE.html", help="Write a report to open in a browser."
+)
+@click.option("--output", type=FILE, metavar="FILE.csv", help="Write every value and estimate.")
+@table_options
+def command(
+    readings: Path,
+    config: Path | None,
+    nodes: Path | None,
+    edges: Path | None,
+    value_range: tuple[float, float] | None,
+    learn: int | None,
+    as_json: bool,
+    report: Path | None,
+    output: Path | None,
+    table: TableOptions,
+    **sampling: Any,
+) -> None:
+    """Show what the daemon would have done on READINGS, and its true error.
+
+    READINGS is a table with a time column and a column per sensor, or with time, node and value.
+    """
+    graph, limits = given(nodes=nodes, edges=edges), given(range=value_range)
+    trial = load_trial(readings, config, Flags(table, graph, limits, given(**sampling), learn))
+    destinations = given(**{"--output": output, "--report": report})
+    check_destinations(destinations, _files_read(trial, readings, config))
+    if as_json and STANDARD_OUTPUT in destinations.values():
+        raise InputError(f"--json needs {STANDARD_OUTPUT} for itself; write to a file instead")
+    for note in trial.notes:
+        click.echo(f"Note: {note}", err=True)
+
+    run = trial.run("Replaying")
+    result, unit = score(run), trial.config.input.unit or ""
+    verdict = judge(run, result, unit)
+    if output:
+        write_estimates(output, run.network.nodes, run.times, run.values, run.stddev, run.measured)
+    if report:
+        write_report(report, readings.name, trial, run, result, verdict)
+    if as_json:
+        click.echo(to_json(summary_document(run, result, verdict, unit, trial.notes)))
+    else:
+        text = summary_text(run, result, verdict, unit)
+        click.echo(text, err=STANDARD_OUTPUT in destinations.values())
+
+
+def _files_read(trial: Trial, *named: Path | None) -> list[Path]:
+    graph = trial.config.graph
+    paths = (*named, graph.nodes, graph.edges, trial.config.learning.history)
+    return [path for path in paths if isinstance(path, Path)]

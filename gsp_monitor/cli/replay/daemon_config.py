@@ -1,0 +1,104 @@
+"""A configuration that makes the daemon do what a replay did."""
+
+import copy
+import math
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from gsp_monitor.cli.replay.trial import Trial
+from gsp_monitor.config.input import MAX_DURATION
+from gsp_monitor.devices.survey.timing import duration_text
+from gsp_monitor.setup.cross_checks import check_topics
+
+TOPIC = "sensors/{node}/value"
+SNAPSHOT_TOPIC = "sensors/all"
+HEADING = "# Name your broker under mqtt; a report never carries its address or credentials.\n"
+HINTS = {
+    TOPIC: "# input.topic is an example: `gsp-monitor init` finds yours, and what to read in it.\n",
+    SNAPSHOT_TOPIC: "# input.topic is an example: one JSON object of id to value per frame.\n",
+}
+
+Sections = dict[str, Any]
+
+
+class _Dumper(yaml.SafeDumper):
+    """Without the anchors that the configuration's reader refuses, and with lists on one line."""
+
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+    def represent_sequence(self, tag: str, sequence: Any, flow_style: Any = None) -> Any:
+        flat = not any(isinstance(item, dict) for item in sequence)
+        return super().represent_sequence(tag, sequence, flow_style=flat)
+
+
+def daemon_config(trial: Trial) -> str:
+    """The replay's own configuration, if any, with the flags and what the daemon needs besides."""
+    config, given = trial.config, copy.deepcopy(trial.written)
+    given.pop("mqtt", None)
+    example = _example_topic(trial)
+    sections: Sections = {
+        "network": given.pop("network", None) or "my-network",
+        "mqtt": {"host": "127.0.0.1", "port": 1883},
+    }
+    for name, keys in _settled(trial, example).items():
+        merged = {**(given.pop(name, None) or {}), **keys}
+        sections[name] = {key: value for key, value in merged.items() if value is not None}
+    sections |= given
+    sections["state_dir"] = given.get("state_dir") or "state"
+    if config.learning.history:
+        sections["learning"]["history"] = _absolute(config.learning.history)
+    body = yaml.dump(
+        {name: section for name, section in sections.items() if section},
+        Dumper=_Dumper,
+        allow_unicode=True,
+        sort_keys=False,
+        width=math.inf,  # the reader takes a folded value for a slip in the indentation
+    )
+    return HEADING + HINTS.get(example or "", "") + body
+
+
+def _settled(trial: Trial, example_topic: str | None) -> dict[str, Sections]:
+    """The keys that a flag or the recording may have decided. None removes one."""
+    config, settings = trial.config, trial.settings
+    graph, sampling = config.graph, config.sampling
+    nodes = _absolute(graph.nodes) if isinstance(graph.nodes, Path) else list(trial.network.nodes)
+    limits = dict.fromkeys(("min_snapshots", "max_snapshots"), settings.learn_frames)
+    return {
+        "input": {
+            **({"topic": example_topic} if example_topic else {}),
+            "period": duration_text(min(settings.period, MAX_DURATION)),
+            "range": list(config.input.range) if config.input.range else None,
+        },
+        "learning": {**limits, "min_duration": None} if settings.learn_frames else {},
+        "sampling": {
+            **{key: _plain(getattr(sampling, key)) for key in ("sensors", "audit", "budget")},
+            **sampling.model_dump(include={"method", "estimator"}, exclude_unset=True),
+            "target_error": sampling.target_error,
+        },
+        "graph": {"nodes": nodes, "edges": _absolute(graph.edges) if graph.edges else None},
+        "files": {key: _plain(value) for key, value in config.files},
+    }
+
+
+def _example_topic(trial: Trial) -> str | None:
+    config = trial.config
+    if config.input.all_sources:
+        return None
+    source = config.input.model_copy(update={"topic": TOPIC})
+    unfit = any(check_topics(config.model_copy(update={"input": source}), trial.network.nodes))
+    return SNAPSHOT_TOPIC if unfit else TOPIC
+
+
+def _absolute(path: Path) -> str:
+    """So that the configuration can be saved in any folder."""
+    return str(path.absolute())
+
+
+def _plain(value: object) -> int | str | None:
+    if value is None:
+        return None
+    text = str(value)
+    return int(text) if text.isdecimal() and str(int(text)) == text else text

@@ -1,0 +1,1 @@
+"""Estimating with a fitted model, and choosing whom to hear."""

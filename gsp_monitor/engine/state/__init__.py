@@ -1,0 +1,1 @@
+"""The engine as plain arrays, and back."""

@@ -1,0 +1,138 @@
+"""What a monitor needs to resume, and what a changed configuration leaves of it."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gsp_monitor.arrays import BoolArray, FloatArray
+from gsp_monitor.engine.learning.fit import Fit
+from gsp_monitor.engine.learning.learner import Learner
+from gsp_monitor.engine.monitor import Monitor
+from gsp_monitor.engine.outputs import FrameResult, Phase
+from gsp_monitor.engine.state.packing import Arrays, pack, unpack
+from gsp_monitor.model.history import History
+
+Stored = Mapping[str, NDArray[Any]]
+
+
+@dataclass(frozen=True)
+class _Latest:
+    time: float
+    values: FloatArray
+    stddev: FloatArray
+
+
+@dataclass(frozen=True)
+class _Running:
+    audits: float
+    balance: int
+    relearns: int
+    suspect: BoolArray
+
+
+def export(monitor: Monitor) -> Arrays:
+    state = {
+        "nodes": np.array(json.dumps(monitor.examiner.network.nodes)),
+        "period": np.array(monitor.examiner.settings.period),
+        "last_heard": monitor.last_heard,
+    }
+    if latest := monitor.latest:
+        state |= pack("latest", _Latest(latest.time, latest.values, latest.stddev))
+    if learner := monitor.learner:
+        state |= pack("learning", learner.archive.history()) | pack("snapshots", learner.snapshots)
+    if sampler := monitor.sampler:
+        allowance = sampler.allowance
+        running = _Running(
+            allowance.audits, allowance.balance, sampler.drift.relearns, sampler.faults.suspect
+        )
+        state |= pack("fit", sampler.fit) | pack("history", monitor.history)
+        state |= pack("running", running) | pack("fitted_for", json.dumps(_fitted_for(monitor)))
+    return state
+
+
+def restore(monitor: Monitor, state: Stored) -> list[str]:
+    try:
+        return _restore(monitor, state)
+    except (KeyError, IndexError, TypeError) as error:
+        raise ValueError(f"the saved model is incomplete ({error})") from None
+
+
+def _restore(monitor: Monitor, state: Stored) -> list[str]:
+    settings, nodes = monitor.examiner.settings, monitor.examiner.network.nodes
+    stored_nodes = {node: column for column, node in enumerate(json.loads(state["nodes"].item()))}
+    columns = np.array([stored_nodes.get(node, -1) for node in nodes])
+    if state["period"].item() != settings.period:
+        return ["the model and the snapshots, because input.period changed"]
+    if 2 * (columns >= 0).sum() <= len(nodes):
+        return ["the model and the snapshots, because most of the sensors are new"]
+    discarded = []
+    if gone := len(stored_nodes) - int((columns >= 0).sum()):
+        discarded.append(f"the readings of {gone} sensor(s) that are no longer configured")
+
+    def present(array: FloatArray) -> FloatArray:
+        return np.where(columns >= 0, array[..., columns], np.nan)
+
+    def history(name: str) -> History:
+        stored = unpack(name, History, state)
+        return History(stored.times, settings.in_range(present(stored.frames)))
+
+    monitor.last_heard = present(state["last_heard"])
+    if "latest.time" in state:
+        latest, nobody = unpack("latest", _Latest, state), np.zeros(len(nodes), dtype=bool)
+        values, stddev = present(latest.values), present(latest.stddev)
+        monitor.latest = FrameResult(
+            latest.time, Phase.LEARNING, values, stddev, nobody, nobody, None
+        )
+        monitor.journal.time = latest.time
+    if "fitted_for" in state:
+        discarded += _restore_model(monitor, state, history("history"))
+    if "snapshots" in state:
+        learner = Learner(monitor.examiner, monitor.journal, monitor.history or None)
+        learner.extend(history("learning"))
+        learner.snapshots += state["snapshots"].item() - len(state["learning.times"])
+        monitor.resume_learning(learner)
+    return discarded
+
+
+def _restore_model(monitor: Monitor, state: Stored, history: History) -> list[str]:
+    before = json.loads(state["fitted_for"].item())
+    changed = [
+        key for key, value in _fitted_for(monitor).items() if before.get(key, value) != value
+    ]
+    if not changed:
+        running = unpack("running", _Running, state)
+        sampler = monitor.adopt(unpack("fit", Fit, state), history, running.suspect)
+        sampler.allowance.audits, sampler.allowance.balance = running.audits, running.balance
+        sampler.drift.relearns = running.relearns
+        return []
+    reason = f"because {', '.join(changed)} changed"
+    if (~np.isnan(history.frames)).any(axis=1).sum() < 2:
+        return [f"the model and the snapshots, {reason}"]
+    monitor.sample_from(history, monitor.examiner.study(history))
+    return [f"the model, {reason}; a new one was fitted to the {len(history)} saved snapshots"]
+
+
+def _fitted_for(monitor: Monitor) -> dict[str, str]:
+    """The configuration that shapes a model, by key."""
+    network, settings = monitor.examiner.network, monitor.examiner.settings
+    edges = network.adjacency.tocoo() if network.adjacency is not None else None
+    values = {
+        "graph.nodes": _digest(list(network.nodes), network.coordinates),
+        "graph.edges": _digest(*((edges.row, edges.col, edges.data) if edges is not None else ())),
+        "graph.operator": settings.operator,
+        "input.range": settings.value_range,
+        "learning.bandwidth": settings.learning.bandwidth,
+        "commands.resting_interval": settings.heartbeat,
+        **{f"sampling.{key}": value for key, value in settings.sampling},
+    }
+    return {key: str(value) for key, value in values.items()}
+
+
+def _digest(*parts: object) -> str:
+    plain = [part.tolist() if isinstance(part, np.ndarray) else part for part in parts]
+    return hashlib.sha256(json.dumps(plain).encode()).hexdigest()

@@ -1,0 +1,1 @@
+"""The MQTT side: connecting, subscribing, and messages in and out."""

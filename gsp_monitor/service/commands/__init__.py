@@ -1,0 +1,1 @@
+"""Delivering commands to devices, and undoing them."""

@@ -1,0 +1,105 @@
+"""From the inbox to the engine. This is the path that every message takes, so it is kept lean."""
+
+import time
+from collections.abc import Callable
+
+from gsp_monitor.devices.decoder import Decoder, Rejection
+from gsp_monitor.engine.engine import Engine
+from gsp_monitor.outputs.topics import Topics
+from gsp_monitor.outputs.view import RETAINED
+from gsp_monitor.service.broker.inbox import Clock, Inbox
+from gsp_monitor.service.commands.commander import Commander
+from gsp_monitor.service.process.logs import log
+from gsp_monitor.setup.loading import Setup
+
+SILENT_FRAMES, MIN_SILENCE = 5, 30.0
+
+
+class Dispatcher:
+    """Also knows which topics the engine's wishes stand for."""
+
+    def __init__(self, inbox: Inbox, commander: Commander, clock: Clock) -> None:
+        self.accepted = 0
+        self._inbox, self._commander, self._clock = inbox, commander, clock
+        self._last_message = time.monotonic()
+
+    def configure(self, setup: Setup) -> None:
+        mqtt = setup.config.mqtt
+        self._setup = setup
+        self._decoder = Decoder(setup.config.input, setup.network.nodes, self._clock)
+        self._relearn_topic = Topics(setup.config).relearn if mqtt.allow_relearn else None
+        self._listening: frozenset[int] | None = None
+        self.filters: set[str] = set()
+        if mqtt.subscriptions == "wildcard":
+            self.filters = self._with_relearn(self._decoder.wildcard_filters())
+
+    def feed(
+        self, engine: Engine, close_frames: Callable[[float], None], relearn: Callable[[], None]
+    ) -> None:
+        """Give the engine what has arrived, closing frames at the times at which they fell due."""
+        decode, receive, drop = self._decoder.decode, engine.receive, self._inbox.drops.add
+        heard = self._commander.heard if self._setup.config.commands else None
+        deadline, live = engine.next_deadline, False
+        for topic, payload, retained, now in self._inbox.take():
+            if retained:
+                drop(RETAINED, topic, "a stored message, of unknown age")
+                continue
+            if topic == self._relearn_topic:
+                if payload:  # an empty one only clears a retained message
+                    relearn()
+                continue
+            live = True
+            if deadline is not None and now >= deadline:
+                close_frames(now)
+                deadline = None
+            for outcome in decode(topic, payload):
+                if isinstance(outcome, Rejection):
+                    drop(outcome.reason, topic, outcome.detail)
+                    continue
+                node, value, own_time, hold = outcome
+                if refusal := receive(node, value, now, own_time, hold):
+                    drop(refusal, topic, value)
+                else:
+                    self.accepted += 1
+                if heard:
+                    heard(node, now)
+            if engine.ready:
+                close_frames(now)
+                deadline = None
+            if deadline is None:
+                deadline = engine.next_deadline
+        if live:
+            self._last_message = time.monotonic()
+
+    def listen_to(self, listening: frozenset[int]) -> None:
+        """Update `filters`, which stays the same object for as long as nothing changes."""
+        exact = self._setup.config.mqtt.subscriptions == "exact"
+        if exact and listening != self._listening:
+            self.filters = self._with_relearn(self._decoder.topics_for(listening))
+        self._listening = listening
+
+    @property
+    def share_not_subscribed(self) -> float:
+        n_nodes = len(self._setup.network.nodes)
+        if self._listening is None or self._setup.config.mqtt.subscriptions == "wildcard":
+            return 0.0
+        if not self._decoder.shares_topics:
+            return 1 - len(self._listening) / n_nodes
+        topics = (self._decoder.topics_for((node,)) for node in range(n_nodes))
+        return sum(map(self.filters.isdisjoint, topics)) / n_nodes
+
+    @property
+    def silence(self) -> float:
+        return time.monotonic() - self._last_message
+
+    def warn_if_silent(self) -> None:
+        if self.silence > max(MIN_SILENCE, SILENT_FRAMES * self._setup.settings.period):
+            log.warning(
+                "connected, but nothing has arrived for %.0f s on topics such as %r; check "
+                "input.topic, graph.nodes and the broker's access rules, which may deny silently",
+                self.silence,
+                min(self.filters, default=""),
+            )
+
+    def _with_relearn(self, filters: set[str]) -> set[str]:
+        return filters | {self._relearn_topic} if self._relearn_topic else filters

@@ -1,0 +1,1 @@
+"""The daemon as a process: its logs, its memory and systemd."""

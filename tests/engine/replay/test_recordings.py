@@ -1,0 +1,48 @@
+"""The engine on the real networks. `make bench` has the full comparison."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.recordings import load
+from gsp_monitor.engine.replay.scoring import score
+
+# What PySensors 0.4.3 achieves with pivoted QR on as many sensors, as `make bench` measures it.
+PYSENSORS_QR = {
+    "molene-temperature": 1.01,
+    "intel-lab-temperature": 3.25,
+    "keti-temperature": 0.710,
+    "beijing-pm25": 38.3,
+    "la-traffic-speed": 10.3,
+    "danube-discharge": 25.0,
+}
+
+
+@pytest.mark.parametrize("name", PYSENSORS_QR)
+def test_a_fixed_set_beats_pivoted_qr(datasets, name):
+    case = load(datasets, name)
+    result = score(case.run({"sensors": case.budget, "audit": 0}))
+    assert result.readings_per_frame <= case.budget
+    assert result.rmse < PYSENSORS_QR[name]
+
+
+def test_a_budget_is_accurate_and_honest_on_the_weather(datasets):
+    case = load(datasets, "molene-temperature")
+    result = score(case.run({"budget": case.budget}))
+    assert result.rmse < 0.6 * result.round_robin_rmse
+    assert 0.90 <= result.coverage <= 0.98
+    assert result.expected_rmse == pytest.approx(result.rmse, rel=0.25)
+
+
+def test_dying_motes_are_found_without_a_range_and_spoil_nothing(datasets):
+    case = load(datasets, "intel-lab-temperature").part("last days", slice(-1000, None))
+    screened, run = (
+        replace(case, value_range=limits).run({"budget": case.budget})
+        for limits in (case.value_range, None)
+    )
+    assert case.rmse(run.values, run.measured) < 1.5 * score(screened).rmse
+    dead = (case.recording.values > 100).sum(axis=0) > 50
+    reported = {node for event in run.events if event.kind == "suspect" for node in event.nodes}
+    assert dead.any()
+    assert set(np.array(case.network.nodes)[dead]) <= reported
