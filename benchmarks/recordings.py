@@ -11,7 +11,7 @@ from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
 from gsp_monitor.config.method import SamplingConfig
 from gsp_monitor.engine.inputs import Network, Recording, Settings
 from gsp_monitor.engine.replay.run import Replay, replay
-from gsp_monitor.engine.replay.scoring import root_mean_square, scored_cells
+from gsp_monitor.engine.replay.scoring import root_mean_square
 from gsp_monitor.files.networks.reader import read_network
 from gsp_monitor.files.recordings.reader import read_recording, select_nodes_of
 
@@ -25,6 +25,7 @@ RANGES = {
     "danube-discharge": None,
 }
 HISTORY_TENTHS = 3
+SCORED_PRESENCE = 0.3  # of the history
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,14 @@ class Case:
         """The same scored rows, after only the last few of the history."""
         shorter = self.part(f"{rows} rows of history", slice(self.history_rows - rows, None))
         return replace(shorter, history_rows=rows)
+
+
+def scored_cells(truth: FloatArray, history_rows: int) -> BoolArray:
+    """The cells with a reading that come after the history, of the sensors known from it."""
+    cells = ~np.isnan(truth)
+    cells[:, cells[:history_rows].mean(axis=0) < SCORED_PRESENCE] = False
+    cells[:history_rows] = False
+    return cells
 
 
 def load(folder: Path, name: str) -> Case:

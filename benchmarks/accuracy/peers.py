@@ -8,9 +8,9 @@ import numpy as np
 from pysensors.basis import SVD
 from pysensors.reconstruction import SSPOR
 
-from benchmarks.recordings import Case
+from benchmarks.recordings import Case, scored_cells
 from gsp_monitor.arrays import FloatArray
-from gsp_monitor.engine.replay.scoring import learning_mean, round_robin, scored_cells
+from gsp_monitor.engine.replay.scoring import learning_mean, round_robin
 
 NOISE_LEVELS = (0.01, 0.03, 0.1, 0.3, 1.0)  # in standard deviations of the history
 

@@ -3,13 +3,21 @@
 from datetime import tzinfo
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, PlainValidator, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    PlainValidator,
+    PositiveFloat,
+    field_validator,
+    model_validator,
+)
 
 from gsp_monitor.config.fields import Duration, Section
 from gsp_monitor.config.syntax import NODE, check_filter, check_pattern, parse_path, parse_zone
 
 GRACE_SHARE = 0.25  # of the period
 MIN_PERIOD = 0.001
+HOLD_WITH_DEADBAND = 3 * 3600.0  # above the heartbeat of most stock devices
 MAX_DURATION = 366 * 86400.0
 
 
@@ -41,6 +49,7 @@ class SourceConfig(Section):
     scale: float = 1.0
     offset: float = 0.0
     hold: Span = 0.0
+    deadband: PositiveFloat | None = None
 
     @field_validator("node", mode="before")
     @classmethod
@@ -104,6 +113,11 @@ class SourceConfig(Section):
     @property
     def topic_names_node(self) -> bool:
         return bool(self.topics) or NODE in (self.topic or "")
+
+    @property
+    def silence_holds_for(self) -> float:
+        """A deadband says that silence means little change, even where `hold` is left out."""
+        return self.hold or (HOLD_WITH_DEADBAND if self.deadband else 0.0)
 
     @property
     def has_topic(self) -> bool:

@@ -32,8 +32,3 @@ class TableOptions(Section):
 
 
 NO_OPTIONS = TableOptions()
-
-
-def how_to_set(option: str, value: str) -> str:
-    """An option as a flag and as a key, because a message cannot know which the user needs."""
-    return f"--{option.replace('_', '-')} {value} (or files.{option} in the configuration)"

@@ -3,6 +3,8 @@
 from enum import StrEnum
 from typing import NamedTuple
 
+from gsp_monitor.engine.inputs import OnChange
+
 
 class Reason(StrEnum):
     """Why a message or one of its values was dropped. These are metric labels."""
@@ -26,12 +28,13 @@ class Reading(NamedTuple):
     node: int
     value: float
     time: float | None  # the reading's own, in Unix seconds
-    hold: float  # seconds for which the value stands if no other follows
+    on_change: OnChange
 
 
 class Rejection(NamedTuple):
     reason: Reason
     detail: str  # one short printable line: the cause and the remedy
+    offline: int | None = None  # the sensor that has said it is unavailable
 
 
 Outcomes = list[Reading | Rejection]

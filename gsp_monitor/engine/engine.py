@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 
 from gsp_monitor.arrays import BoolArray, FloatArray
 from gsp_monitor.engine.frames.assembler import FrameAssembler
-from gsp_monitor.engine.frames.attendance import HeldValues
-from gsp_monitor.engine.inputs import Network, Recording, Settings
+from gsp_monitor.engine.inputs import PERIODIC, Network, OnChange, Recording, Settings
+from gsp_monitor.engine.learning.jobs import Findings, Job
 from gsp_monitor.engine.monitor import Monitor
 from gsp_monitor.engine.outputs import Event, FrameResult, Refusal, Status
 from gsp_monitor.engine.state import saved as saved_state
 from gsp_monitor.engine.status import status_of
-from gsp_monitor.model.history import History
+from gsp_monitor.model.devices import Pace
 
 # An audit is subscribed to this share of a period before its frame, at most this many seconds.
 # Any earlier would fetch its reading for the frame before, which nobody needs.
@@ -24,31 +24,50 @@ SHORT_PERIOD = 1.0
 
 
 class Engine:
-    """Call `advance` when `ready` or by `next_deadline`, publish its frames, then `prepare`."""
+    """Call `advance` when `ready` or by `next_deadline`, publish its frames, then `prepare`.
+
+    Whenever there is a `job`, run it anywhere, and hand in what came of it.
+    """
 
     def __init__(self, network: Network, settings: Settings) -> None:
         self._settings = settings
         self._low, self._high = settings.accepted_range
         self._monitor = Monitor(network, settings)
         self._frames = FrameAssembler(len(network.nodes), settings)
-        self._held = HeldValues(len(network.nodes), settings.period)
+        self._declared = [settings.on_change] * len(network.nodes)
         self._lead = min(LEAD_SHARE * settings.period, LONGEST_LEAD)
         self._now = 0.0
         self._prepared = False
         self.prepare()
 
     def receive(
-        self, node: int, value: float, now: float, time: float | None = None, hold: float = 0.0
+        self,
+        node: int,
+        value: float,
+        now: float,
+        time: float | None = None,
+        on_change: OnChange = PERIODIC,
     ) -> Refusal | None:
         """Take one reading. `now` is when it arrived, and `time` what it says of itself."""
         if not self._low <= value <= self._high:
             return Refusal.OUT_OF_RANGE
         if not self._prepared:
             self.prepare()
+        if on_change is not self._declared[node]:
+            self._declared[node] = on_change
+            self._monitor.listener.declare(node, on_change)
         refusal = self._frames.add(node, value, now, time)
-        if hold and refusal is not Refusal.WRONG_CLOCK:
-            self._held.keep(node, value, time or now + self._frames.clock.offset, hold)
+        if on_change.hold and refusal is not Refusal.WRONG_CLOCK:
+            self._monitor.listener.came_online(node)
+            if refusal in (Refusal.LATE, Refusal.DUPLICATE) and self._frames.is_past(now, time):
+                self._monitor.listener.came_late(
+                    node, value, time or now + self._frames.clock.offset
+                )
         return refusal
+
+    def went_offline(self, node: int) -> None:
+        """The device has said that it has no reading, so its last report no longer stands."""
+        self._monitor.listener.went_offline(node)
 
     @property
     def ready(self) -> bool:
@@ -66,35 +85,61 @@ class Engine:
         return min([frames.deadline, *(lead for lead in leads if lead > self._now)])
 
     def advance(self, now: float) -> list[FrameResult]:
-        """Close the frames that are complete or due."""
+        """Close the frames that are complete or due, up to the first that brings a new job."""
         frames, results = self._frames, []
         self.prepare()
+        job = self.job
         self._now = now
         frames.notice_time(now)
         if frames.frame is None and self._monitor.sampler:
             frames.start_at(frames.index_of(now + frames.clock.offset))
         while frames.complete or (frames.deadline is not None and frames.deadline <= now):
             self.prepare()
+            if self.job is not job:
+                break  # the driver may want to wait for it
             results.append(self._step(*frames.close(now)))
             if frames.has_backlog:
                 self.prepare()
         return results
 
     def prepare(self) -> None:
-        """The slow work for the coming frames, which may include fitting a model."""
+        """The work for the coming frames, which can wait until the last has been published."""
         if not self._prepared:
             self._monitor.prepare()
-            self._frames.expect(self._monitor.request)
+            self._expect()
             self._prepared = True
 
-    def play(self, time: float, readings: FloatArray, hold: float = 0.0) -> FrameResult:
-        """A whole frame at once, as from a recording."""
-        readings = self._settings.in_range(readings)
-        self._monitor.prepare()
-        if hold:
-            heard = ~np.isnan(readings) & self._monitor.request.wanted
-            self._held.keep(heard, readings[heard], time, hold)
-        return self._step(time, readings)
+    @property
+    def job(self) -> Job | None:
+        """If it changes before it is finished, the earlier one is no longer wanted."""
+        return self._monitor.job
+
+    @property
+    def awaits_first_model(self) -> bool:
+        return self._monitor.job is not None and self._monitor.sampler is None
+
+    def finish(self, findings: Findings) -> None:
+        self.prepare()
+        self._monitor.finish(findings)
+        self._expect()
+
+    def fail(self, reason: str) -> None:
+        self.prepare()
+        self._monitor.fail(reason)
+
+    def work_in_line(self) -> None:
+        """Prepare, and do the jobs here and now."""
+        self.prepare()
+        while job := self.job:
+            self.finish(job.run())
+
+    def play(
+        self, time: float, readings: FloatArray, offline: BoolArray | None = None
+    ) -> FrameResult:
+        """A whole frame at once, as from a recording. It waits for any job."""
+        self.work_in_line()
+        self._note_presence(readings, offline)
+        return self._step(time, self._settings.in_range(readings))
 
     @property
     def listening(self) -> frozenset[int]:
@@ -114,11 +159,16 @@ class Engine:
         return _indices(self._monitor.next_request.needed)
 
     @property
+    def pace(self) -> Pace:
+        """What the devices should be told now."""
+        return self._monitor.next_request.pace
+
+    @property
     def revision(self) -> int:
         return self._monitor.revision
 
     def set_connected(self, connected: bool) -> None:
-        self._monitor.connected = connected
+        self._monitor.listener.set_connected(connected)
 
     def take_events(self) -> list[Event]:
         return self._monitor.journal.take()
@@ -132,8 +182,13 @@ class Engine:
         self._monitor.relearn("the operator asked for it")
 
     def warm_start(self, history: Recording) -> None:
-        self._monitor.learn_from(History(history.times, self._settings.in_range(history.values)))
-        self._frames.expect(self._monitor.request)
+        for row, time in enumerate(history.times.tolist()):
+            readings = history.values[row]
+            self._note_presence(readings, None if history.offline is None else history.offline[row])
+            self._monitor.learn_from(time, self._settings.in_range(readings))
+        self._monitor.listener.forget_silences()
+        self._monitor.ask_for_work()
+        self._expect()
 
     def export_state(self) -> dict[str, NDArray[Any]]:
         return saved_state.export(self._monitor)
@@ -143,13 +198,19 @@ class Engine:
         discarded = saved_state.restore(self._monitor, state)
         if latest := self._monitor.latest:
             self._frames.published_until = latest.time
-        self._frames.expect(self._monitor.request)
+        self._expect()
         return discarded
+
+    def _expect(self) -> None:
+        self._frames.expect(self._monitor.listener.expectation(self._monitor.request.wanted))
+
+    def _note_presence(self, readings: FloatArray, offline: BoolArray | None) -> None:
+        if offline is not None:
+            self._monitor.listener.came_online(~np.isnan(readings))
+            self._monitor.listener.went_offline(offline & self._monitor.request.wanted)
 
     def _step(self, time: float, readings: FloatArray) -> FrameResult:
         self._prepared = False
-        if self._monitor.connected:
-            readings = self._held.fill(time, readings, self._monitor.request.wanted)
         return self._monitor.step(time, readings)
 
 

@@ -1,13 +1,13 @@
 """What the engine is given: the network, the settings, and recordings of it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from gsp_monitor.arrays import FloatArray
+from gsp_monitor.arrays import BoolArray, FloatArray
 from gsp_monitor.config.method import LearningConfig, Operator, SamplingConfig
 
 # The fourth power of a reading, and sums of those, must stay finite.
@@ -24,11 +24,22 @@ class Network:
     adjacency: csr_array | None = None  # (N, N) weights; not symmetric when directed
 
 
+class OnChange(NamedTuple):
+    """What a device that reports on change promises by its silence."""
+
+    hold: float = 0.0  # seconds for which its last report stands; 0 if it promises nothing
+    deadband: float | None = None  # how far it may move meanwhile; learned if not given
+
+
+PERIODIC = OnChange()
+
+
 @dataclass(frozen=True)
 class Settings:
     period: float  # seconds per frame
     grace: float = 0.0  # how long after its end a frame waits for readings with their own time
     value_range: tuple[float, float] | None = None
+    on_change: OnChange = PERIODIC  # until a sensor's own source is known
     operator: Operator = "laplacian"
     learning: LearningConfig = field(default_factory=LearningConfig)
     sampling: SamplingConfig = field(default_factory=SamplingConfig)
@@ -54,3 +65,8 @@ class Recording:
     times: FloatArray  # (T,) Unix seconds, strictly increasing
     values: FloatArray  # (T, N), NaN where there is no reading
     notes: tuple[str, ...] = ()  # problems found in the file, in plain words
+    offline: BoolArray | None = None  # (T, N): the device said so, and nothing since, in that frame
+
+    def rows(self, which: slice) -> "Recording":
+        offline = None if self.offline is None else self.offline[which]
+        return replace(self, times=self.times[which], values=self.values[which], offline=offline)

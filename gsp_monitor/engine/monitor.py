@@ -1,29 +1,36 @@
 """The state machine: whole frames in, estimates and requests out.
 
-    learning --enough snapshots--> sampling --drift, or the operator--> learning
-                                   sampling --a newcomer has spoken enough--> sampling, refitted
+    learning --a fit is handed in--> sampling --drift, or the operator--> learning
+                                     sampling --a newcomer, new settings--> sampling, refitted
 
-While it learns again the old model goes on publishing. Whom to hear is decided one frame ahead,
-so that a subscription is in place in time even when the frame before waits for its deadline.
+It never fits a model itself. It names a `job`, and carries on with what it has until the findings
+are handed in. Whom to hear is decided one frame ahead, so that a subscription is in place in time
+even when the frame before waits for its deadline.
 """
 
 import numpy as np
 
-from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
+from gsp_monitor.arrays import FloatArray
+from gsp_monitor.engine import notices
+from gsp_monitor.engine.frames.evidence import Evidence, Listener
 from gsp_monitor.engine.inputs import Network, Settings
 from gsp_monitor.engine.journal import Journal
-from gsp_monitor.engine.learning.fit import Fit, fit
-from gsp_monitor.engine.learning.last_values import LastValues
+from gsp_monitor.engine.learning.fit import Fit
+from gsp_monitor.engine.learning.jobs import Findings, Job, Task
 from gsp_monitor.engine.learning.learner import Learner
 from gsp_monitor.engine.learning.newcomers import Newcomers
-from gsp_monitor.engine.learning.study import Examiner, Study
+from gsp_monitor.engine.learning.study import Examiner
 from gsp_monitor.engine.outputs import EventKind, FrameResult, Phase
-from gsp_monitor.engine.sampling.roster import Request
+from gsp_monitor.engine.rest import rest_for
+from gsp_monitor.engine.rest.protocol import Request
 from gsp_monitor.engine.sampling.sampler import Sampler
-from gsp_monitor.model.envelope import unmoved
 from gsp_monitor.model.history import History
 
 SHARE_FRAMES = 20  # the share of readings not needed averages over about this many
+# A failed job is tried again after so many frames, and twice as many after each further failure.
+RETRY_FRAMES, LONGEST_RETRY = 4, 1024
+# A relearn wakes every device, so it is given up after this many.
+RELEARN_FAILURES = 3
 
 
 class Monitor:
@@ -31,19 +38,24 @@ class Monitor:
         n_nodes = len(network.nodes)
         self.examiner = Examiner(network, settings)
         self.journal = Journal(network.nodes)
-        self.learner: Learner | None = Learner(self.examiner, self.journal)
+        self.listener = Listener(n_nodes, settings)
+        self.rest = rest_for(settings, n_nodes)
+        self.learner: Learner | None = Learner(self.examiner)
         self.sampler: Sampler | None = None
         self.history = History(np.zeros(0), np.zeros((0, n_nodes)))  # behind the sampler's model
+        self.fitted_for: str | None = None  # the settings behind it, if not the present ones
+        self.job: Job | None = None
+        self.fit_problem: str | None = None
         self.request = self.next_request = self.last_request = Request.everyone(n_nodes)
         self.latest: FrameResult | None = None
-        self.last_heard = np.full(n_nodes, np.nan)
         self.share_not_needed = 0.0
-        self.connected = True
         self.revision = 0
         self._sampled_frames = 0
-        self._undigested: FrameResult | None = None
-        self._last_values = LastValues(n_nodes)
+        self._undigested: tuple[Evidence, FrameResult] | None = None
         self._newcomers: Newcomers | None = None
+        self._silences = notices.Silences(n_nodes, self.journal)
+        self._refit: History | None = None
+        self._failures = self._retry_in = 0
 
     @property
     def phase(self) -> Phase:
@@ -53,130 +65,143 @@ class Monitor:
         """One frame. Readings that were not asked for are never looked at."""
         self.prepare()
         self.journal.time = time
-        readings = np.where(self.request.wanted, readings, np.nan)
-        if self.learner:
-            self.learner.add(time, readings)
+        if self.latest and time <= self.latest.time:
+            notices.time_went_back(self.journal, self.latest.time - time)
+        evidence = self.listener.evidence(time, readings, self.request.wanted)
         if self.sampler:
-            result = self.sampler.estimate(time, readings, self.request, self.phase)
+            result = self.sampler.estimate(evidence, self.request, self.phase)
         else:
             assert self.learner
-            values, stddev = self._last_values.estimate(readings)
-            measured, suspect = ~np.isnan(readings), self.learner.suspects
-            result = FrameResult(time, self.phase, values, stddev, measured, suspect, None)
-        self.latest = self._undigested = result
+            measured, values, stddev = ~np.isnan(evidence.values), evidence.values, 0 * readings
+            if not measured.all():
+                last, wandered = self.listener.last_values(evidence)
+                values, stddev = np.where(measured, values, last), np.where(measured, 0, wandered)
+            suspect = self.learner.suspects
+            result = FrameResult(time, self.phase, values, np.abs(stddev), measured, suspect, None)
+        self.latest, self._undigested = result, (evidence, result)
         return result
 
     def prepare(self) -> None:
-        """Everything that follows from the last frame, the fitting of a model included."""
-        if (result := self._undigested) is None:
+        """Everything that follows from the last frame."""
+        if self._undigested is None:
             return
-        self._digest(result)
+        (evidence, result), self._undigested = self._undigested, None
+        self._record(evidence)
+        self._retry_in = max(self._retry_in - 1, 0)
+        if sampler := self.sampler:
+            sampler.digest(result)
+            self._silences.follow(self.listener, sampler.fit.sampling_set)
+        self._count_savings(result)
         self.last_request, self.request = self.request, self.next_request
-        if self.learner:
-            self._finish_learning_if_done()
-        elif self.sampler:
-            if self.sampler.drift.drifted and self.examiner.settings.learning.relearn:
-                self._answer_drift(self.sampler)
-            elif self._newcomers and self._newcomers.add(result):
-                self._take_in(self._newcomers)
+        if sampler and not self.learner:
+            if sampler.drift.drifted and self.examiner.settings.learning.relearn:
+                notices.drift(self.journal, sampler.drift.excess)
+                sampler.drift.relearns += 1
+                self.relearn("the model no longer fits")
             else:
-                self.next_request = self.sampler.request(after=self.request)
-                self.sampler.expect(self.request)
+                self._follow_newcomers(result)
+                self.next_request = sampler.request(after=self.request)
+                sampler.expect(self.request)
+        self.ask_for_work()
 
-    def learn_from(self, history: History) -> None:
-        if self.learner and len(history):
-            self.journal.time = float(history.times[-1])
-            self.learner.extend(history)
-            self._finish_learning_if_done()
-
-    def _finish_learning_if_done(self) -> None:
-        if self.learner and self.learner.is_done():
-            self.sample_from(*self.learner.conclusion())
+    def learn_from(self, time: float, readings: FloatArray) -> None:
+        """A frame of a history, which is not published."""
+        self.journal.time = time
+        self._record(self.listener.evidence(time, readings, self.request.wanted))
 
     def relearn(self, reason: str) -> None:
-        self.learner = Learner(self.examiner, self.journal, self.history or None)
+        self.learner = Learner(self.examiner, self.history or None)
+        self.job, self._refit, self._failures, self._retry_in = None, None, 0, 0
         self.next_request = Request.everyone(self.examiner.n_nodes)
         self.share_not_needed, self._sampled_frames = 0.0, 0
         self.revision += 1
         self.journal.note(EventKind.PHASE, f"learning again from every sensor: {reason}")
 
     def resume_learning(self, learner: Learner) -> None:
-        self.learner = learner
+        self.learner, self._refit = learner, None
         self.request = self.next_request = Request.everyone(self.examiner.n_nodes)
 
-    def sample_from(self, history: History, study: Study) -> None:
-        """Fit a model and start to sample with it."""
-        told = self.learner.reported if self.learner else np.ones_like(study.modelled)
-        sampler = self.adopt(fit(study, self.examiner.settings), history, study.still_faulty)
-        self._describe(sampler, np.flatnonzero(study.ever_faulty & ~told))
+    def refit(self, history: History) -> None:
+        """Ask for a model of this history, without waking anyone."""
+        self._refit = history
 
-    def adopt(self, fitted: Fit, history: History, suspect: BoolArray) -> Sampler:
+    def ask_for_work(self) -> None:
+        if self.job or self._retry_in:
+            return
+        if self._refit:
+            self.job = Job(Task.FIT, self.examiner, self._refit)
+        elif self.learner:
+            self.job = self.learner.next_job()
+
+    def finish(self, findings: Findings) -> None:
+        """Hand in what the job has found."""
+        self.job, self.fit_problem, self._failures, self._refit = None, None, 0, None
+        if learner := self.learner:
+            notices.screened(self.journal, findings.ever_faulty & ~learner.reported)
+            learner.take(findings)
+        if findings.fitted:
+            fit, history = findings.fitted
+            sampler = self.adopt(fit, history)
+            if learner:
+                sampler.faults.distrust(findings.still_faulty, self.listener.reports.values)
+            self.fitted_for = None
+            self.begin_sampling(sampler, anew=learner is not None)
+            notices.new_model(self.journal, fit, history)
+        self.ask_for_work()
+
+    def fail(self, reason: str) -> None:
+        """The job has ended without findings, which costs nothing but time."""
+        self.job, self._failures = None, self._failures + 1
+        self._retry_in = min(RETRY_FRAMES << self._failures - 1, LONGEST_RETRY)
+        outcome = f"it is tried again in {self._retry_in} frames"
+        if self.sampler and self.learner and self._failures >= RELEARN_FAILURES:
+            self.sampler.drift.forgive()
+            self.learner, outcome = None, "the relearn is given up"
+            self.revision += 1
+        meanwhile = "the old model goes on" if self.sampler else "readings are still published"
+        self.fit_problem = f"fitting a model failed: {reason}; {meanwhile}, and {outcome}"
+        self.journal.note(EventKind.FIT_FAILED, self.fit_problem)
+
+    def adopt(self, fit: Fit, history: History) -> Sampler:
         before = self.sampler
-        relearns = before.drift.relearns if before else 0
-        sampler = Sampler(fitted, self.examiner, self.journal, relearns, len(history))
-        sampler.faults.distrust(suspect)
+        sampler = Sampler(fit, history, self.examiner, self.listener, self.rest, self.journal)
         if before:
             sampler.allowance.balance = before.allowance.balance
-        if latest := self.latest:
-            plausible = np.abs(fitted.envelope.excursions(latest.values)) <= fitted.envelope.limit
-            plausible &= ~suspect
-            sampler.start_from(
-                latest.time, np.where(plausible, latest.values, np.nan), latest.stddev
-            )
+            sampler.drift.relearns = before.drift.relearns
+        if before and not self.learner:  # the same history, so what departs from it still does
+            sampler.faults.conduct = before.faults.conduct
+            sampler.estimator.tracker.offsets = before.estimator.tracker.offsets
         self.sampler, self.learner, self.history = sampler, None, history
-        self._newcomers = None if fitted.modelled.all() else Newcomers(fitted.modelled)
-        self.request = self.last_request = sampler.request(after=None)
-        self.next_request = sampler.request(after=self.request)
+        self._newcomers = None if fit.modelled.all() else Newcomers(fit.modelled)
         self.revision += 1
         return sampler
 
-    def _digest(self, result: FrameResult) -> None:
-        self._undigested = None
-        self.last_heard = np.where(result.measured, result.time, self.last_heard)
-        if self.sampler:
-            self.sampler.digest(result, self.request, self.connected)
+    def begin_sampling(self, sampler: Sampler, *, anew: bool) -> None:
+        """Otherwise the coming frame keeps its request: only those were subscribed to in time."""
+        if latest := self.latest:
+            sampler.estimator.start_from(latest.time, latest.values, latest.stddev)
+        if anew:
+            self.request = self.last_request = sampler.request(after=None)
+        self.next_request = sampler.request(after=self.request)
+
+    def _record(self, evidence: Evidence) -> None:
+        listener, heard = self.listener, ~np.isnan(evidence.values)
+        if self.learner:
+            self.learner.add(evidence.time, evidence.known)
+        listener.record(evidence, self.request.wanted)
+        self.rest.follow(self.request, self.next_request, heard, listener.connected)
+        listener.take_stock(self.rest.pace, evidence.time + self.examiner.settings.period)
+
+    def _count_savings(self, result: FrameResult) -> None:
         if not self.learner and result.measured.any():
             self._sampled_frames = min(self._sampled_frames + 1, SHARE_FRAMES)
             asked = len(self.request.sampled) + len(self.request.audited)
             share = 1 - max(asked, int(result.measured.sum())) / len(result.measured)
             self.share_not_needed += (share - self.share_not_needed) / self._sampled_frames
 
-    def _answer_drift(self, sampler: Sampler) -> None:
-        message = (
-            f"the audit error has stayed high, lately {sampler.drift.excess:.3g} times the usual"
-        )
-        self.journal.note(EventKind.DRIFT, message)
-        sampler.drift.relearns += 1
-        self.relearn("the model no longer fits")
-
-    def _take_in(self, newcomers: Newcomers) -> None:
-        history, joined = newcomers.appended_to(self.history)
-        message = f"heard enough of {self.journal.names(joined)} to take into the model"
-        self.journal.note(EventKind.JOINED, message, joined)
-        coming = self.request
-        self.sample_from(history, self.examiner.study(history))
-        # That frame may have begun, and only these sensors were subscribed to in time.
-        self.request = self.last_request = coming
-
-    def _describe(self, sampler: Sampler, faulty: IntArray) -> None:
-        fitted, journal = sampler.fit, self.journal
-        message = (
-            f"sampling {len(fitted.sampling_set)} of {len(fitted.modelled)} sensors and auditing "
-            f"{fitted.plan.audits} per frame, after {len(self.history)} snapshots; "
-            f"the bandwidth is {len(fitted.spectrum.support)}"
-        )
-        journal.note(EventKind.PHASE, message, fitted.sampling_set)
-        constant = unmoved(self.history.frames)
-        if constant.sum() > len(constant) // 2:
-            constant[:] = False
-        for kind, nodes, template in (
-            (EventKind.SUSPECT, faulty, "wild or stuck readings of {} are not learned from"),
-            (EventKind.SUSPECT, np.flatnonzero(constant), "{} never changed, and may be stuck"),
-            (EventKind.NOTICE, np.flatnonzero(~fitted.modelled), "too few readings to estimate {}"),
-        ):
-            if nodes.size:
-                journal.note(kind, template.format(journal.names(nodes)), nodes)
-        if fitted.spectrum.basis.symmetrized:
-            journal.note(
-                EventKind.NOTICE, "the directed graph is not normal, so it was made symmetric"
-            )
+    def _follow_newcomers(self, result: FrameResult) -> None:
+        if self._newcomers and not self._refit and self._newcomers.add(result):
+            history, joined = self._newcomers.appended_to(self.history)
+            message = f"heard enough of {self.journal.names(joined)} to take into the model"
+            self.journal.note(EventKind.JOINED, message, joined)
+            self.refit(history)

@@ -32,6 +32,7 @@ class Refusal(StrEnum):
     LATE = "late"
     WRONG_CLOCK = "wrong_clock"
     RESTING = "resting"
+    REPEATED = "repeated"
 
 
 class EventKind(StrEnum):
@@ -39,9 +40,11 @@ class EventKind(StrEnum):
     SUBSTITUTION = "substitution"
     RECOVERED = "recovered"
     SUSPECT = "suspect"
+    SILENT = "silent"
     DRIFT = "drift"
     JOINED = "joined"
     BUDGET = "budget"
+    FIT_FAILED = "fit_failed"
     NOTICE = "notice"
 
 
@@ -75,6 +78,8 @@ class FrameResult:
     measured: BoolArray  # the value is the sensor's own reading
     suspect: BoolArray  # believed stuck or wild: its readings are published, but inform nothing
     error: ErrorReport | None  # None while learning
+    # Per measured sensor, what would have been published without its reading: value and stddev.
+    blind: tuple[FloatArray, FloatArray] | None = None
 
 
 @dataclass(frozen=True)
@@ -96,3 +101,5 @@ class Status:
     roles: tuple[Role, ...]  # per sensor
     last_heard: FloatArray  # per sensor, the time of its last frame; NaN if it never spoke
     share_not_needed: float  # of a frame's readings, lately; 0 while learning
+    fitting: bool = False  # a study or a fit is under way
+    fit_problem: str | None = None  # why the last one failed

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gsp_monitor.engine.learning.jobs import Task
 from gsp_monitor.engine.monitor import Monitor
 from gsp_monitor.engine.outputs import Role, Status
 
@@ -12,12 +13,12 @@ _CODES = {role: code for code, role in enumerate(Role)}
 def status_of(monitor: Monitor) -> Status:
     learner, sampler = monitor.learner, monitor.sampler
     spectrum = sampler.fit.spectrum if sampler else None
-    if learner and learner.study:
-        spectrum = learner.study.lesson.spectrum
+    if learner and learner.spectrum:
+        spectrum = learner.spectrum
     active = None if learner else sampler
     return Status(
         phase=monitor.phase,
-        waiting_for=learner.waiting_for if learner else None,
+        waiting_for=_waiting_for(monitor),
         snapshots=learner.snapshots if learner else len(monitor.history),
         bandwidth=len(spectrum.support) if spectrum else None,
         support=tuple(spectrum.support.tolist()) if spectrum else (),
@@ -31,9 +32,18 @@ def status_of(monitor: Monitor) -> Status:
         target_error=monitor.examiner.settings.sampling.target_error,
         target_met=active.allowance.target_met if active else None,
         roles=_roles(monitor),
-        last_heard=monitor.last_heard,
+        last_heard=monitor.listener.last_heard.copy(),
         share_not_needed=monitor.share_not_needed,
+        fitting=monitor.job is not None,
+        fit_problem=monitor.fit_problem,
     )
+
+
+def _waiting_for(monitor: Monitor) -> str | None:
+    if not monitor.learner:
+        return None
+    fitting = monitor.job and monitor.job.task is Task.FIT
+    return "the model to be fitted" if fitting else monitor.learner.waiting_for
 
 
 def _roles(monitor: Monitor) -> tuple[Role, ...]:
@@ -45,10 +55,12 @@ def _roles(monitor: Monitor) -> tuple[Role, ...]:
             codes[latest.measured] = _CODES[Role.AUDITED]
         codes[sampler.roster.sampled] = _CODES[Role.SAMPLED]
     if sampler:
-        codes[sampler.roster.silent] = _CODES[Role.SILENT]
+        codes[monitor.listener.silent] = _CODES[Role.SILENT]
         codes[sampler.faults.suspect] = _CODES[Role.SUSPECT]
     elif learner:
         if learner.snapshots:
-            codes[np.isnan(monitor.last_heard)] = _CODES[Role.SILENT]
+            codes[np.isnan(monitor.listener.last_heard) | monitor.listener.silent] = _CODES[
+                Role.SILENT
+            ]
         codes[learner.suspects] = _CODES[Role.SUSPECT]
     return tuple(_ROLES[codes])

@@ -39,18 +39,14 @@ class Calibration:
     def stddev(self, variances: FloatArray) -> FloatArray:
         return self.width * np.sqrt(variances * self.sensor_factors)
 
-    def expected_rmse(
-        self, variances: FloatArray, unread: IntArray, ceilings: FloatArray
-    ) -> float | None:
-        """No sensor counts with a standard deviation above its ceiling."""
-        if not unread.size:
-            return None
+    def expected_squares(self, variances: FloatArray, ceilings: FloatArray) -> FloatArray:
+        """Of each sensor's error. None counts with a standard deviation above its ceiling."""
         ratio = self.prior_ratio
         if self.modelled_squares:
             trust = self.audits / (self.audits + 3)
             ratio = ratio ** (1 - trust) * (self.squared_misses / self.modelled_squares) ** trust
-        squares = ratio * variances[unread] * self.sensor_factors[unread] ** FACTOR_TRUST
-        return math.sqrt(np.minimum(squares, ceilings[unread] ** 2).mean())
+        squares: FloatArray = ratio * variances * self.sensor_factors**FACTOR_TRUST
+        return np.minimum(squares, ceilings**2)
 
     def score(
         self, nodes: IntArray, readings: FloatArray, misses: FloatArray, variances: FloatArray

@@ -14,6 +14,8 @@ VOUCHED = 0.6
 # A value is stuck once it has repeated this often, and this many times more than is usual.
 SHORTEST_STUCK, STUCK = 10, 4
 WITNESSES = 2
+# A suspect is cleared by this many sound readings in a row.
+PROBATION = 3
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from gsp_monitor.model.model import Model
 
 # Least squares falls back on the prior when its normal equation is conditioned worse than this.
 WORST_CONDITION = 1e10
+EVERYONE = slice(None)
 
 
 class Update(NamedTuple):
@@ -29,7 +30,7 @@ class Belief(Protocol):
     @property
     def mean(self) -> FloatArray: ...
 
-    def variances(self) -> FloatArray:
+    def variances(self, nodes: IntArray | slice = EVERYONE) -> FloatArray:
         """Of the next reading of each sensor, noise included."""
 
     def covariance(self) -> Covariance: ...
@@ -106,8 +107,10 @@ class FullBelief:
     learned: FloatArray
     _expected: dict[bytes, _Gain] = field(default_factory=dict, init=False)
 
-    def variances(self) -> FloatArray:
-        return self.matrix.diagonal() - row_squares(self.learned.T) + self.motion.model.noise
+    def variances(self, nodes: IntArray | slice = EVERYONE) -> FloatArray:
+        return (self.matrix.diagonal() + self.motion.model.noise - row_squares(self.learned.T))[
+            nodes
+        ]
 
     def covariance(self) -> Covariance:
         return Full(self._multiplied_out() + np.diag(self.motion.model.noise))
@@ -157,8 +160,9 @@ class FactorBelief:
     exposure: FloatArray
     own_variance: FloatArray
 
-    def variances(self) -> FloatArray:
-        return self.covariance().diagonal()
+    def variances(self, nodes: IntArray | slice = EVERYONE) -> FloatArray:
+        own = self.own_variance[nodes] + self.model.noise[nodes]
+        return row_squares(self.exposure[nodes] @ self.root) + own
 
     def covariance(self) -> Covariance:
         return LowRank(self.exposure @ self.root, self.own_variance + self.model.noise)

@@ -4,28 +4,35 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gsp_monitor.arrays import FloatArray, IntArray
+from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
+from gsp_monitor.model.calibration import Z_95
 from gsp_monitor.model.covariance import Covariance
+from gsp_monitor.model.envelope import WITNESSES
 from gsp_monitor.model.filters import Belief, initial_belief
 from gsp_monitor.model.model import Model, unwarp, warp
-from gsp_monitor.model.robust import robust_update
+from gsp_monitor.model.offsets import Offsets
+from gsp_monitor.model.robust import STARTLING, lower_median, robust_update
+from gsp_monitor.model.surges import Knowledge, Surges
+from gsp_monitor.model.turbulence import Turbulence
 
-# Turbulence is how much larger than modelled the squared misses of the whole network are now.
-TURBULENCE_GAIN = 0.3
-TURBULENCE_READINGS = 8  # fewer in a frame have less than the full gain
-TURBULENCE_CLIP = 6.0
-CLIPPED_SHARE = 0.85  # of a heavy-tailed mean square, what survives that clip
-LEAST_TURBULENCE = 1e-3
-# A sensor's restlessness is the variance per frame by which it outruns the model on its own.
-RESTLESS_GAIN = 0.1
-RESTLESS_ABOVE = 2.0
-RESTLESS_CLIP = 100.0
+# A model that does not adapt has been found to do better by believing its readings.
+STARTLING_TO_RIGID = 400.0
+# A startling miss is a jump of the sensor's own if it is this many times its usual swing.
+JUMP_SWINGS = 2.0
+# So is a squared miss of this many variances, if the sensor's next reading shows it all over again.
+SURPRISING = 16.0
+# The filter may forget such a surprise within this many frames, though the sensor has not.
+FORGOTTEN = 10
+# A reading this many times the expected one is no event that others could share.
+ABSURD = 100.0
 
 
 @dataclass(frozen=True)
 class Estimate:
     values: FloatArray  # (N,)
     variances: FloatArray  # (N,), by the model's own opinion
+    ordinary: FloatArray  # (N,) the values without their offsets
+    doubts: FloatArray  # (N,) further variances, of offsets and surges that may or may not be real
     misses: FloatArray  # per reading: it less the estimate made without it
     miss_variances: FloatArray
 
@@ -34,16 +41,21 @@ class Tracker:
     """Call `advance` and `observe` once per frame, in that order."""
 
     def __init__(self, model: Model) -> None:
+        n_nodes = len(model.mean)
         self.model = model
-        self.turbulence = 1.0
+        self.offsets = Offsets.none(n_nodes)
+        self.surges = Surges(n_nodes)
         self._belief = initial_belief(model)
-        self._restlessness = np.zeros(len(model.mean))
-        self._unread_for = np.zeros(len(model.mean))
+        self._turbulence = Turbulence(n_nodes)
+        self._unread_for = np.zeros(n_nodes)
+        self._surprises = np.zeros(n_nodes)  # the last miss of each sensor, if it was one
+        self._least_jumps = JUMP_SWINGS**2 * self._belief.variances()
+        self._startling = STARTLING if model.recipe.adaptive else STARTLING_TO_RIGID
 
     def start_from(self, time: float, values: FloatArray, variances: FloatArray) -> None:
         """Take an earlier frame as known. Sensors with a NaN are left to the model."""
         nodes = np.flatnonzero(~np.isnan(values))
-        warped = warp(values[nodes], self.model.recipe)
+        warped = warp(values[nodes] - self.offsets.sizes[nodes], self.model.recipe)
         noise = self.model.noise[nodes]
         noise = noise + variances[nodes] / self._slopes(warped, noise) ** 2
         anomalies = warped - self.model.mean_at(time)[nodes]
@@ -52,36 +64,86 @@ class Tracker:
     def advance(self, steps: int = 1) -> None:
         self._belief = self._moved(self._belief, steps)
         self._unread_for += steps
+        self.offsets.unseen += steps
+        self.surges.advance(steps)
 
     def expect(self, nodes: IntArray) -> None:
         """Makes `observe` quicker, if it then gets just these sensors."""
         self._belief.expect(nodes, self.model.noise[nodes])
 
-    def observe(self, time: float, nodes: IntArray, readings: FloatArray) -> Estimate:
-        model, recipe = self.model, self.model.recipe
-        mean = model.mean_at(time)
-        warped = warp(readings, recipe)
-        anomalies, noise = warped - mean[nodes], model.noise[nodes]
-        turbulence = np.full(len(nodes), self.turbulence)
-        if recipe.adaptive and len(nodes):
-            update = robust_update(self._belief, nodes, anomalies, noise, self.turbulence)
-            surprises = update.misses**2 / update.miss_variances
-            turbulence = self._follow_turbulence(surprises)
-            self._follow_restlessness(nodes, surprises / self.turbulence, update.miss_variances)
-        else:
-            update = self._belief.given(nodes, anomalies, noise)
-        self._belief, misses, miss_variances = update
+    def forecast(self, time: float, nodes: IntArray) -> FloatArray:
+        """The ordinary estimates before this frame's readings."""
+        return unwarp(self.model.mean_at(time)[nodes] + self._belief.mean[nodes], self.model.recipe)
+
+    def observe(
+        self, time: float, nodes: IntArray, readings: FloatArray, faulty: BoolArray | None = None
+    ) -> Estimate:
+        """A faulty reading moves only its own offset, as does one that has jumped."""
+        recipe, offsets, surges, prior = self.model.recipe, self.offsets, self.surges, self._belief
+        mean = self.model.mean_at(time)
+        sound = np.ones(len(nodes), dtype=bool) if faulty is None else ~faulty
+        foreseen, foreseen_doubts = (each[nodes] for each in self._departures(mean))
+        if foreseen.any():
+            offsets.end_if_returned(nodes, readings - self.forecast(time, nodes))
+        corrected = readings - offsets.sizes[nodes]
+        warped = warp(corrected, recipe)
+        anomalies, prior_variances = warped - mean[nodes], prior.variances(nodes)
+
+        surged, now = False, Knowledge(prior, self._turbulence, offsets)
+        if (
+            len(moves := ((anomalies - prior.mean[nodes]) ** 2 / prior_variances)[sound])
+            >= WITNESSES
+        ):
+            move = lower_median(moves)
+            if calm := surges.undone(move, now, nodes[sound], anomalies[sound]):
+                (self._belief, self._turbulence, self.offsets), self._surprises[:] = calm, 0
+                return self.observe(time, nodes, readings, faulty)
+            surged = surges.begins(move, now)
+        misses, miss_variances, used = self._absorb(nodes, anomalies, prior_variances, sound)
+        levels = np.full(len(nodes), self._turbulence.level)
+        levels[sound] = self._turbulence.follow(
+            nodes[sound], misses[sound], miss_variances[sound], self._unread_for[nodes[sound]]
+        )
         self._unread_for[nodes] = 0
 
-        values = mean + self._belief.mean
-        variances = np.maximum(self._belief.variances(), model.noise) * self.turbulence
-        predicted, miss_variances = warped - misses, miss_variances * turbulence
+        values, predicted = mean + self._belief.mean, warped - misses
+        variances = np.maximum(self._belief.variances(), self.model.noise)
+        all_used = used.all()
+        if not all_used:
+            predicted[~used] = values[nodes[~used]]  # the difference may have lost all its digits
+        ordinary, blind = unwarp(values, recipe), unwarp(predicted, recipe)
+        miss_variances = miss_variances * self._slopes(predicted, miss_variances * levels) ** 2
+        if not all_used or foreseen.any():
+            moved = ~used | (offsets.ages[nodes] > 0)
+            expected = (miss_variances * levels)[moved]
+            offsets.update(nodes[moved], (corrected - blind)[moved], expected, ~used[moved])
+        if surged:
+            surges.doubt(ordinary - unwarp(mean + prior.mean, recipe))
+        elif not all_used:
+            self._doubt_neighbours(prior, mean, nodes, readings, used)
+        surges.settle(nodes, offsets)
+        if recipe.adaptive:
+            variances, miss_variances = variances * self._turbulence.level, miss_variances * levels
+        shifts, doubts = self._departures(mean)
         return Estimate(
-            unwarp(values, recipe),
+            ordinary + shifts,
             variances * self._slopes(values, variances) ** 2,
-            readings - unwarp(predicted, recipe),
-            miss_variances * self._slopes(predicted, miss_variances) ** 2,
+            ordinary,
+            doubts,
+            readings - blind - foreseen,
+            miss_variances + foreseen_doubts,
         )
+
+    def narrow(self, time: float, nodes: IntArray, shifts: FloatArray, kept: FloatArray) -> None:
+        """Take in evidence that moved these estimates and left so much of their variances."""
+        belief = self._belief
+        variances, kept = belief.variances(nodes), np.clip(kept, 1e-3, 0.9)
+        shifts = shifts / self._slopes(
+            self.model.mean_at(time)[nodes] + belief.mean[nodes], variances
+        )
+        as_readings = belief.mean[nodes] + shifts / (1 - kept)
+        noise = self.model.noise[nodes] + variances * kept / (1 - kept)
+        self._belief = belief.given(nodes, as_readings, noise).belief
 
     def outlook(self, time: float, planned: IntArray) -> Covariance:
         """The uncertainty in the frame after this one, if the planned readings come in."""
@@ -93,6 +155,67 @@ class Tracker:
         """The covariance of the readings, knowing none."""
         return self._in_sensor_units(initial_belief(self.model), self.model.mean)
 
+    def _absorb(
+        self, nodes: IntArray, anomalies: FloatArray, variances: FloatArray, sound: BoolArray
+    ) -> tuple[FloatArray, FloatArray, BoolArray]:
+        """Each reading's miss and its variance, and whether the reading has entered the belief."""
+        prior, level = self._belief, self._turbulence.level
+        used = sound & self.offsets.informative(nodes)
+        while True:
+            among = nodes[used]
+            noise, startling = self.model.noise[among], self._startling * level
+            (belief, misses, miss_variances), freedom = robust_update(
+                prior, among, anomalies[used], noise, variances[used], startling
+            )
+            surprising = misses**2 > SURPRISING * level * miss_variances
+            if not surprising.any():
+                break
+            earlier = self._surprises[among]
+            jumped = (freedom > 0) & (misses**2 > self._least_jumps[among])
+            jumped |= surprising & (np.abs(misses - earlier) < np.abs(earlier) / 2)
+            if not jumped.any():
+                break
+            used[used] = ~jumped
+        self._belief, self._surprises[nodes] = belief, 0
+        self._surprises[among] = (
+            misses * surprising * ((self._unread_for[among] > 1) | (freedom > 0))
+        )
+        if len(among) == len(nodes):
+            return misses, miss_variances, used
+        all_misses, variances = anomalies - belief.mean[nodes], belief.variances(nodes)
+        all_misses[used], variances[used] = misses, miss_variances
+        return all_misses, np.maximum(variances, self.model.noise[nodes]), used
+
+    def _departures(self, mean: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """What to add to the ordinary estimates, and to their variances."""
+        shifts, doubts = self.offsets.forecast()
+        if self._surprises.any():
+            slopes = self._slopes(mean + self._belief.mean, self.model.noise)
+            lost = self._surprises * slopes * np.minimum(self._unread_for / FORGOTTEN, 1)
+            doubts += (lost / Z_95) ** 2
+        return shifts, doubts + self.surges.doubts**2
+
+    def _doubt_neighbours(
+        self,
+        prior: Belief,
+        mean: FloatArray,
+        nodes: IntArray,
+        readings: FloatArray,
+        used: BoolArray,
+    ) -> None:
+        """Sensors that jump together, or with nobody to contradict them, may not be alone."""
+        recipe, sizes = self.model.recipe, self.offsets.sizes[nodes]
+        ordinary = unwarp(mean + self._belief.mean, recipe)
+        new = (self.offsets.ages[nodes] == 1) & (np.abs(sizes) < ABSURD * np.abs(ordinary).max())
+        # Several that agree to the last digit are sending a code, not a measurement.
+        if len(set(readings[new].tolist())) < (WITNESSES if used.sum() >= WITNESSES else 1):
+            return
+        believed = nodes[used | new]
+        anomalies = warp((readings - sizes * ~new)[used | new], recipe) - mean[believed]
+        if_real = mean + prior.given(believed, anomalies, self.model.noise[believed]).belief.mean
+        spread = np.abs(unwarp(if_real, recipe) - ordinary)
+        self.surges.doubt(np.minimum(spread, np.abs(sizes[new]).max()), nodes[new])
+
     def _in_sensor_units(self, belief: Belief, mean: FloatArray) -> Covariance:
         if not self.model.recipe.root:
             return belief.covariance()
@@ -101,24 +224,8 @@ class Tracker:
     def _moved(self, belief: Belief, steps: int) -> Belief:
         belief = belief.advanced(steps)
         if self.model.recipe.adaptive:
-            return belief.loosened(np.maximum(self._restlessness, 0))
+            return belief.loosened(np.maximum(self._turbulence.restlessness, 0))
         return belief
-
-    def _follow_turbulence(self, surprises: FloatArray) -> FloatArray:
-        """Update it, and return what it would be without each reading, as if that were unread."""
-        before, count = self.turbulence, len(surprises)
-        pulls = np.minimum(surprises, TURBULENCE_CLIP * before) / CLIPPED_SHARE - before
-        gain = TURBULENCE_GAIN / max(count, TURBULENCE_READINGS)
-        self.turbulence = max(before + gain * float(pulls.sum()), LEAST_TURBULENCE)
-        return np.maximum(self.turbulence - gain * pulls, LEAST_TURBULENCE)
-
-    def _follow_restlessness(
-        self, nodes: IntArray, surprises: FloatArray, variances: FloatArray
-    ) -> None:
-        excess = (np.minimum(surprises, RESTLESS_CLIP) - RESTLESS_ABOVE) * variances
-        current = self._restlessness[nodes]
-        implied = np.maximum(current, 0) + excess / np.maximum(self._unread_for[nodes], 1)
-        self._restlessness[nodes] = current + RESTLESS_GAIN * (implied - current)
 
     def _slopes(self, values: FloatArray, variances: FloatArray) -> FloatArray:
         """What a standard deviation in the model's unit is multiplied by in the sensors'."""

@@ -1,6 +1,7 @@
 """Rehearsing a recipe and a plan on parts of the history that the model was not fitted to."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -10,6 +11,7 @@ from gsp_monitor.arrays import FloatArray, IntArray
 from gsp_monitor.config.method import Method
 from gsp_monitor.model.audits import AuditRota
 from gsp_monitor.model.choice import Preferences, iterative_set, most_informative, refined_set
+from gsp_monitor.model.devices import Pace, SimulatedDevices
 from gsp_monitor.model.fitting import Fitter
 from gsp_monitor.model.history import History
 from gsp_monitor.model.model import Model, Recipe
@@ -30,6 +32,9 @@ class Plan:
     sensors: int
     audits: int
     share_in_turn: float = 1.0
+    interval: float = (
+        0.0  # if not 0, the audits are the reports of devices slowed to so many frames
+    )
 
 
 @dataclass(frozen=True)
@@ -127,28 +132,50 @@ class Validator:
         lesson = self.lesson
         times, filled = lesson.history.times, lesson.filled
         n_nodes = filled.shape[1]
-        tracker, rota = Tracker(model), AuditRota(lesson.preferences, plan.share_in_turn)
+        tracker = Tracker(model)
         # With frequent audits every sensor is known from a little earlier. With rare ones none
         # is, and starting from a whole frame would flatter the estimates of slow signals.
         if plan.audits * STRETCH >= n_nodes and rows[0] > 0:
             earlier = max(rows[0] - math.ceil(n_nodes / plan.audits / 2), 0)
             tracker.start_from(times[earlier], filled[earlier], np.zeros(n_nodes))
             tracker.advance(int(rows[0] - earlier))
-        everyone = np.ones(n_nodes, dtype=bool)
         scores = np.full((4, len(rows), n_nodes), np.nan)
-        upcoming = np.r_[
-            chosen, rota.next(plan.audits, chosen, everyone, tracker.long_run, ~everyone)
-        ]
-        for position, row in enumerate(rows):
-            read, outlook = upcoming, partial(tracker.outlook, times[row], upcoming)
-            upcoming = np.r_[chosen, rota.next(plan.audits, chosen, everyone, outlook, ~everyone)]
+        if plan.interval:
+            audits = _reports(chosen, plan, filled[rows])
+        else:
+            audits = _audits(chosen, plan, times[rows], tracker, lesson.preferences)
+        for position, (row, audited) in enumerate(zip(rows, audits, strict=True)):
+            read = np.r_[chosen, audited]
             estimate = tracker.observe(times[row], read, filled[row, read])
             tracker.advance()
             truth = lesson.history.frames[row].copy()
             truth[read] = np.nan
-            scores[:3, position] = truth - estimate.values, estimate.variances, truth - self._mean
+            variances = estimate.variances + estimate.doubts
+            scores[:3, position] = truth - estimate.values, variances, truth - self._mean
             scores[3, position, read[len(chosen) :]] = estimate.misses[len(chosen) :]
         return scores
+
+
+def _audits(
+    chosen: IntArray, plan: Plan, times: FloatArray, tracker: Tracker, preferences: Preferences
+) -> Iterator[IntArray]:
+    """Each frame's, chosen a frame ahead as the daemon must."""
+    rota = AuditRota(preferences, plan.share_in_turn)
+    everyone = np.ones(len(preferences.costs), dtype=bool)
+    upcoming = rota.next(plan.audits, chosen, everyone, tracker.long_run, ~everyone)
+    for time in times:
+        audits, outlook = upcoming, partial(tracker.outlook, time, np.r_[chosen, upcoming])
+        upcoming = rota.next(plan.audits, chosen, everyone, outlook, ~everyone)
+        yield audits
+
+
+def _reports(chosen: IntArray, plan: Plan, frames: FloatArray) -> Iterator[IntArray]:
+    """The slowed devices that report in each frame."""
+    n_nodes = frames.shape[1]
+    devices = SimulatedDevices(Pace(np.full(n_nodes, plan.interval), np.full(n_nodes, np.inf)))
+    devices.ages = np.arange(n_nodes) % plan.interval
+    for frame in frames:
+        yield np.setdiff1d(np.flatnonzero(~np.isnan(devices.report(frame))), chosen)
 
 
 def _stretches(fold: IntArray, n_frames: int) -> list[IntArray]:

@@ -54,6 +54,7 @@ def api_document(view: LiveView) -> dict[str, object]:
         "unit": view.unit or None,
         "period": view.period,
         **status_document(view),
+        "fitting": view.status.fitting,
         "audits_per_frame": view.status.audits_per_frame,
         "error": error_document(frame.time, frame.error) if frame and frame.error else None,
         "savings": {
@@ -83,7 +84,11 @@ def api_document(view: LiveView) -> dict[str, object]:
 
 def problems(view: LiveView) -> list[str]:
     reload = view.reload_problem and f"the last reload was refused: {view.reload_problem}"
-    return [text for text in (view.link.problem, view.state_problem, reload) if text]
+    return [
+        text
+        for text in (view.link.problem, view.status.fit_problem, view.state_problem, reload)
+        if text
+    ]
 
 
 def headline(view: LiveView) -> str:

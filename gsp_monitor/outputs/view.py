@@ -9,7 +9,7 @@ from gsp_monitor.engine.inputs import Network
 from gsp_monitor.engine.outputs import ErrorReport, Event, FrameResult, Refusal, Role, Status
 
 RETAINED = "retained"
-ROUTINE_DROPS = frozenset({RETAINED, Refusal.RESTING, Refusal.DUPLICATE})
+ROUTINE_DROPS = frozenset({RETAINED, Refusal.RESTING, Refusal.DUPLICATE, Refusal.REPEATED})
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,7 @@ class LiveView:
     link: Link = field(default_factory=Link)
     traffic: Traffic = field(default_factory=Traffic)
     savings: Savings = field(default_factory=Savings)
+    fit_failures: int = 0
     state_problem: str | None = None  # why the last save failed
     reload_problem: str | None = None  # why the last reload was refused
 

@@ -19,7 +19,6 @@ from gsp_monitor.service.process.logs import log
 from gsp_monitor.service.process.systemd import Notifier
 from gsp_monitor.service.state.file import StateFile
 from gsp_monitor.service.state.saver import StateSaver
-from gsp_monitor.service.vigil import Vigil
 from gsp_monitor.service.worker import Worker
 from gsp_monitor.setup.loading import Setup, load_setup
 
@@ -50,9 +49,7 @@ class Daemon:
         self._reload_problem: str | None = None
         self._next_tick = 0.0
         self._notifier = Notifier()
-        self._vigil = Vigil(self._notifier.busy_interval, self._vouch)
-        starting = Vigil(self._notifier.busy_interval, self._notifier.busy)  # a start may fit too
-        with starting.watching(), ExitStack() as stack:
+        with ExitStack() as stack:
             self._alarm = stack.enter_context(closing(Alarm()))
             folder = config.state_dir
             store = stack.enter_context(closing(StateFile(folder))) if folder else None
@@ -63,7 +60,7 @@ class Daemon:
 
     def run(self) -> None:
         """Until `stop`. An unexpected fault ends it too, but leaves the saved state as it was."""
-        with self._resources, self._vigil.watching():
+        with self._resources:
             self._worker.broker.reconnector.start()
             self._notifier.ready()  # without waiting for the broker, which may be away for days
             try:
@@ -86,7 +83,8 @@ class Daemon:
 
     def settle(self, messages: int = 0, timeout: float = 60.0) -> LiveView:
         """Wait until so many messages have been handled since the start, the frames that are due
-        by the clock are out, and the broker has confirmed the subscriptions. TimeoutError if not.
+        by the clock are out, any fit is done, and the broker has confirmed the subscriptions.
+        TimeoutError if not.
         """
         done = threading.Event()
         self._ask(partial(self._add_waiter, messages, done))
@@ -126,15 +124,10 @@ class Daemon:
         now = time.monotonic()
         self._notifier.status(headline(view))
         self._notifier.feed_watchdog(now)
-        self._vigil.report()
         confirming = view.connected and view.link.problem and not view.link.refused
         self._next_tick = min(
             now + (EAGER_TICK if confirming else TICK), self._notifier.watchdog_due
         )
-
-    def _vouch(self) -> None:
-        self._notifier.busy()
-        self._http.show(self._http.view)  # which keeps /-/healthy from calling it a stall
 
     def _ask(self, request: Callable[[], None]) -> None:
         self._requests.append(request)
@@ -175,7 +168,7 @@ class Daemon:
 
     def _satisfied(self) -> list[tuple[int, threading.Event]]:
         inbox = self._worker.inbox
-        idle = self._worker.broker.settled and not inbox.waiting
+        idle = self._worker.broker.settled and not inbox.waiting and not self._worker.fitting
         return [waiter for waiter in self._waiters if idle and inbox.received >= waiter[0]]
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from gsp_monitor.devices.decoder import Decoder, Rejection
 from gsp_monitor.engine.engine import Engine
+from gsp_monitor.engine.outputs import Refusal
 from gsp_monitor.outputs.topics import Topics
 from gsp_monitor.outputs.view import RETAINED
 from gsp_monitor.service.broker.inbox import Clock, Inbox
@@ -34,13 +35,17 @@ class Dispatcher:
             self.filters = self._with_relearn(self._decoder.wildcard_filters())
 
     def feed(
-        self, engine: Engine, close_frames: Callable[[float], None], relearn: Callable[[], None]
+        self, engine: Engine, close_frames: Callable[[float], bool], relearn: Callable[[], None]
     ) -> None:
-        """Give the engine what has arrived, closing frames at the times at which they fell due."""
+        """Give the engine what has arrived, closing frames at the times at which they fell due.
+
+        When `close_frames` answers False, the remaining messages go back to wait.
+        """
         decode, receive, drop = self._decoder.decode, engine.receive, self._inbox.drops.add
         heard = self._commander.heard if self._setup.config.commands else None
         deadline, live = engine.next_deadline, False
-        for topic, payload, retained, now in self._inbox.take():
+        messages = iter(self._inbox.take())
+        for topic, payload, retained, now in messages:
             if retained:
                 drop(RETAINED, topic, "a stored message, of unknown age")
                 continue
@@ -50,21 +55,26 @@ class Dispatcher:
                 continue
             live = True
             if deadline is not None and now >= deadline:
-                close_frames(now)
+                if not close_frames(now):
+                    self._inbox.put_back([(topic, payload, retained, now), *messages])
+                    break
                 deadline = None
             for outcome in decode(topic, payload):
                 if isinstance(outcome, Rejection):
                     drop(outcome.reason, topic, outcome.detail)
+                    if outcome.offline is not None:
+                        engine.went_offline(outcome.offline)
                     continue
-                node, value, own_time, hold = outcome
-                if refusal := receive(node, value, now, own_time, hold):
+                node, value, own_time, on_change = outcome
+                if refusal := receive(node, value, now, own_time, on_change):
                     drop(refusal, topic, value)
                 else:
                     self.accepted += 1
-                if heard:
+                if heard and refusal is not Refusal.REPEATED:
                     heard(node, now)
             if engine.ready:
-                close_frames(now)
+                if not close_frames(now):
+                    self._inbox.put_back(list(messages))
                 deadline = None
             if deadline is None:
                 deadline = engine.next_deadline

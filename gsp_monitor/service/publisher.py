@@ -23,7 +23,13 @@ from gsp_monitor.setup.loading import Setup
 RECENT_ERRORS, RECENT_EVENTS = 720, 50
 ROUTINE_STATUS_INTERVAL = 600.0
 LATENCY_EDGES = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 5.0, 60.0, math.inf)
-_WARNINGS = (EventKind.SUBSTITUTION, EventKind.SUSPECT, EventKind.DRIFT)
+_WARNINGS = (
+    EventKind.SUBSTITUTION,
+    EventKind.SUSPECT,
+    EventKind.DRIFT,
+    EventKind.SILENT,
+    EventKind.FIT_FAILED,
+)
 
 
 class Publisher:

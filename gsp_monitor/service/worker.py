@@ -18,6 +18,7 @@ from gsp_monitor.service.broker.outbox import Outbox
 from gsp_monitor.service.broker.reconnector import Alarm, client_id_for
 from gsp_monitor.service.commands.commander import Commander
 from gsp_monitor.service.dispatcher import Dispatcher
+from gsp_monitor.service.process.fitter import Fitter
 from gsp_monitor.service.process.logs import log
 from gsp_monitor.service.process.memory import release_free_memory
 from gsp_monitor.service.publisher import Publisher
@@ -26,6 +27,9 @@ from gsp_monitor.service.state.saver import StateSaver, build_engine
 from gsp_monitor.setup.loading import Setup
 
 RESTORE_WITHIN = 20.0  # seconds; well inside the time that systemd and Kubernetes allow a stop
+# Frames wait this share of a period for a new job. In real time the next is not due by then, and a
+# recording that is played at speed gets the model for the very frame that a replay does.
+WAIT_FOR_JOB = 0.5
 
 
 class Worker:
@@ -38,6 +42,7 @@ class Worker:
         self._saver, self._alarm, self._clock = saver, alarm, clock
         self._outbox = Outbox(setup.config.output.max_queued)
         self.broker = self._new_link(setup)
+        self._fitter = Fitter(alarm.ring)
         self._engine = saver.resume(setup)
         self._engine.set_connected(False)
         self._commander = Commander(saver.record, self._outbox, clock)
@@ -50,20 +55,29 @@ class Worker:
         if saver.record_lost:
             self._commander.assume_all_slowed()
 
+    @property
+    def fitting(self) -> bool:
+        return self._engine.job is not None
+
     def exchange(self, timeout: float) -> None:
         """Wait until there is something to do, for `timeout` at most."""
-        if (deadline := self._engine.next_deadline) is not None:
+        if pause := self._pause:
+            timeout = min(timeout, pause)
+        elif self.inbox.waiting:
+            timeout = 0
+        elif (deadline := self._engine.next_deadline) is not None:
             timeout = min(timeout, deadline - self._clock())
         if self.broker.connected:
             timeout = min(timeout, self._commander.next_send - time.monotonic())
-        if self.broker.exchange(0 if self.inbox.waiting else timeout):
+        if self.broker.exchange(timeout, read=not (pause and self.inbox.half_full)):
             self._connection_changed()
 
     def work(self) -> None:
-        if self.inbox.waiting:
+        self._follow_fitter()
+        if self.inbox.waiting and not self._pause:
             self._dispatcher.feed(self._engine, self._close_frames, self.relearn)
         deadline = self._engine.next_deadline
-        if deadline is not None and self._clock() >= deadline:
+        if self._engine.ready or (deadline is not None and self._clock() >= deadline):
             self._advance()
         self.broker.subscribe(self._dispatcher.filters)
         if self.broker.connected:
@@ -110,6 +124,7 @@ class Worker:
                 latency_sum=publisher.latency_sum,
             ),
             savings=self._commander.savings(self._dispatcher.share_not_subscribed),
+            fit_failures=self._fitter.failures,
             state_problem=self._saver.problem,
             reload_problem=reload_problem,
         )
@@ -132,12 +147,14 @@ class Worker:
             link.connections, self.broker = self.broker.connections, link
             link.reconnector.start()
         self.setup = setup
+        self._fitter.work_on(self._engine.job)
         self._configure_parts()
         self._connection_changed()
         self._save()
 
     def leave(self, *, save: bool) -> None:
         """Save, restore the slowed devices, say `offline` and hang up."""
+        self._fitter.close()
         slowed = self._saver.record.slowed
         on_record = len(slowed)
         if save:
@@ -179,26 +196,45 @@ class Worker:
 
     def _advance(self) -> None:
         # What arrived during slow work belongs to earlier frames, and comes first.
-        if not self.inbox.waiting:
+        if not self.inbox.waiting and not self._pause:
             self._close_frames(self._clock())
 
-    def _close_frames(self, now: float) -> None:
+    @property
+    def _pause(self) -> float:
+        """For how many more seconds frames wait for the job."""
+        if self._fitter.job is None:
+            return 0.0
+        end = self._fitter.since + WAIT_FOR_JOB * self.setup.settings.period
+        return max(end - time.monotonic(), 0.0)
+
+    def _close_frames(self, now: float) -> bool:
+        """Returns whether further frames may follow at once."""
         deadline = self._engine.next_deadline
         due = min(now, math.inf if deadline is None else deadline)
-        # When several frames close at once, a fit may come between them.
-        with self.broker.reconnector.unattended(seldom_slow=True):
-            frames = self._engine.advance(now)
+        frames = self._engine.advance(now)
         for frame in frames:
             self._publisher.frame(frame, due)
         self._outbox.flush()
         if frames:
             os.sched_yield()  # a broker on this core passes the signal on before the slow work
-        with self.broker.reconnector.unattended():
-            self._engine.prepare()
+        self._engine.prepare()
+        self._follow_engine()
+        return not self._pause
+
+    def _follow_fitter(self) -> None:
+        self._fitter.work_on(self._engine.job)
+        if (answer := self._fitter.take()) is None:
+            return
+        if isinstance(answer, str):
+            self._engine.fail(answer)
+        else:
+            self._engine.finish(answer)
+        self.has_news = True
         self._follow_engine()
 
     def _follow_engine(self) -> None:
         engine = self._engine
+        self._fitter.work_on(engine.job)
         self._subscribe()
         # Before the events, so that whoever hears of a new model can rely on its being saved.
         if self._saver.is_due(engine, self._publisher.frames, self.setup.settings.period):
@@ -213,7 +249,9 @@ class Worker:
             self._plan_commands()
 
     def _plan_commands(self) -> None:
-        if self.setup.config.commands and self.broker.connected:
+        # A model that is about to come would only slow again what is restored now.
+        undecided = self._engine.awaits_first_model
+        if self.setup.config.commands and self.broker.connected and not undecided:
             self._needed = self._engine.needed
             self._commander.plan(self._needed, self._save)
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from gsp_monitor.config import Config
 from gsp_monitor.config.file.reader import ConfigFile, read_config_file, refusal
 from gsp_monitor.config.file.yaml_document import Key
-from gsp_monitor.engine.inputs import Network, Recording, Settings
+from gsp_monitor.engine.inputs import Network, OnChange, Recording, Settings
 from gsp_monitor.errors import InputError
 from gsp_monitor.files.networks.reader import read_network
 from gsp_monitor.files.recordings.reader import read_recording, select_nodes_of
@@ -56,7 +56,11 @@ def setup_from(file: ConfigFile) -> Setup:
 
 
 def settings_from(config: Config) -> Settings:
+    sources = config.input.sources or (config.input,)
+    deadbands = {source.deadband for source in sources}
+    hold = max(source.silence_holds_for for source in sources)
     return Settings(
+        on_change=OnChange(hold, deadbands.pop() if len(deadbands) == 1 else None),
         period=config.input.period or FALLBACK_PERIOD,
         grace=config.input.grace,
         value_range=config.input.range,

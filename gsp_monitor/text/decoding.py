@@ -7,8 +7,7 @@ import re
 import zlib
 from pathlib import Path
 
-from gsp_monitor.config.tables import how_to_set
-from gsp_monitor.text.remarks import Remarks, quoted
+from gsp_monitor.text.remarks import Remarks, how_to_set, quoted
 
 CHUNK_BYTES = 2**20
 GZIP_SIGNATURE = b"\x1f\x8b"

@@ -67,3 +67,8 @@ def nearest(text: str, known: Iterable[str]) -> str | None:
     by_folded = {name.casefold(): name for name in known}
     matches = difflib.get_close_matches(text.casefold(), by_folded, n=1)
     return by_folded[matches[0]] if matches else None
+
+
+def how_to_set(option: str, value: str) -> str:
+    """An option as a flag and as a key, because a message cannot know which the user needs."""
+    return f"--{option.replace('_', '-')} {value} (or files.{option} in the configuration)"

@@ -7,7 +7,6 @@ import numpy as np
 from gsp_monitor.arrays import BoolArray, FloatArray
 from gsp_monitor.engine.outputs import EventKind
 from gsp_monitor.engine.replay.run import Replay
-from gsp_monitor.engine.replay.scoring import scored_cells
 from gsp_monitor.model.history import BREAK
 from gsp_monitor.text.remarks import listing
 from gsp_monitor.web.words import count, moment, share, span
@@ -34,9 +33,6 @@ def data_problems(run: Replay, readings: FloatArray) -> Iterator[str]:
     if suspects:
         which = names(np.array([node in suspects for node in run.network.nodes]))
         yield f"Suspected of being stuck or wild at some time: {which}."
-    unscored = np.asarray(~scored_cells(run.truth, run.learned_rows).any(axis=0))
-    if unscored.any() and run.learned_rows < len(run.times):
-        yield f"Not scored, for lack of readings in or after learning: {names(unscored)}."
     steps = np.diff(run.times)
     if gaps := int((steps > BREAK * run.settings.period).sum()):
         longest = f"{span(steps.max())}, from {moment(run.times[steps.argmax()])} UTC"

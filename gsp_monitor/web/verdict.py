@@ -1,12 +1,16 @@
 """What a replay means, in plain words. The command line and the report say the same."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import StrEnum
+
+import numpy as np
 
 from gsp_monitor.engine.outputs import EventKind, Phase
 from gsp_monitor.engine.replay.run import Replay
 from gsp_monitor.engine.replay.scoring import Score
-from gsp_monitor.web.words import amount, count, share
+from gsp_monitor.text.remarks import listing
+from gsp_monitor.web.words import amount, count, share, span
 
 # The method must leave less than these shares of a baseline's error to be called better.
 BEATS_MEAN, BEATS_POLLING = 0.8, 0.95
@@ -16,6 +20,8 @@ FEWEST_FRAMES = 30
 LEAST_SAVING = 0.1
 # For normal errors the RMSE is 1.5 times the median.
 HEAVY_TAIL = 8.0
+# A longer time without any reading is a night or an outage, and no matter of the period.
+LONGEST_PAUSE = 4 * 3600.0
 
 
 class Outcome(StrEnum):
@@ -50,7 +56,9 @@ def judge(run: Replay, score: Score, unit: str) -> Verdict:
             f"Learning never ended in the recording's {count(len(run.times), 'row')}, "
             "so nothing was saved and there is no error to give.",
             f"It was waiting for {waiting_for}. "
-            "Use a longer recording, or end learning earlier with --learn ROWS.",
+            + (
+                _sparse(run) or "Use a longer recording, or end learning earlier with --learn ROWS."
+            ),
         )
     heard = (
         f"Hearing {score.readings_per_frame:,.1f}".removesuffix(".0")
@@ -62,7 +70,7 @@ def judge(run: Replay, score: Score, unit: str) -> Verdict:
             Outcome.NOTHING_SCORED,
             f"{heard}.",
             "No estimate has a reading to be compared with, so there is no error to give. "
-            "Hear fewer sensors, with --sensors or --budget.",
+            + (_sparse(run) or "Hear fewer sensors, with --sensors or --budget."),
         )
     error = amount(score.rmse, unit or "in the sensors' unit")
     outcome, judgement = _against_baselines(run, score, score.rmse, unit)
@@ -95,7 +103,7 @@ def _against_baselines(run: Replay, score: Score, rmse: float, unit: str) -> tup
 
 
 def _cautions(run: Replay, score: Score, unit: str) -> tuple[str, ...]:
-    cautions = []
+    cautions = list(_left_out(run, score))
     rmse, median, target = score.rmse or 0.0, score.median_error, run.status.target_error
     if target and rmse > target:
         cautions.append(f"The error is above the target of {amount(target, unit)}.")
@@ -120,3 +128,42 @@ def _cautions(run: Replay, score: Score, unit: str) -> tuple[str, ...]:
             f"{'' if run.settings.value_range else advice}"
         )
     return tuple(cautions)
+
+
+def _left_out(run: Replay, score: Score) -> Iterator[str]:
+    """What the error does not cover, and why."""
+    if score.unscored:
+        yield (
+            f"The error leaves out {listing(score.unscored, most=20)}: no estimate of theirs has "
+            "a reading to be compared with."
+        )
+    if score.unestimated:
+        yield (
+            f"It leaves out the times at which there was no value for "
+            f"{listing(score.unestimated, most=20)}."
+        )
+    if run.blind is not None:
+        yield (
+            "These sensors report on change, so each report is compared with the estimate made "
+            "without it. Between reports the error is smaller."
+        )
+    elif sparse := _sparse(run):
+        yield sparse
+    dark = np.isnan(run.values[run.learned_rows :]).all(axis=1)
+    if dark.any():
+        yield (
+            f"No value is given for {count(int(dark.sum()), 'row')}, at hours in which these "
+            "sensors never report."
+        )
+
+
+def _sparse(run: Replay) -> str | None:
+    pauses = np.diff(run.times[~np.isnan(run.truth).all(axis=1)])
+    period = run.settings.period
+    empty = (pauses[pauses <= max(LONGEST_PAUSE, 3 * period)] / period - 1).sum()
+    if run.settings.on_change.hold or 2 * empty <= len(run.times):
+        return None
+    return (
+        f"Most frames of {span(period)} are empty. In a configuration, set input.period to the "
+        "sensors' interval, and input.hold if they report only on change."
+    )

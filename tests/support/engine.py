@@ -2,7 +2,7 @@
 
 from gsp_monitor.config.method import LearningConfig, SamplingConfig
 from gsp_monitor.engine.engine import Engine
-from gsp_monitor.engine.inputs import Network, Settings
+from gsp_monitor.engine.inputs import PERIODIC, Network, Settings
 from gsp_monitor.engine.outputs import Phase
 from tests.support.daemon import NODES, PERIOD, START, field
 
@@ -23,13 +23,13 @@ class Driver:
         self.now = now
         self.frames, self.times = [], []
 
-    def send(self, nodes, time=None, value=None, hold=0.0):
+    def send(self, nodes, time=None, value=None, on_change=PERIODIC):
         """Readings that arrive now, with `time` as their own. Returns the refusals."""
         values = list(field(int((self.now if time is None else time) // PERIOD)).values())
         refusals = []
         for node in nodes:
             reading = values[node] if value is None else value
-            refusals.append(self.engine.receive(node, reading, self.now, time, hold))
+            refusals.append(self.engine.receive(node, reading, self.now, time, on_change))
             deadline = self.engine.next_deadline
             if self.engine.ready or (deadline is not None and deadline <= self.now):
                 self._advance()
@@ -69,7 +69,7 @@ class Driver:
         return [frame.measured.nonzero()[0].tolist() for frame in self.frames]
 
     def _advance(self):
-        frames = self.engine.advance(self.now)
-        self.engine.prepare()
-        self.frames += frames
-        self.times += [self.now] * len(frames)
+        while frames := self.engine.advance(self.now):
+            self.engine.work_in_line()
+            self.frames += frames
+            self.times += [self.now] * len(frames)

@@ -47,8 +47,7 @@ def _budget_curve(trial: Trial, run: Replay) -> BudgetCurve | None:
     own = score(_cut(run, rows))
     if own.rmse is None:
         return None
-    recording = replace(trial.recording, times=run.times[rows], values=trial.recording.values[rows])
-    alike = replace(trial, recording=recording).learning_for(run.learned_rows)
+    alike = replace(trial, recording=trial.recording.rows(rows)).learning_for(run.learned_rows)
     nodes, asked = trial.network.nodes, trial.config.sampling.budget
     budgets = sorted({Amount(share, percent=True).of(len(nodes)) for share in PERCENTAGES})
     others = []
@@ -65,4 +64,5 @@ def _budget_curve(trial: Trial, run: Replay) -> BudgetCurve | None:
 
 def _cut(run: Replay, rows: slice) -> Replay:
     tables = ("times", "truth", "values", "stddev", "measured", "suspect", "expected_rmse")
-    return replace(run, **{name: getattr(run, name)[rows] for name in tables})
+    blind = None if run.blind is None else run.blind[:, rows]
+    return replace(run, blind=blind, **{name: getattr(run, name)[rows] for name in tables})

@@ -44,6 +44,8 @@ def summary_document(
         "median_error": score.median_error,
         "expected_rmse": score.expected_rmse,
         "coverage": score.coverage,
+        "unscored": score.unscored,
+        "partly_scored": score.unestimated,
         "baselines": {"round_robin": score.round_robin_rmse, "mean": score.mean_rmse},
         "events": [event_document(event) for event in run.events],
         "notes": notes,

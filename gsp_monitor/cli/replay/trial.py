@@ -44,7 +44,6 @@ class Trial:
     settings: Settings
     recording: Recording  # like the history, with the network's nodes in their order
     history: Recording | None
-    hold: float
     notes: tuple[str, ...]  # what was skipped, merged or assumed in the files
 
     def run(self, label: str) -> Replay:
@@ -56,7 +55,6 @@ class Trial:
                 self.settings,
                 self.recording,
                 history=self.history,
-                hold=self.hold,
                 on_frame=bar.update,
             )
 
@@ -105,9 +103,11 @@ def load_trial(readings: Path, config_path: Path | None, flags: Flags) -> Trial:
     if path := config.learning.history:
         history = _of_network(path, read_recording(path, config.files, period), network)
         notes += history.notes
-    holds = {source.hold for source in config.input.sources or (config.input,)}
-    if len(holds) > 1:
-        notes.append("the sources differ in hold, and a replay gives every sensor the longest")
+    if len({(source.hold, source.deadband) for source in config.input.sources}) > 1:
+        notes.append(
+            "the sources differ in hold or deadband, so a replay gives every sensor the longest "
+            "hold and learns its deadband"
+        )
     settings = replace(settings_from(config), period=period or _median_step(recording))
     if np.isnan(settings.in_range(recording.values)).all():
         low, high = settings.accepted_range
@@ -121,7 +121,7 @@ def load_trial(readings: Path, config_path: Path | None, flags: Flags) -> Trial:
             "to estimate; give fewer, such as a third of them"
         )
     written = file.document.data if file else {}
-    trial = Trial(written, config, network, settings, recording, history, max(holds), tuple(notes))
+    trial = Trial(written, config, network, settings, recording, history, tuple(notes))
     return trial.learning_for(flags.learn) if flags.learn else trial
 
 

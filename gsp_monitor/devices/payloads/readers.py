@@ -18,6 +18,7 @@ from gsp_monitor.devices.payloads.documents import (
     to_number,
 )
 from gsp_monitor.devices.readings import Outcomes, Reading, Reason, RejectedError, Rejection
+from gsp_monitor.engine.inputs import OnChange
 from gsp_monitor.text.remarks import quoted
 from gsp_monitor.text.times import NoZoneError, parse_time
 
@@ -33,7 +34,8 @@ class Reader(ABC):
     def __init__(self, source: SourceConfig, nodes: Mapping[str, int], clock: Clock) -> None:
         self._nodes = nodes
         self._clock = clock
-        self._scale, self._offset, self._hold = source.scale, source.offset, source.hold
+        self._scale, self._offset = source.scale, source.offset
+        self._on_change = OnChange(source.silence_holds_for, source.deadband)
         self._zone = source.timezone
         self._time_path = parse_path(source.time) if source.time else ()
         self._configure(source)
@@ -52,8 +54,9 @@ class Reader(ABC):
         try:
             value = (to_number(item) + base) * self._scale + self._offset
         except RejectedError as error:
-            reason, detail = error.rejection
-            return Rejection(reason, f"the value of {quoted(name)} {detail}")
+            reason, detail, _ = error.rejection
+            offline = self._nodes[name] if reason is Reason.UNAVAILABLE else None
+            return Rejection(reason, f"the value of {quoted(name)} {detail}", offline)
         if not -MAX_MAGNITUDE <= value <= MAX_MAGNITUDE:
             return Rejection(
                 Reason.OUT_OF_RANGE,
@@ -64,7 +67,7 @@ class Reader(ABC):
                 Reason.BAD_TIME,
                 f"the time of {quoted(name)} is not between 1970 and 2200; set the device's clock",
             )
-        return Reading(self._nodes[name], value, time, self._hold)
+        return Reading(self._nodes[name], value, time, self._on_change)
 
     def _time(self, document: object) -> float:
         stamp = require(document, self._time_path, "time")

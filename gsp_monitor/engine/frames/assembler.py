@@ -5,11 +5,10 @@ import math
 import numpy as np
 
 from gsp_monitor.arrays import FloatArray
-from gsp_monitor.engine.frames.attendance import Attendance
+from gsp_monitor.engine.frames.attendance import Attendance, Expectation
 from gsp_monitor.engine.frames.clock import NetworkClock, Stray
 from gsp_monitor.engine.inputs import Settings
 from gsp_monitor.engine.outputs import Refusal
-from gsp_monitor.engine.sampling.roster import Request
 
 # A longer gap in time is skipped rather than filled with frames that hold no reading.
 MOST_EMPTY_FRAMES = 200
@@ -32,7 +31,7 @@ class FrameAssembler:
         self._period = settings.period
         self._grace = settings.grace
         self.clock = NetworkClock(n_nodes, settings.period, settings.grace)
-        self._attendance = Attendance(n_nodes, settings.period, settings.heartbeat)
+        self._attendance = Attendance(n_nodes, settings.period)
         self.frame: int | None = None  # the oldest open one
         self.published_until: float | None = None  # before a restart
         # Plain lists, because these are touched once per message and numpy's scalars are slow.
@@ -42,8 +41,12 @@ class FrameAssembler:
         self._awaited: list[bool] = []
         self._n_wanted = self._n_awaited = 0  # of those, the ones still missing
         self._settled_at = math.inf
-        self._request = self._closed_request = Request.everyone(n_nodes)
-        self._closed_heard = np.zeros(n_nodes, dtype=bool)
+        self._stale = self._no_values()
+        self._first_at, self._newest = self._no_values(), [-math.inf] * n_nodes  # arrival, own time
+        self._bursts: dict[int, float] = {}
+        self._bursts_end = -math.inf
+        self._request = self._closed_request = Expectation.of_everyone(n_nodes)
+        self._closed_values = np.full(n_nodes, np.nan)
         self._unrecorded: tuple[int, FloatArray, float] | None = None  # until it is published
         self._now: float | None = None
         self.complete = False
@@ -69,8 +72,13 @@ class FrameAssembler:
             self.clock.heard(node, now)
         stamp = now + self.clock.offset if time is None else time
         if (stamp + ROUNDING) // self._period == self.frame:
-            return self._add_to_open(node, value, now)
+            return self._add_to_open(node, value, now, stamp)
         return self._add_elsewhere(node, value, now, time)
+
+    def is_past(self, now: float, time: float | None) -> bool:
+        """Whether a reading's frame has been closed."""
+        stamp = now + self.clock.offset if time is None else time
+        return self.frame is not None and self.index_of(stamp) < self.frame
 
     def notice_time(self, now: float) -> None:
         """Follow the gateway's clock, which may have jumped either way."""
@@ -79,6 +87,7 @@ class FrameAssembler:
         if self.clock.in_use and not -self._period <= jump <= LATEST * self._period + self._grace:
             self.clock.gateway_jumped(jump)
             self._settled_at += jump
+            self._bursts_end += jump
         elif jump < -self._period:
             self.start_at(self.index_of(now + self.clock.offset))
 
@@ -88,6 +97,7 @@ class FrameAssembler:
             frame += 1
         self.published_until = None
         self.frame, self._values, self._later = frame, self._no_values(), {}
+        self._newest, self._bursts_end = [-math.inf] * self._n_nodes, -math.inf
         self.expect(self._request)
 
     def close(self, now: float) -> tuple[float, FloatArray]:
@@ -99,16 +109,19 @@ class FrameAssembler:
         self.frame = following if following - frame > MOST_EMPTY_FRAMES else frame + 1
         self.has_backlog = bool(self._later)
         self._values = self._later.pop(self.frame, []) or self._no_values()
-        self._settled_at, self.complete = math.inf, False
+        self._settled_at, self._bursts_end, self.complete = math.inf, -math.inf, False
         return round(frame * self._period, 6), values
 
-    def expect(self, request: Request) -> None:
+    def expect(self, request: Expectation) -> None:
         if self._unrecorded:
             self._record(*self._unrecorded)
         self._request = request
-        missing = np.isnan(self._values)
-        awaited = self._attendance.awaited(self.frame or 0, request.needed)
+        values = np.array(self._values)
+        missing = np.isnan(values) | (values == request.stale_values)
+        awaited = self._attendance.awaited(self.frame or 0, request)
         self._wanted, self._awaited = request.wanted.tolist(), awaited.tolist()
+        self._stale = request.stale_values.tolist()
+        self._bursts = self._attendance.bursts(self.frame or 0)
         self._n_wanted = int((request.wanted & missing).sum())
         self._n_awaited = int((awaited & missing).sum())
         self._settled_at, self.complete = math.inf, not self._n_wanted
@@ -117,26 +130,44 @@ class FrameAssembler:
 
     def _record(self, frame: int, values: FloatArray, now: float) -> None:
         self._unrecorded = None
-        self._closed_request, self._closed_heard = self._request, ~np.isnan(values)
-        self._attendance.record(frame, self._request.needed, self._closed_heard)
-        self.clock.frame_closed(int(self._closed_heard.sum()), self._request.wanted, now)
+        self._closed_request, self._closed_values = self._request, values
+        spoke = ~np.isnan(values)
+        self._attendance.record(
+            frame, self._request, spoke & (values != self._request.stale_values)
+        )
+        self.clock.frame_closed(frame * self._period, int(spoke.sum()), self._request.wanted, now)
 
-    def _add_to_open(self, node: int, value: float, now: float) -> Refusal | None:
+    def _add_to_open(self, node: int, value: float, now: float, stamp: float) -> Refusal | None:
         if not self._wanted[node]:
             return Refusal.RESTING
-        if self._values[node] == self._values[node]:
+        earlier = self._values[node]
+        if earlier == earlier and earlier != self._stale[node]:
+            if value != earlier and stamp >= self._newest[node]:
+                self._correct(node, value, now, stamp)
             return Refusal.DUPLICATE
         self._values[node] = value
+        if value == self._stale[node]:
+            return Refusal.REPEATED
+        self._first_at[node], self._newest[node] = now, stamp
+        if node in self._bursts:
+            self._bursts_end = max(self._bursts_end, now + self._bursts[node])
         self._n_wanted -= 1
         self._n_awaited -= self._awaited[node]
         if not self._n_awaited:
             self._settle(now)
         return None
 
+    def _correct(self, node: int, value: float, now: float, stamp: float) -> None:
+        """The last of a sensor's readings in a frame counts."""
+        self._values[node], self._newest[node] = value, stamp
+        self._attendance.corrected_itself(self.frame or 0, node, now - self._first_at[node])
+        if value == self._stale[node]:
+            self.expect(self._request)
+
     def _settle(self, now: float) -> None:
-        self.complete = not self._n_wanted
-        wait = min(SETTLE_SHARE * self._period, LONGEST_SETTLE)
-        self._settled_at = min(self._settled_at, now + wait)
+        self.complete = not self._n_wanted and now >= self._bursts_end
+        wait = min(SETTLE_SHARE * self._period, LONGEST_SETTLE) if self._n_wanted else 0.0
+        self._settled_at = max(min(self._settled_at, now + wait), self._bursts_end)
 
     def _add_elsewhere(
         self, node: int, value: float, now: float, time: float | None
@@ -148,14 +179,17 @@ class FrameAssembler:
             self.start_at(min(frame, current))
         latest = current if self.clock.racing else current + 1
         if self.frame is not None and self.frame <= frame <= latest:
-            return self._place(frame, node, value, now)
+            stamp = now + self.clock.offset if time is None else time
+            return self._place(frame, node, value, now, stamp)
         if time is None:
-            return self._refuse_past(frame, node)
+            return self._refuse_past(frame, node, value, now)
 
         backward = self.frame is not None and frame < self.frame
-        refusal = self._refuse_past(frame, node) if backward else None
+        refusal = self._refuse_past(frame, node, value, now) if backward else None
         if refusal in (Refusal.DUPLICATE, Refusal.RESTING):
             return refusal
+        if backward and self.clock.is_backlog(node, time, now):
+            return Refusal.LATE
         stray = Stray(time, frame, node, value, now, bool(self._request.wanted[node]))
         if adopted := self.clock.vote(stray, self._request.wanted, backward):
             self._adopt(adopted, frame, backward)
@@ -177,26 +211,34 @@ class FrameAssembler:
             self.start_at(frame)
         for stray in strays:
             if self.frame is not None and stray.frame >= self.frame:
-                self._place(stray.frame, stray.node, stray.value, stray.arrival)
+                self._place(stray.frame, stray.node, stray.value, stray.arrival, stray.time)
 
-    def _place(self, frame: int, node: int, value: float, now: float) -> Refusal | None:
+    def _place(
+        self, frame: int, node: int, value: float, now: float, stamp: float
+    ) -> Refusal | None:
         if frame == self.frame:
-            return self._add_to_open(node, value, now)
+            return self._add_to_open(node, value, now, stamp)
         if frame not in self._later:
             self._later[frame] = self._no_values()
         values = self._later[frame]
-        if values[node] == values[node]:
-            return Refusal.DUPLICATE
-        values[node] = value
-        return None
+        is_first = math.isnan(values[node])
+        if is_first or stamp >= self._newest[node]:
+            values[node], self._newest[node] = value, max(stamp, self._newest[node])
+        if is_first:
+            self._first_at[node] = now
+        return None if is_first else Refusal.DUPLICATE
 
-    def _refuse_past(self, frame: int, node: int) -> Refusal:
+    def _refuse_past(self, frame: int, node: int, value: float, now: float) -> Refusal:
         assert self.frame is not None
         if frame < self.frame - LATEST:
             return Refusal.WRONG_CLOCK
         if frame == self.frame - 1:
-            if self._closed_heard[node]:
-                return Refusal.DUPLICATE
+            if not math.isnan(published := self._closed_values[node]):
+                if value != published:
+                    self._attendance.corrected_itself(frame, node, now - self._first_at[node])
+                    self._bursts = self._attendance.bursts(frame)
+                if published != self._closed_request.stale_values[node] or value == published:
+                    return Refusal.DUPLICATE
             if not self._closed_request.wanted[node]:
                 return Refusal.RESTING
             self._attendance.came_late(frame, node)

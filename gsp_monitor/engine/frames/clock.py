@@ -39,6 +39,8 @@ class NetworkClock:
         self._spoke_at = np.zeros(n_nodes)
         self._missed = np.zeros(n_nodes, dtype=int)
         self._upheld_at = -math.inf
+        self._kept_since = math.inf  # network time; frames have followed the sensors since then
+        self._lags: dict[int, tuple[float, float]] = {}  # how late a sensor is, and since when
         self._closings: deque[float] = deque(maxlen=RACING_FRAMES + math.ceil(grace / period))
         self._strays: deque[Stray] = deque(maxlen=MOST_STRAYS)
         self._votes: dict[int, set[int]] = {}  # by the frame that they name
@@ -53,6 +55,18 @@ class NetworkClock:
     def is_upheld(self, now: float) -> bool:
         return now - self._upheld_at <= MEMORY * self._period
 
+    def is_backlog(self, node: int, time: float, now: float) -> bool:
+        """Whether a reading from the past was only held up on its way.
+
+        A queue that drains catches up. A clock that was set back stays as far behind.
+        """
+        if time < self._kept_since:
+            return False
+        lag, since = self._lags.get(node, (math.inf, now))
+        if abs(now + self.offset - time - lag) > self._period:
+            lag, since = self._lags[node] = now + self.offset - time, now
+        return now - since < MEMORY * self._period - 1e-6
+
     def gateway_jumped(self, seconds: float) -> None:
         """The sensors' time goes on as it was."""
         self.offset -= seconds
@@ -60,7 +74,7 @@ class NetworkClock:
         self._upheld_at += seconds
         self._keep([])
 
-    def frame_closed(self, n_heard: int, wanted: BoolArray, now: float) -> None:
+    def frame_closed(self, time: float, n_heard: int, wanted: BoolArray, now: float) -> None:
         if not (self.in_use and n_heard):
             return
         closings = self._closings
@@ -69,7 +83,7 @@ class NetworkClock:
         is_majority = self._is_majority(n_heard, wanted, now)
         self._missed += wanted
         if is_majority:
-            self._upheld_at = now
+            self._upheld_at, self._kept_since = now, min(self._kept_since, time)
             stale = now - self._period
             self.outvoted |= {stray.node for stray in self._strays if stray.arrival < stale}
             if self._strays and self._strays[0].arrival < stale:
@@ -80,12 +94,12 @@ class NetworkClock:
         if len(self._votes) >= MOST_STRAYS:
             self._keep([])
         self._count(stray)
-        # A backlog that is delivered late must not turn the clock back.
         if not stray.wanted or (backward and self.is_upheld(stray.arrival)):
             return []
         if not self._is_majority(len(self._votes[stray.frame]), wanted, stray.arrival):
             return []
         self.offset = stray.time - stray.arrival
+        self._lags.clear()
         self.outvoted -= self._votes[stray.frame]
         adopted = [other for other in self._strays if other.frame <= stray.frame + 1]
         self._keep([other for other in self._strays if other.frame > stray.frame + 1])

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
 from gsp_monitor.engine.inputs import Settings
 from gsp_monitor.engine.learning.study import Study
+from gsp_monitor.engine.rest import rest_for
 from gsp_monitor.model.calibration import Calibration, calibrate
 from gsp_monitor.model.choice import Preferences
 from gsp_monitor.model.envelope import Envelope
@@ -65,8 +66,7 @@ def fit(study: Study, settings: Settings) -> Fit:
         needs_band = recipe.least_squares or lesson.spectrum.noiseless
         plan = tuner.split(recipe, budget, largest_set=budget if needs_band else budget // 4)
         plan = replace(plan, audits=max(plan.audits, 1))
-    if settings.heartbeat:
-        plan = _with_heartbeats(plan, settings, n_nodes, settings.period / settings.heartbeat)
+    plan = rest_for(settings, n_nodes).affordable(plan)
 
     rehearsal = tuner.validator.rehearse(recipe, plan)
     model = tuner.validator.fitter.fit(lesson.complete, recipe)
@@ -93,12 +93,3 @@ def _asked_for(study: Study, settings: Settings, n_allowed: int) -> Plan:
     if sampling.audit is not None:
         audits = sampling.audit.of(n_nodes)
     return Plan(size, min(audits, max(n_allowed - size, 0)))
-
-
-def _with_heartbeats(plan: Plan, settings: Settings, n_nodes: int, rate: float) -> Plan:
-    """The slowed sensors decide the audits, so a budget or a target decides only the set."""
-    size = plan.sensors
-    if (settings.sampling.budget or settings.sampling.target_error) and rate < 1:
-        affordable = int((plan.sensors + plan.audits - rate * n_nodes) / (1 - rate) + 1e-9)
-        size = max(affordable, 1, len(settings.sampling.pin))
-    return Plan(size, max(1, round(min(rate, 1) * (n_nodes - size))))

@@ -8,10 +8,10 @@ from scipy.sparse import csr_array
 
 from gsp_monitor.arrays import BoolArray, FloatArray
 from gsp_monitor.engine.inputs import Network, Settings
-from gsp_monitor.engine.sampling.faults import PROBATION
 from gsp_monitor.model.choice import Preferences
-from gsp_monitor.model.envelope import Envelope, faults_in, learn_envelope
+from gsp_monitor.model.envelope import PROBATION, Envelope, faults_in, learn_envelope
 from gsp_monitor.model.history import History
+from gsp_monitor.model.screening import screen_jumps
 from gsp_monitor.model.spectrum import learn_spectrum
 from gsp_monitor.model.validation import Lesson
 from gsp_monitor.spectral import (
@@ -26,6 +26,8 @@ MOST_FULL_BASIS_NODES = 1500
 PARTIAL_FREQUENCIES = 256
 # A sensor is modelled once it has this many readings, or a quarter of what most others have.
 ENOUGH_READINGS = 50
+# One that reports seldom needs only this many, if they are spread over half of the history.
+FEWEST_READINGS = 4
 
 
 @dataclass(frozen=True)
@@ -46,11 +48,16 @@ class Examiner:
         self.n_nodes = len(network.nodes)
 
     def study(self, history: History) -> Study:
-        envelope = learn_envelope(history.frames)
-        faults = faults_in(history.frames, envelope)
-        frames = np.where(faults, np.nan, history.frames)
-        counts = (~np.isnan(frames)).sum(axis=0)
+        frames, jumps = screen_jumps(history.frames)
+        frames = np.where(jumps, np.nan, frames)
+        envelope = learn_envelope(frames)
+        faults = faults_in(frames, envelope)
+        frames[faults] = np.nan
+        known, faults = ~np.isnan(frames), faults | jumps
+        counts = known.sum(axis=0)
+        spans = len(frames) - known.argmax(axis=0) - known[::-1].argmax(axis=0)
         modelled = counts >= min(ENOUGH_READINGS, max(np.quantile(counts, 0.9) / 4, 1))
+        modelled |= (counts >= FEWEST_READINGS) & (2 * spans >= len(frames))
         frames[:, ~modelled] = np.nan
         spectrum, filled = learn_spectrum(
             frames, self._graph_of, self.settings.learning.bandwidth, self._max_bandwidth

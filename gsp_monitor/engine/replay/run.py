@@ -9,6 +9,7 @@ from gsp_monitor.arrays import BoolArray, FloatArray
 from gsp_monitor.engine.engine import Engine
 from gsp_monitor.engine.inputs import Network, Recording, Settings
 from gsp_monitor.engine.outputs import Event, Status
+from gsp_monitor.model.devices import Pace, SimulatedDevices
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,8 @@ class Replay:
     learned_rows: int  # before the first sampling frame; all of them if learning never ended
     events: tuple[Event, ...]
     status: Status  # at the end
+    # Where sensors report on change: the estimate and stddev of each report, made without it.
+    blind: FloatArray | None = None
 
 
 def replay(
@@ -35,30 +38,30 @@ def replay(
     recording: Recording,
     *,
     history: Recording | None = None,
-    hold: float = 0.0,
     on_frame: Callable[[], object] = lambda: None,
 ) -> Replay:
     """The recording's columns must be the network's nodes, in order."""
     engine = Engine(network, settings)
     if history is not None:
         engine.warm_start(history)
+        engine.work_in_line()
     n_rows, shape = len(recording.times), recording.values.shape
     values, stddev = np.empty(shape), np.empty(shape)
     measured, suspect = np.empty(shape, dtype=bool), np.empty(shape, dtype=bool)
     expected_rmse = np.full(n_rows, np.nan)
     learned_rows = n_rows
     events: list[Event] = []
-    last_report = np.full(shape[1], -np.inf)
+    devices = SimulatedDevices(Pace.every_frame(shape[1]))
+    blind = np.full((2, *shape), np.nan) if settings.on_change.hold else None
+    steps = np.maximum(np.diff(recording.times, prepend=-np.inf) / settings.period, 1)
     for row, time in enumerate(recording.times.tolist()):
-        readings = recording.values[row]
-        if settings.heartbeat:
-            # Slowed sensors are taken to obey at once.
-            reporting = time - last_report >= settings.heartbeat
-            reporting[list(engine.needed)] = True
-            last_report[reporting] = time
-            readings = np.where(reporting, readings, np.nan)
-        frame = engine.play(time, readings, hold)
-        engine.prepare()
+        devices.told = engine.pace
+        readings = devices.report(settings.in_range(recording.values[row]), steps[row])
+        offline = None if recording.offline is None else recording.offline[row]
+        frame = engine.play(time, readings, offline)
+        engine.work_in_line()
+        if blind is not None and frame.blind:
+            blind[:, row, frame.measured] = frame.blind
         values[row], stddev[row] = frame.values, frame.stddev
         measured[row], suspect[row] = frame.measured, frame.suspect
         if frame.error:
@@ -80,4 +83,5 @@ def replay(
         learned_rows,
         tuple(events),
         engine.status(),
+        blind,
     )

@@ -2,15 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
 from gsp_monitor.arrays import BoolArray, FloatArray
 from gsp_monitor.engine.replay.run import Replay
 from gsp_monitor.model.calibration import Z_95
-
-# A sensor is scored if it has readings in this share of the learning frames.
-SCORED_PRESENCE = 0.3
 
 
 @dataclass(frozen=True)
@@ -26,27 +24,31 @@ class Score:
     coverage: float | None  # of those cells, the share within 1.96 stddev
     mean_rmse: float | None  # of each sensor's mean in learning
     round_robin_rmse: float | None  # of polling as many in turn and holding the last value
+    unscored: tuple[str, ...] = ()  # outside the sampling set, with no estimate to compare
+    unestimated: tuple[str, ...] = ()  # scored, but with no value for some unheard readings
 
 
-def scored_cells(truth: FloatArray, learned_rows: int) -> BoolArray:
-    """The cells with a reading that come after learning, of the sensors known from it."""
-    cells = ~np.isnan(truth)
-    if learned_rows:
-        cells[:, cells[:learned_rows].mean(axis=0) < SCORED_PRESENCE] = False
-    cells[:learned_rows] = False
-    return cells
+def estimates_of(run: Replay) -> tuple[FloatArray, FloatArray]:
+    """The values and stddevs that are put to the test, and NaN in the other cells.
+
+    Between the reports of a sensor that reports on change, no recording knows the truth. So each
+    of its reports is compared with the estimate made without it, whether it was heard or not.
+    """
+    instead = (np.nan, np.nan) if run.blind is None else run.blind
+    values = np.where(run.measured, instead[0], run.values)
+    values[: run.learned_rows] = np.nan
+    return values, np.where(run.measured, instead[1], run.stddev)
 
 
 def misses_of(run: Replay) -> FloatArray:
     """Estimate less truth in the scored cells, and NaN in the others."""
-    cells = scored_cells(run.truth, run.learned_rows) & ~run.measured
-    return np.where(cells, run.values - run.truth, np.nan)
+    return estimates_of(run)[0] - run.truth
 
 
 def within_interval(run: Replay, misses: FloatArray) -> BoolArray:
     """The cells whose miss is at most 1.96 stddev."""
     # Rounding alone must not count as a miss of an interval that has no width.
-    return np.abs(misses) <= Z_95 * run.stddev + 1e-12 * np.abs(run.truth)
+    return np.abs(misses) <= Z_95 * estimates_of(run)[1] + 1e-12 * np.abs(run.truth)
 
 
 def expected_misses(run: Replay, misses: FloatArray) -> FloatArray:
@@ -61,9 +63,14 @@ def score(run: Replay) -> Score:
     n_frames, n_heard = len(truth) - start, int(run.measured[start:].sum())
     n_readings = int((run.measured | ~np.isnan(truth))[start:].sum())
     per_frame = n_heard / max(n_frames, 1)
-    cells = scored_cells(truth, start)
+    scored = np.asarray(estimated.any(axis=0))
+    lacking = (~np.isnan(truth) & np.isnan(run.values))[start:].any(axis=0)
+    in_set = np.isin(run.network.nodes, run.status.sampling_set)
+    cells = ~np.isnan(truth) & ~np.isnan(run.values)
     sizes = np.abs(misses[estimated])
-    polled = round_robin(truth, start, _slots_for(per_frame, n_readings, truth[start:].size))
+    polled = round_robin(
+        truth, start, _slots_for(per_frame, n_readings, truth[start:].size), run.blind is not None
+    )
     return Score(
         frames=n_frames,
         readings_per_frame=per_frame,
@@ -72,8 +79,10 @@ def score(run: Replay) -> Score:
         median_error=float(np.median(sizes)) if sizes.size else None,
         expected_rmse=root_mean_square(expected_misses(run, misses)),
         coverage=float(within_interval(run, misses)[estimated].mean()) if sizes.size else None,
-        mean_rmse=root_mean_square((learning_mean(truth, start) - truth)[cells & ~run.measured]),
+        mean_rmse=root_mean_square((learning_mean(truth, start) - truth)[estimated]),
         round_robin_rmse=root_mean_square((polled - truth)[cells]),
+        unscored=tuple(compress(run.network.nodes, ~scored & (lacking | ~in_set))),
+        unestimated=tuple(compress(run.network.nodes, scored & lacking)),
     )
 
 
@@ -88,8 +97,10 @@ def learning_mean(truth: FloatArray, learned_rows: int) -> FloatArray:
     return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
 
 
-def round_robin(truth: FloatArray, learned_rows: int, polls: int) -> FloatArray:
-    """Each sensor's last polled value, and NaN in the cells that were just polled."""
+def round_robin(
+    truth: FloatArray, learned_rows: int, polls: int, blind: bool = False
+) -> FloatArray:
+    """Each sensor's last polled value. A cell that was just polled is NaN unless `blind`."""
     n_nodes = truth.shape[1]
     estimates = np.full(truth.shape, np.nan)
     held = np.full(n_nodes, np.nan)
@@ -97,11 +108,12 @@ def round_robin(truth: FloatArray, learned_rows: int, polls: int) -> FloatArray:
     for row, frame in enumerate(truth):
         polled = np.arange(n_nodes) if row < learned_rows else turn
         answered = polled[~np.isnan(frame[polled])]
-        held[answered] = frame[answered]
         if row >= learned_rows:
             estimates[row] = held
-            estimates[row, answered] = np.nan
+            if not blind:
+                estimates[row, answered] = np.nan
             turn = (turn + len(turn)) % n_nodes
+        held[answered] = frame[answered]
     return estimates
 
 

@@ -24,13 +24,11 @@ UNREPRESENTATIVE, FEWEST_TRIAL_BLOCKS = 2.0, 10
 
 
 class DriftWatch:
-    def __init__(
-        self, usual_error: float, usual_spread: float, relearns: int, trial_frames: int
-    ) -> None:
+    def __init__(self, usual_error: float, usual_spread: float, trial_frames: int) -> None:
         """`trial_frames` is the length of a history that is short enough to doubt, else 0."""
         self._usual_error = max(usual_error, 1e-4 * usual_spread, 1e-12)
         self._usual_spread = max(usual_spread, 1e-12)
-        self.relearns = relearns
+        self.relearns = 0
         self.excess = 1.0  # the last block's error, as a multiple of the usual
         self._block: list[tuple[IntArray, FloatArray, FloatArray]] = []
         self._bad_blocks = 0
@@ -43,6 +41,10 @@ class DriftWatch:
         if self._trial and median(self._trial) > UNREPRESENTATIVE:
             return True
         return self._bad_blocks >= BAD_BLOCKS << min(self.relearns, MOST_DOUBLINGS)
+
+    def forgive(self) -> None:
+        """There is no better model to be had, so the evidence against this one starts afresh."""
+        self._bad_blocks, self._trial = 0, deque(maxlen=0)
 
     def add(self, nodes: IntArray, misses: FloatArray, anomalies: FloatArray) -> None:
         if nodes.size:

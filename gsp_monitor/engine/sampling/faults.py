@@ -1,72 +1,142 @@
 """Telling a wild or stuck sensor from a real event, reading by reading."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.sparse import csr_array
 
 from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
 from gsp_monitor.engine.journal import Journal
 from gsp_monitor.engine.outputs import EventKind
-from gsp_monitor.model.envelope import SHORTEST_STUCK, WITNESSES, Envelope
+from gsp_monitor.engine.sampling.plateaus import NEARLY_ALL
+from gsp_monitor.model.envelope import PROBATION, SHORTEST_STUCK, WITNESSES, Envelope
+from gsp_monitor.model.offsets import Offsets
+from gsp_monitor.model.robust import lower_median
+from gsp_monitor.model.surges import REACHED_AT
+from gsp_monitor.model.tracker import ABSURD, Estimate
 
 # Sensors that leave their usual range within this many frames of each other do so together.
 TOGETHER = 3
 # A neighbour's last reading testifies for this many frames.
 TESTIMONY = 10
-# A suspect is cleared by this many sound readings in a row, and twice as many after each relapse.
-PROBATION, LONGEST_PROBATION = 3, 96
+# Probation doubles with each relapse, up to this many sound readings in a row.
+LONGEST_PROBATION = 96
+# An offset is steady if it changes by less than this share of the reach per frame.
+STEADY = 0.05
+
+
+@dataclass
+class Conduct:
+    """What is known of each sensor's faults. Its fields are part of the saved state."""
+
+    suspect: BoolArray
+    probation: FloatArray
+    sound_in_a_row: FloatArray
+    patience: FloatArray  # the multiple of its usual run of equal readings that counts as stuck
+    latest: FloatArray
+    runs: FloatArray
+    jumped: BoolArray  # to its latest value
+
+    @classmethod
+    def blameless(cls, n_nodes: int) -> "Conduct":
+        zeros, nobody = np.zeros(n_nodes), np.zeros(n_nodes, dtype=bool)
+        return cls(
+            nobody, zeros + PROBATION, zeros, zeros + 1, zeros + np.nan, zeros.copy(), nobody.copy()
+        )
 
 
 class FaultWatch:
+    """Call `screen` before the filter sees a frame's readings, and `judge` after."""
+
     def __init__(self, envelope: Envelope, adjacency: csr_array, journal: Journal) -> None:
         n_nodes = len(envelope.centre)
         self._envelope = envelope
         self._links = csr_array(adjacency + adjacency.T)
         self._journal = journal
-        self.suspect: BoolArray = np.zeros(n_nodes, dtype=bool)
+        self.conduct = Conduct.blameless(n_nodes)
         self.to_ask: list[int] = []  # neighbours who could confirm what a suspect reads
-        self._probation = np.full(n_nodes, PROBATION)
-        self._sound_in_a_row = np.zeros(n_nodes, dtype=int)
-        self._stuck_after = envelope.stuck_after.copy()
-        self._latest = np.full(n_nodes, np.nan)
-        self._runs = np.zeros(n_nodes)
-        self._jumped = np.zeros(n_nodes, dtype=bool)  # to its latest value
+        self.all_jumped = False  # in this frame, out of their usual ranges
+        self.all_outside = False
         self._excursions = np.zeros(n_nodes)
         self._confirmed = np.zeros(n_nodes, dtype=bool)
         self._frame = 0
         self._heard_in = np.full(n_nodes, -np.inf)
         self._left_range_in = np.full(n_nodes, -np.inf)
 
-    def distrust(self, suspect: BoolArray) -> None:
-        """Take over suspects found earlier. They count as stuck until a reading differs."""
-        self.suspect |= suspect
-        may_stick = suspect & np.isfinite(self._stuck_after)
-        self._runs[may_stick] = self._stuck_after[may_stick]
+    @property
+    def suspect(self) -> BoolArray:
+        return self.conduct.suspect
 
-    def reject(self, nodes: IntArray, readings: FloatArray) -> BoolArray:
-        """Which of a frame's readings are faults."""
+    @property
+    def is_constant(self) -> BoolArray:
+        """The suspects that keep repeating one value."""
+        return self.conduct.suspect & (self.conduct.runs > 1)
+
+    def distrust(self, suspect: BoolArray, latest: FloatArray) -> None:
+        """Take over suspects found in a history. They count as stuck until a reading differs."""
+        conduct, limits = self.conduct, self._envelope.stuck_after
+        conduct.suspect |= suspect
+        conduct.latest[suspect] = latest[suspect]
+        conduct.runs[suspect] = np.nan_to_num(limits[suspect], posinf=1)
+
+    def screen(
+        self, nodes: IntArray, readings: FloatArray, ordinary: FloatArray, offsets: Offsets
+    ) -> tuple[BoolArray, BoolArray]:
+        """Which readings are wild, and which stuck, given their ordinary estimates."""
         self._frame += 1
+        self.all_jumped = self.all_outside = False
         if not nodes.size:
-            return np.zeros(0, dtype=bool)
-        wild, stuck = self._wild(nodes, readings), self._stuck(nodes, readings)
-        faulty = wild | stuck
-        if faulty.any() or self.suspect.any():
-            for position in np.flatnonzero(faulty & ~self.suspect[nodes]):
-                self._accuse(nodes[position], readings[position], bool(wild[position]))
-            self._sound_in_a_row[nodes] = np.where(faulty, 0, self._sound_in_a_row[nodes] + 1)
-            self._clear(np.flatnonzero(self.suspect & (self._sound_in_a_row >= self._probation)))
-        return faulty
+            return np.zeros(0, dtype=bool), np.zeros(0, dtype=bool)
+        conduct, reach = self.conduct, self._envelope.reach[nodes]
+        shifts = offsets.sizes[nodes]
+        leaps = (
+            np.minimum(np.abs(readings - ordinary), np.abs(readings - ordinary - shifts)) / reach
+        )
+        repeated = readings == conduct.latest[nodes]
+        conduct.jumped[nodes] = np.where(repeated, conduct.jumped[nodes], leaps > 1)
+        # A sensor that moves with the others again, at a new level, is judged from there.
+        steady = (offsets.ages[nodes] > 1) & (offsets.wander[nodes] < (STEADY * reach) ** 2)
+        steady &= ~conduct.jumped[nodes] & (np.abs(readings - ordinary - shifts) < reach)
+        abrupt = leaps > self._envelope.limit / 2
+        wild = self._wild(nodes, readings - shifts * steady, ordinary, abrupt, repeated)
+        return wild, self._stuck(nodes, readings, repeated)
 
-    def parked_at(self) -> FloatArray:
-        """The values of the suspects that jumped to a plausible constant, and NaN for the rest.
+    def judge(self, nodes: IntArray, wild: BoolArray, stuck: BoolArray) -> None:
+        conduct, faulty = self.conduct, wild | stuck
+        if faulty.any() or conduct.suspect.any():
+            for position in np.flatnonzero(faulty & ~conduct.suspect[nodes]):
+                self._accuse(nodes[position], bool(wild[position]))
+            conduct.sound_in_a_row[nodes] = np.where(faulty, 0, conduct.sound_in_a_row[nodes] + 1)
+            proven = conduct.sound_in_a_row >= conduct.probation
+            self._clear(np.flatnonzero(conduct.suspect & proven))
 
-        A frozen sensor keeps the value that it had. One that jumps and then holds still may well
-        be right: a pump is off, or a gauge is at the end of its scale.
+    def estimates(self, estimate: Estimate, offsets: Offsets) -> tuple[FloatArray, FloatArray]:
+        """Values and doubts, such that a suspect's interval reaches what it last read.
+
+        It is followed once it has given two consistent readings that differ. A frozen sensor keeps
+        the value that it had, but one that jumps and then holds still may well be right: a pump is
+        off, or a gauge is at the end of its scale.
         """
-        plausible = np.abs(self._excursions) <= self._envelope.limit
-        parked = self.suspect & self._jumped & plausible & (self._runs >= self._stuck_after)
-        return np.where(parked, self._latest, np.nan)
+        conduct, latest = self.conduct, self.conduct.latest
+        plausible = (np.abs(self._envelope.excursions(latest)) <= self._envelope.limit) | (
+            latest == 0
+        )
+        constant = self.is_constant
+        followed = ~conduct.suspect | (~constant & (offsets.ages > 1)) | np.isnan(latest)
+        held = ~followed & constant & conduct.jumped & plausible
+        values = np.where(followed, estimate.values, np.where(held, latest, estimate.ordinary))
+        other = np.where(held, estimate.ordinary, latest)
+        reaching = np.nan_to_num(((other - values) / REACHED_AT) ** 2) * conduct.suspect
+        return values, reaching + np.where(followed, estimate.doubts, 0)
 
-    def _wild(self, nodes: IntArray, readings: FloatArray) -> BoolArray:
+    def _wild(
+        self,
+        nodes: IntArray,
+        readings: FloatArray,
+        ordinary: FloatArray,
+        abrupt: BoolArray,
+        repeated: BoolArray,
+    ) -> BoolArray:
         envelope = self._envelope
         excursions = envelope.excursions(readings, nodes)
         sizes = np.abs(excursions)
@@ -75,19 +145,28 @@ class FaultWatch:
         self._left_range_in[nodes[outside & ~were_outside]] = self._frame
         self._excursions[nodes], self._heard_in[nodes] = excursions, self._frame
         self._confirmed[nodes] &= outside
-        wild: BoolArray = sizes > envelope.limit
-        if wild.any():
-            # When the whole network has moved, as with the seasons, the limit moves with it.
-            wild &= sizes > envelope.limit * 1.5 * np.sort(sizes)[(len(sizes) - 1) // 2]
-            for node in nodes[wild & ~self._confirmed[nodes]]:
-                self._confirmed[node] = self._has_witnesses(node)
-            wild &= ~self._confirmed[nodes]
-        return wild
+        far: BoolArray = sizes > envelope.limit
+        if not far.any():
+            return far
+        scale = np.abs(ordinary) + envelope.limit * envelope.reach[nodes]
+        absurd = np.abs(readings) > ABSURD * scale
+        trusted = ~self.suspect[nodes]
+        quorum = max(WITNESSES, NEARLY_ALL * trusted.sum())
+        self.all_outside = bool(outside[trusted].sum() >= quorum)
+        # When the whole network has moved, as with the seasons, the limit moves with it.
+        if self.all_outside:
+            self.all_jumped = (abrupt & trusted & ~absurd).sum() >= quorum
+            return absurd | (far & ~trusted)
+        wild = far & (sizes > envelope.limit * 1.5 * lower_median(sizes) * (len(sizes) > 1))
+        for node in nodes[wild & ~self._confirmed[nodes]]:
+            self._confirmed[node] = self._has_witnesses(node)
+        unexplained = abrupt | (repeated & self.conduct.jumped[nodes])
+        return np.asarray((wild & ~self._confirmed[nodes]) | (far & unexplained))
 
     def _has_witnesses(self, node: int) -> bool:
         """Whether others went as far the same way: its neighbours, or any at the same moment."""
         alike = self._excursions / self._excursions[node] >= 0.5
-        alike &= (self._frame - self._heard_in <= TESTIMONY) & (self._runs < SHORTEST_STUCK)
+        alike &= (self._frame - self._heard_in <= TESTIMONY) & (self.conduct.runs < SHORTEST_STUCK)
         alike[node] = False
         if alike.sum() < WITNESSES:
             return False
@@ -95,15 +174,13 @@ class FaultWatch:
         related[self._neighbours(node)] = True
         return bool((alike & related).sum() >= WITNESSES)
 
-    def _stuck(self, nodes: IntArray, readings: FloatArray) -> BoolArray:
-        repeated = (readings == self._latest[nodes]) | np.isnan(self._latest[nodes])
-        limits = self._stuck_after[nodes]
+    def _stuck(self, nodes: IntArray, readings: FloatArray, repeated: BoolArray) -> BoolArray:
+        conduct = self.conduct
+        limits = self._envelope.stuck_after[nodes] * conduct.patience[nodes]
         # A run that ends by itself may have been a habit, so the next may be longer.
-        self._stuck_after[nodes[~repeated & (self._runs[nodes] >= limits)]] *= 2
-        jumped = np.abs(readings - self._latest[nodes]) > self._envelope.reach[nodes]
-        self._jumped[nodes] = jumped | (repeated & self._jumped[nodes])
-        self._runs[nodes] = runs = self._runs[nodes] * repeated + 1
-        self._latest[nodes] = readings
+        conduct.patience[nodes[~repeated & (conduct.runs[nodes] >= limits)]] *= 2
+        conduct.runs[nodes] = runs = conduct.runs[nodes] * repeated + 1
+        conduct.latest[nodes] = readings
         stuck: BoolArray = runs >= limits
         if stuck.any():
             # When many hold still at once, it is the world that does.
@@ -118,19 +195,20 @@ class FaultWatch:
         neighbours: IntArray = self._links.indices[row][np.argsort(-self._links.data[row])]
         return neighbours
 
-    def _accuse(self, node: int, reading: float, wild: bool) -> None:
+    def _accuse(self, node: int, wild: bool) -> None:
         self.suspect[node] = True
-        name = self._journal.names([node])
+        name, reading = self._journal.names([node]), self.conduct.latest[node]
         if wild:
             self.to_ask += self._neighbours(node)[: 2 * WITNESSES].tolist()
-            message = f"{name} reads {reading:g}, far from its past, and no others confirm it"
+            message = f"{name} reads {reading:g}, far from its past, and is not confirmed"
         else:
             message = f"{name} is stuck at {reading:g}"
         self._journal.note(EventKind.SUSPECT, message, [node])
 
     def _clear(self, nodes: IntArray) -> None:
         if nodes.size:
-            self.suspect[nodes] = False
-            self._probation[nodes] = np.minimum(2 * self._probation[nodes], LONGEST_PROBATION)
+            conduct = self.conduct
+            conduct.suspect[nodes] = False
+            conduct.probation[nodes] = np.minimum(2 * conduct.probation[nodes], LONGEST_PROBATION)
             message = f"the readings of {self._journal.names(nodes)} are plausible again"
             self._journal.note(EventKind.RECOVERED, message, nodes)

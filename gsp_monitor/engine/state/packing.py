@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from gsp_monitor.arrays import IntArray
+
 Arrays = dict[str, NDArray[Any]]
 T = TypeVar("T")
 
@@ -42,3 +44,15 @@ def unpack(name: str, kind: type[T], arrays: Mapping[str, NDArray[Any]]) -> T:
             array = array.astype(np.intp) if array.dtype.kind == "i" else array.copy()
             values[field] = array if array.ndim else array.item()
     return kind(**values)
+
+
+def unpack_columns(
+    name: str, records: Any, arrays: Mapping[str, NDArray[Any]], columns: IntArray
+) -> None:
+    """Fill in a dataclass of arrays by sensor. What is not stored, or has no column, is left."""
+    for field in fields(records):
+        if (stored := arrays.get(f"{name}.{field.name}")) is None:
+            continue
+        if stored.ndim:
+            stored = np.where(columns >= 0, stored[..., columns], getattr(records, field.name))
+        setattr(records, field.name, stored if stored.ndim else stored.item())

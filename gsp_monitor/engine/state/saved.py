@@ -14,7 +14,7 @@ from gsp_monitor.engine.learning.fit import Fit
 from gsp_monitor.engine.learning.learner import Learner
 from gsp_monitor.engine.monitor import Monitor
 from gsp_monitor.engine.outputs import FrameResult, Phase
-from gsp_monitor.engine.state.packing import Arrays, pack, unpack
+from gsp_monitor.engine.state.packing import Arrays, pack, unpack, unpack_columns
 from gsp_monitor.model.history import History
 
 Stored = Mapping[str, NDArray[Any]]
@@ -39,20 +39,37 @@ def export(monitor: Monitor) -> Arrays:
     state = {
         "nodes": np.array(json.dumps(monitor.examiner.network.nodes)),
         "period": np.array(monitor.examiner.settings.period),
-        "last_heard": monitor.last_heard,
+        "last_heard": monitor.listener.last_heard,
     }
+    for name, records in _records(monitor).items():
+        state |= pack(name, records)
     if latest := monitor.latest:
         state |= pack("latest", _Latest(latest.time, latest.values, latest.stddev))
     if learner := monitor.learner:
         state |= pack("learning", learner.archive.history()) | pack("snapshots", learner.snapshots)
+        state |= pack("concluded", learner.concluded) | pack("suspects", learner.suspects)
     if sampler := monitor.sampler:
         allowance = sampler.allowance
         running = _Running(
             allowance.audits, allowance.balance, sampler.drift.relearns, sampler.faults.suspect
         )
+        fitted_for = monitor.fitted_for or json.dumps(_fitted_for(monitor))
         state |= pack("fit", sampler.fit) | pack("history", monitor.history)
-        state |= pack("running", running) | pack("fitted_for", json.dumps(_fitted_for(monitor)))
+        state |= pack("running", running) | pack("fitted_for", fitted_for)
     return state
+
+
+def _records(monitor: Monitor) -> dict[str, object]:
+    """What is known of each sensor. The last axis of every array is the sensors'."""
+    listener, sampler = monitor.listener, monitor.sampler
+    records: dict[str, object] = {
+        "reports": listener.reports,
+        "habits": listener.habits,
+        "timetable": listener.timetable,
+    }
+    if sampler:
+        records |= {"conduct": sampler.faults.conduct, "offsets": sampler.estimator.tracker.offsets}
+    return records
 
 
 def restore(monitor: Monitor, state: Stored) -> list[str]:
@@ -81,7 +98,7 @@ def _restore(monitor: Monitor, state: Stored) -> list[str]:
         stored = unpack(name, History, state)
         return History(stored.times, settings.in_range(present(stored.frames)))
 
-    monitor.last_heard = present(state["last_heard"])
+    monitor.listener.last_heard = present(state["last_heard"])
     if "latest.time" in state:
         latest, nobody = unpack("latest", _Latest, state), np.zeros(len(nodes), dtype=bool)
         values, stddev = present(latest.values), present(latest.stddev)
@@ -90,31 +107,51 @@ def _restore(monitor: Monitor, state: Stored) -> list[str]:
         )
         monitor.journal.time = latest.time
     if "fitted_for" in state:
-        discarded += _restore_model(monitor, state, history("history"))
-    if "snapshots" in state:
-        learner = Learner(monitor.examiner, monitor.journal, monitor.history or None)
+        same_nodes = list(stored_nodes) == list(nodes)
+        discarded += _restore_model(monitor, state, history("history"), same_nodes)
+    for name, records in _records(monitor).items():
+        unpack_columns(name, records, state, columns)
+    monitor.listener.resume(monitor.journal.time + settings.period)
+    if monitor.sampler:
+        monitor.begin_sampling(monitor.sampler, anew=True)
+    if "snapshots" in state and not (monitor.learner and monitor.learner.concluded):
+        learner = Learner(monitor.examiner, monitor.history or None)
         learner.extend(history("learning"))
         learner.snapshots += state["snapshots"].item() - len(state["learning.times"])
+        learner.concluded = bool(state.get("concluded", False))
+        if "suspects" in state:
+            learner.suspects = learner.reported = present(state["suspects"]) == 1
         monitor.resume_learning(learner)
+    monitor.ask_for_work()
     return discarded
 
 
-def _restore_model(monitor: Monitor, state: Stored, history: History) -> list[str]:
-    before = json.loads(state["fitted_for"].item())
+def _restore_model(
+    monitor: Monitor, state: Stored, history: History, same_nodes: bool
+) -> list[str]:
+    fitted_for = state["fitted_for"].item()
+    before = json.loads(fitted_for)
     changed = [
         key for key, value in _fitted_for(monitor).items() if before.get(key, value) != value
     ]
-    if not changed:
+    reason = f"because {', '.join(changed)} changed"
+    if changed and (~np.isnan(history.frames)).any(axis=1).sum() < 2:
+        return [f"the model and the snapshots, {reason}"]
+    if same_nodes:
         running = unpack("running", _Running, state)
-        sampler = monitor.adopt(unpack("fit", Fit, state), history, running.suspect)
+        sampler = monitor.adopt(unpack("fit", Fit, state), history)
+        sampler.faults.distrust(running.suspect, history.frames[-1])
         sampler.allowance.audits, sampler.allowance.balance = running.audits, running.balance
         sampler.drift.relearns = running.relearns
+    if not changed:
         return []
-    reason = f"because {', '.join(changed)} changed"
-    if (~np.isnan(history.frames)).any(axis=1).sum() < 2:
-        return [f"the model and the snapshots, {reason}"]
-    monitor.sample_from(history, monitor.examiner.study(history))
-    return [f"the model, {reason}; a new one was fitted to the {len(history)} saved snapshots"]
+    if monitor.learner:
+        monitor.learner.extend(history)
+        monitor.learner.concluded = True
+    else:
+        monitor.fitted_for = fitted_for
+        monitor.refit(history)
+    return [f"the model, {reason}; a new one is being fitted to the {len(history)} saved snapshots"]
 
 
 def _fitted_for(monitor: Monitor) -> dict[str, str]:

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gsp_monitor.arrays import FloatArray, IntArray
+from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
 from gsp_monitor.text.limits import MAX_CELLS
 from gsp_monitor.text.periods import round_period
 from gsp_monitor.text.remarks import Remarks
 
 # Unix times are this exact as float64, so 0.3 s falls in the fourth frame of 0.1 s.
 TIME_RESOLUTION = 1e-6
+SAID_OFFLINE = -np.inf  # in place of a value
 
 
 @dataclass(frozen=True)
@@ -25,8 +26,8 @@ class Readings:
 
 def to_frames(
     readings: Readings, n_nodes: int, period: float | None, remarks: Remarks
-) -> tuple[FloatArray, FloatArray]:
-    """The frames' times and values. A node's earliest reading in a frame is the one kept."""
+) -> tuple[FloatArray, FloatArray, BoolArray | None]:
+    """The frames' times, each node's last reading in them, and who ended them offline."""
     if readings.nodes is None:
         if (back := np.flatnonzero(np.diff(readings.times) < 0)).size:
             remarks.note("the time goes back, so the rows were sorted", readings.lines[back[0] + 1])
@@ -36,19 +37,25 @@ def to_frames(
             f"of {period:g} s; set input.period in the configuration for another length"
         )
     times, frames = _assign_frames(readings, n_nodes, period, remarks)
-    values = np.full((len(times), n_nodes), np.nan)
-    order = np.argsort(readings.times, kind="stable")
-    if readings.nodes is None:
-        dropped = _fill_rows(values, frames, readings.values, order)
-    else:
-        dropped = _fill_cells(values, frames * n_nodes + readings.nodes, readings.values, order)
+    order = np.argsort(readings.times, kind="stable")[::-1]
+
+    def filled(rows: FloatArray) -> tuple[FloatArray, IntArray]:
+        values = np.full((len(times), n_nodes), np.nan)
+        if readings.nodes is None:
+            return values, _fill_rows(values, frames, rows, order)
+        return values, _fill_cells(values, frames * n_nodes + readings.nodes, rows, order)
+
+    rows, offline = readings.values, None
+    if (said := rows == SAID_OFFLINE).any():
+        rows, offline = np.where(said, np.nan, rows), filled(rows)[0] == SAID_OFFLINE
+    values, dropped = filled(rows)
     if dropped.size:
         remarks.note(
-            "a sensor has a second reading in one frame; kept the first",
+            "a sensor has a later reading in the same frame; kept the last",
             readings.lines[dropped].min(),
             count=dropped.size,
         )
-    return times, values
+    return times, values, offline
 
 
 def _assign_frames(
@@ -76,7 +83,7 @@ def _check_size(n_frames: int, n_nodes: int, readings: Readings, remarks: Remark
 
 def _fill_rows(values: FloatArray, frames: IntArray, rows: FloatArray, order: IntArray) -> IntArray:
     """Fills `values`, and returns the rows that lost a reading."""
-    opens_frame = np.diff(frames[order], prepend=-1) > 0
+    opens_frame = np.diff(frames[order], prepend=-1) != 0
     values[frames[order[opens_frame]]] = rows[order[opens_frame]]
     dropped = []
     for row in order[~opens_frame]:

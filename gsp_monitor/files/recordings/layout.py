@@ -4,11 +4,11 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from gsp_monitor.config.tables import TableOptions, how_to_set
+from gsp_monitor.config.tables import TableOptions
 from gsp_monitor.files.tables.cells import is_missing, is_number
 from gsp_monitor.files.tables.delimited import NODE_KEYS, Row, column_key, find_column
 from gsp_monitor.files.tables.times import looks_like_time
-from gsp_monitor.text.remarks import Remarks, listing, quoted
+from gsp_monitor.text.remarks import Remarks, how_to_set, listing, quoted
 
 # Keys as column_key() gives them, the most telling first.
 TIME_KEYS = (

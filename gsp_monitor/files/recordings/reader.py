@@ -5,17 +5,17 @@ from pathlib import Path
 import numpy as np
 
 from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
-from gsp_monitor.config.tables import NO_OPTIONS, TableOptions, how_to_set
+from gsp_monitor.config.tables import NO_OPTIONS, TableOptions
 from gsp_monitor.engine.inputs import Network, Recording
 from gsp_monitor.errors import InputError
-from gsp_monitor.files.recordings.frames import Readings, to_frames
+from gsp_monitor.files.recordings.frames import SAID_OFFLINE, Readings, to_frames
 from gsp_monitor.files.recordings.layout import is_header
 from gsp_monitor.files.recordings.rows import RecordingRows
 from gsp_monitor.files.tables.delimited import parse_table
 from gsp_monitor.files.tables.times import read_times
 from gsp_monitor.text.decoding import decode_any, read_bytes
 from gsp_monitor.text.limits import MAX_RECORDING_BYTES
-from gsp_monitor.text.remarks import Remarks, listing, quoted
+from gsp_monitor.text.remarks import Remarks, how_to_set, listing, quoted
 
 # A row of units, a total or a torn line is skipped. More than this is a misread column.
 TOLERATED_ROWS = 3
@@ -36,6 +36,7 @@ def read_recording(
     values = np.asarray(rows.values) if rows.is_long else np.reshape(rows.values, (len(lines), -1))
     times = _row_times(rows, lines, options, remarks)
     is_sensor = _find_sensors(rows, values, nodes, remarks)
+    values.flat[np.asarray(rows.offline, dtype=np.intp)] = SAID_OFFLINE
     keep = ~np.isnan(times)
     if nodes is None:
         readings = Readings(lines[keep], times[keep], values[np.ix_(keep, is_sensor)], None)
@@ -43,11 +44,11 @@ def read_recording(
         keep &= is_sensor[nodes]
         renumbered = np.cumsum(is_sensor, dtype=np.intp) - 1
         readings = Readings(lines[keep], times[keep], values[keep], renumbered[nodes[keep]])
-    if np.isnan(readings.values).all():
+    if not np.isfinite(readings.values).any():
         raise remarks.error("has no row with both a time and a reading; check the export")
     names = tuple(node for node, number in rows.node_numbers.items() if is_sensor[number])
-    frame_times, frames = to_frames(readings, len(names), period, remarks)
-    return Recording(names, frame_times, frames, remarks.notes)
+    frame_times, frames, offline = to_frames(readings, len(names), period, remarks)
+    return Recording(names, frame_times, frames, remarks.notes, offline)
 
 
 def select_nodes_of(recording: Recording, network: Network) -> Recording:
@@ -59,15 +60,18 @@ def select_nodes_of(recording: Recording, network: Network) -> Recording:
             f"the recording's ids ({listing(recording.nodes)}) are not the network's "
             f"({listing(network.nodes)}); spell them alike in both"
         )
-    values = recording.values[:, [columns.get(node, 0) for node in network.nodes]]
-    values[:, [node not in columns for node in network.nodes]] = np.nan
+    order = [columns.get(node, 0) for node in network.nodes]
+    present = np.array([node in columns for node in network.nodes])
+    values = np.ascontiguousarray(recording.values[:, order])
+    values[:, ~present] = np.nan
+    offline = None if recording.offline is None else recording.offline[:, order] & present
     notes = list(recording.notes)
     if absent:
         notes.append(f"in the network, but not in the recording: {listing(absent)}")
     known = set(network.nodes)
     if extra := [node for node in recording.nodes if node not in known]:
         notes.append(f"in the recording, but not in the network, so left out: {listing(extra)}")
-    return Recording(network.nodes, recording.times, np.ascontiguousarray(values), tuple(notes))
+    return Recording(network.nodes, recording.times, values, tuple(notes), offline)
 
 
 def _row_times(

@@ -6,14 +6,15 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
-from gsp_monitor.config.tables import TableOptions, how_to_set
+from gsp_monitor.config.tables import TableOptions
 from gsp_monitor.files.recordings.layout import Layout, find_layout, is_header
 from gsp_monitor.files.tables.cells import NumberReader, read_id
 from gsp_monitor.files.tables.delimited import SAMPLE_ROWS, Row, Table
 from gsp_monitor.text.limits import MAX_CELLS, MAX_NODES, TOO_MANY_NODES
-from gsp_monitor.text.remarks import listing, quoted
+from gsp_monitor.text.remarks import how_to_set, listing, quoted
 
 INFLUX_ERROR_HEADER = ["", "error", "reference"]
+OFFLINE = frozenset({"unavailable", "unknown", "offline"})
 
 
 class RecordingRows:
@@ -34,6 +35,7 @@ class RecordingRows:
         self.stamp_numbers: dict[str, int] = {}
         self.lines, self.stamps, self.nodes = array("l"), array("l"), array("l")
         self.values = array("d")
+        self.offline = array("l")  # positions in `values` at which a device said that it was
         self.texts: Counter[int] = Counter()  # by node, the cells that are not numbers
         self.first_text: dict[int, tuple[int, str]] = {}
         if self.is_long:
@@ -63,6 +65,9 @@ class RecordingRows:
                 for node_number, number in enumerate(numbers):
                     if number is None:
                         self._count_text(node_number, cells[columns[node_number]], row.line)
+            if not OFFLINE.isdisjoint(cells):
+                first = len(self.values)
+                self.offline.extend(first + n for n, c in enumerate(columns) if cells[c] in OFFLINE)
             self._add(row, layout, [math.nan if number is None else number for number in numbers])
 
     def _collect_long(self) -> None:
@@ -74,6 +79,8 @@ class RecordingRows:
             cell = row.cell(layout.values[0])
             if (number := self._numbers.read(cell, row.line)) is None:
                 self._count_text(node, cell, row.line)
+            if cell in OFFLINE:
+                self.offline.append(len(self.values))
             self.nodes.append(node)
             self._add(row, layout, [math.nan if number is None else number])
         self._check_fields()

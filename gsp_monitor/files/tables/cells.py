@@ -5,8 +5,8 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from gsp_monitor.config.tables import DecimalMark, how_to_set
-from gsp_monitor.text.remarks import Remarks, quoted
+from gsp_monitor.config.tables import DecimalMark
+from gsp_monitor.text.remarks import Remarks, how_to_set, quoted
 
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "nat", "null", "none", "nil"}

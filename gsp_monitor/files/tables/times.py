@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gsp_monitor.arrays import FloatArray
-from gsp_monitor.config.tables import DateOrder, TableOptions, how_to_set
-from gsp_monitor.text.remarks import Remarks, quoted
+from gsp_monitor.config.tables import DateOrder, TableOptions
+from gsp_monitor.text.remarks import Remarks, how_to_set, quoted
 from gsp_monitor.text.times import MILLISECONDS_FROM, both_passes, iso_moment
 
 MONTH_NAMES = (

@@ -84,5 +84,13 @@ class Inbox:
             return messages
         messages = self.waiting[:TAKE_BATCH]
         del self.waiting[:TAKE_BATCH]
-        self._bytes -= sum(len(each[0]) + len(each[1]) + MESSAGE_OVERHEAD for each in messages)
+        self._bytes -= _size_of(messages)
         return messages
+
+    def put_back(self, messages: list[Message]) -> None:
+        self.waiting[:0] = messages
+        self._bytes += _size_of(messages)
+
+
+def _size_of(messages: list[Message]) -> int:
+    return sum(len(each[0]) + len(each[1]) + MESSAGE_OVERHEAD for each in messages)

@@ -44,10 +44,10 @@ class BrokerLink:
         """The broker has answered every subscription and taken every message."""
         return bool(self._subscriptions and self._subscriptions.settled and not self._outbox.queued)
 
-    def exchange(self, timeout: float) -> bool:
+    def exchange(self, timeout: float, *, read: bool = True) -> bool:
         """Wait and move bytes. Returns whether the connection came, went or was replaced."""
         changed = self.reconnector.session is not self._session
-        self.reconnector.exchange(0 if changed or self._outbox.can_send else timeout)
+        self.reconnector.exchange(0 if changed or self._outbox.can_send else timeout, read)
         session = self.reconnector.session
         if session is self._session:
             return False

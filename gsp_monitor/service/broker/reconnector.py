@@ -2,7 +2,7 @@
 
 The working loop reads and writes the socket itself, so a message costs no lock and wakes no
 thread. The network thread does what may block or must not wait: it connects, and it stands in at
-the socket while the loop fits a model or writes to disk.
+the socket while the loop reads or writes files.
 """
 
 import hashlib
@@ -105,26 +105,22 @@ class Reconnector:
         session = self._session
         return session if session and session.accepted_at and not session.ended else None
 
-    def exchange(self, timeout: float) -> None:
+    def exchange(self, timeout: float, read: bool) -> None:
         """Wait for the socket, the alarm or the timeout, and then move what can be moved."""
         session = self._session
         if session and session.ended:
             session = None
             self._attention.set()
         # A ping is sent only from here, and the broker allows it half a keepalive of delay.
-        self._alarm.wait(session, min(timeout, self._mqtt.keepalive / 4))
+        self._alarm.wait(session if read else None, min(timeout, self._mqtt.keepalive / 4))
         if session:
-            session.pump(LOOP_BATCH)
+            session.pump(LOOP_BATCH if read else 0)
 
     @contextmanager
-    def unattended(self, *, seldom_slow: bool = False) -> Iterator[None]:
-        """For slow work. Inside, the caller must leave the session and the inbox alone.
-
-        With `seldom_slow` the network thread is not woken, and stands in after its next look.
-        """
+    def unattended(self) -> Iterator[None]:
+        """For slow work. Inside, the caller must leave the session and the inbox alone."""
         self._away = True
-        if not seldom_slow:
-            self._attention.set()
+        self._attention.set()
         try:
             yield
         finally:

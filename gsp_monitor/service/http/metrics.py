@@ -75,6 +75,8 @@ def _learning(view: LiveView) -> Iterator[_Family]:
     phases = {phase.value: phase is status.phase for phase in Phase}
     yield _Family("phase", "1 for the current phase.", phases, "phase")
     yield _Family("snapshots", "Frames learned from.", status.snapshots)
+    yield _Family("fitting", "1 while a model is being studied or fitted.", status.fitting)
+    yield _Family("fit_failures_total", "Fits that ended without a result.", view.fit_failures)
     yield _Family("support_margin", "Above 1 the support is proven exact.", status.margin)
     yield _Family("bandwidth", "Graph frequencies in the support.", status.bandwidth)
     yield _Family("nodes", "Sensors in the network.", len(view.network.nodes))

@@ -8,10 +8,6 @@ import time
 from gsp_monitor.service.process.logs import log
 from gsp_monitor.text.remarks import printable
 
-LONGEST_BUSY_INTERVAL = 5.0
-# What a start, a reload or a stop is allowed from each `busy` on: systemd's default timeout.
-EXTENSION_USEC = 90_000_000
-
 
 class Notifier:
     def __init__(self) -> None:
@@ -20,8 +16,6 @@ class Notifier:
         self._status = ""
         self._watchdog_interval = _watchdog_timeout() / 2
         self.watchdog_due = 0.0 if math.isfinite(self._watchdog_interval) else math.inf
-        # The first `busy` may come two intervals into work that began just before a feed was due.
-        self.busy_interval = min(self._watchdog_interval / 4, LONGEST_BUSY_INTERVAL)
 
     def ready(self) -> None:
         self._send("READY=1")
@@ -41,10 +35,6 @@ class Notifier:
         if now >= self.watchdog_due:
             self.watchdog_due = now + self._watchdog_interval
             self._send("WATCHDOG=1")
-
-    def busy(self) -> None:
-        """Long work is making progress. May be called from any thread."""
-        self._send(f"WATCHDOG=1\nEXTEND_TIMEOUT_USEC={EXTENSION_USEC}")
 
     def _send(self, message: str) -> None:
         if not self._address:

@@ -1,0 +1,142 @@
+"""A frame's evidence in, and a value with an honest interval for every sensor out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
+from gsp_monitor.engine.frames.evidence import Evidence
+from gsp_monitor.engine.journal import Journal
+from gsp_monitor.engine.learning.fit import Fit
+from gsp_monitor.engine.outputs import EventKind
+from gsp_monitor.engine.sampling.faults import FaultWatch
+from gsp_monitor.engine.sampling.plateaus import Plateaus
+from gsp_monitor.model.bands import within_band
+from gsp_monitor.model.history import BREAK, History
+from gsp_monitor.model.surges import REACHED_AT
+from gsp_monitor.model.tracker import Estimate, Tracker
+
+# Readings that have all leapt out of their range may be nonsense for this many frames, and are not
+# held against the model.
+SURGE_ON_TRIAL = 30
+
+
+@dataclass(frozen=True)
+class Outcome:
+    values: FloatArray  # (N,) like the next three, as if no sensor had been read
+    stddev: FloatArray
+    suspect: BoolArray
+    expected_rmse: float | None
+    used: IntArray  # the sensors whose readings were believed
+    misses: FloatArray  # per reading, like the next two
+    miss_variances: FloatArray
+    scorable: BoolArray  # says something of the model's error
+
+
+class Estimator:
+    def __init__(self, fit: Fit, history: History, period: float, journal: Journal) -> None:
+        self._fit, self._period, self._journal = fit, period, journal
+        self.tracker = Tracker(fit.model)
+        self.faults = FaultWatch(fit.envelope, fit.spectrum.adjacency, journal)
+        self.time: float | None = None
+        self._plateaus = Plateaus(history.frames, fit.envelope)
+        self._values = fit.envelope.centre  # the last frame's estimates
+        self._narrowing: tuple[IntArray, FloatArray, FloatArray] | None = None
+
+    def start_from(self, time: float, values: FloatArray, stddev: FloatArray) -> None:
+        """Carry on from the last published frame."""
+        envelope = self._fit.envelope
+        ordinary = values - self.tracker.offsets.sizes
+        usable = self._fit.modelled & ~self.faults.suspect & ~np.isnan(stddev)
+        usable &= np.abs(envelope.excursions(ordinary)) <= envelope.limit
+        self.tracker.start_from(time, np.where(usable, values, np.nan), stddev**2)
+        self.tracker.advance()
+        self.time, self._values = time, np.where(usable, values, self._values)
+
+    def estimate(self, evidence: Evidence) -> Outcome:
+        fit, faults, tracker, time = self._fit, self.faults, self.tracker, evidence.time
+        self._cross_any_break(time)
+        heard = np.flatnonzero(~np.isnan(evidence.values))
+        readings = evidence.values[heard]
+        wild, stuck = faults.screen(heard, readings, tracker.forecast(time, heard), tracker.offsets)
+        self._plateaus.follow(heard, readings, ~wild)
+        parked = self._plateaus.parked[heard]
+        faults.judge(heard, wild & ~parked, stuck & ~parked)
+        known, faulty = fit.modelled[heard], wild | (stuck & ~parked)
+        estimate = tracker.observe(time, heard[known], readings[known], faulty[known])
+
+        used = heard[known & ~faulty]
+        ceilings = self._ceilings(used, evidence.values[used])
+        stddev = np.minimum(fit.calibration.stddev(estimate.variances), ceilings)
+        values, doubts = self._with_doubts(estimate, evidence)
+        if evidence.holding.any():
+            # The model was learned from held values, and so knows nothing of what they hide.
+            doubts = doubts + np.nan_to_num(evidence.widths**2 / 6, posinf=0) * np.isnan(
+                evidence.held
+            )
+        stddev = np.sqrt(stddev**2 + doubts)
+        self._values = values
+
+        # Nothing can check the estimate of a silent or suspect sensor.
+        checkable = fit.modelled & ~(faults.suspect | evidence.silent | evidence.asleep)
+        checkable[heard] = False
+        squares = fit.calibration.expected_squares(estimate.variances, ceilings) + doubts
+        if (banded := evidence.banded).size:
+            values, stddev = self._within_bands(values, stddev, evidence, banded)
+            squares[banded] = stddev[banded] ** 2
+        expected = float(np.sqrt(squares[checkable].mean())) if checkable.any() else None
+
+        suspect = faults.suspect.copy()
+        suspect[heard] |= faults.all_jumped
+        on_trial = (
+            faults.all_outside and tracker.surges.calm and tracker.surges.age < SURGE_ON_TRIAL
+        )
+        scorable = known & ~faulty & (not on_trial and not self._plateaus.is_common)
+        misses, variances = np.full((2, len(heard)), np.nan)
+        misses[known], variances[known] = estimate.misses, estimate.miss_variances
+        return Outcome(values, stddev, suspect, expected, used, misses, variances, scorable)
+
+    def advance(self) -> None:
+        """The part of a frame's work that can wait until it has been published."""
+        if self._narrowing and self.time is not None:
+            self.tracker.narrow(self.time, *self._narrowing)
+        self._narrowing = None
+        self.tracker.advance()
+
+    def _with_doubts(self, estimate: Estimate, evidence: Evidence) -> tuple[FloatArray, FloatArray]:
+        """Where there are two stories, publish the safer, with an interval that reaches both."""
+        values, doubts = estimate.values, estimate.doubts
+        if self.faults.suspect.any():
+            values, doubts = self.faults.estimates(estimate, self.tracker.offsets)
+        values, confined = self._plateaus.confine(values)
+        if self.faults.all_jumped:
+            message = "all sensors jumped at once; the others follow only if the next frame agrees"
+            self._journal.note(EventKind.NOTICE, message)
+        elif not evidence.outage:
+            return values, doubts + confined
+        # Without readings the model would drift to its mean, which nobody has seen happen.
+        return self._values, np.maximum(doubts, ((values - self._values) / REACHED_AT) ** 2)
+
+    def _within_bands(
+        self, values: FloatArray, stddev: FloatArray, evidence: Evidence, nodes: IntArray
+    ) -> tuple[FloatArray, FloatArray]:
+        nodes = nodes[~self.faults.suspect[nodes] & self._fit.modelled[nodes]]
+        inside, narrower = within_band(
+            values[nodes], stddev[nodes], evidence.held[nodes], evidence.widths[nodes]
+        )
+        kept = (narrower / np.maximum(stddev[nodes], narrower)) ** 2
+        self._narrowing = nodes, inside - values[nodes], kept
+        values, stddev = values.copy(), stddev.copy()
+        values[nodes], stddev[nodes] = inside, narrower
+        return self._plateaus.confine(values)[0], stddev
+
+    def _ceilings(self, nodes: IntArray, readings: FloatArray) -> FloatArray:
+        """Turbulence and restlessness multiply, and can go beyond any error that audits find."""
+        audited = self._fit.calibration.audit_rmse or 0.0
+        ordinary = readings - self.tracker.offsets.sizes[nodes]
+        return np.maximum(self._fit.envelope.widest_doubt(nodes, ordinary), 2 * audited)
+
+    def _cross_any_break(self, time: float) -> None:
+        if self.time is not None and (steps := (time - self.time) / self._period) > BREAK:
+            self.tracker.advance(round(steps) - 1)
+        self.time = time
