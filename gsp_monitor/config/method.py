@@ -9,6 +9,7 @@ from gsp_monitor.config.fields import Amount, ConfigPath, CountOrShare, Duration
 Operator = Literal["laplacian", "normalized", "adjacency"]
 Method = Literal["refined", "iterative"]
 Estimator = Literal["adaptive", "least_squares"]
+WayOfResting = Literal["unsubscribed", "slow", "on_change"]
 
 
 class GraphConfig(Section):
@@ -46,6 +47,8 @@ class SamplingConfig(Section):
     audit: CountOrShare | None = None
     budget: CountOrShare | None = None
     target_error: PositiveFloat | None = None
+    rest: WayOfResting | None = None
+    max_error: PositiveFloat | None = None
     method: Method = "refined"
     estimator: Estimator = "adaptive"
     pin: tuple[str, ...] = ()
@@ -68,6 +71,8 @@ class SamplingConfig(Section):
                 f"{' and '.join(given)} cannot be combined; "
                 "give sensors and audit, or budget, or target_error"
             )
+        if self.max_error and self.rest != "on_change":
+            raise ValueError("max_error limits the devices' thresholds; add rest: on_change")
         if both := sorted(set(self.pin) & set(self.exclude)):
             raise ValueError(f"{both[0]!r} is in both pin and exclude; take it out of one")
         return self

@@ -1,6 +1,6 @@
 """The engine as its drivers see it: readings and the time in, frames and subscriptions out."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from gsp_monitor.engine.frames.assembler import FrameAssembler
 from gsp_monitor.engine.inputs import PERIODIC, Network, OnChange, Recording, Settings
 from gsp_monitor.engine.learning.jobs import Findings, Job
 from gsp_monitor.engine.monitor import Monitor
-from gsp_monitor.engine.outputs import Event, FrameResult, Refusal, Status
+from gsp_monitor.engine.outputs import Event, FrameResult, Orders, Refusal, Status
 from gsp_monitor.engine.state import saved as saved_state
 from gsp_monitor.engine.status import status_of
 from gsp_monitor.model.devices import Pace
@@ -162,6 +162,20 @@ class Engine:
     def pace(self) -> Pace:
         """What the devices should be told now."""
         return self._monitor.next_request.pace
+
+    @property
+    def orders(self) -> Orders:
+        """What the devices should be set to now. It is a new object whenever that has changed."""
+        return self._monitor.rest.orders
+
+    def delivered(self, nodes: Sequence[int], interval: float, threshold: float) -> None:
+        """One command has gone out to the device of these sensors, with these settings."""
+        self._monitor.rest.delivered(np.array(nodes, dtype=np.intp), interval, threshold)
+
+    @property
+    def astray(self) -> BoolArray:
+        """The sensors whose traffic contradicts the threshold that was last delivered."""
+        return self._monitor.rest.astray
 
     @property
     def revision(self) -> int:

@@ -1,5 +1,6 @@
 """What the engine is given: the network, the settings, and recordings of it."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -34,6 +35,14 @@ class OnChange(NamedTuple):
 PERIODIC = OnChange()
 
 
+class ThresholdLimits(NamedTuple):
+    """The thresholds that the devices accept, in the sensors' unit."""
+
+    low: float = 0.0
+    high: float = math.inf
+    step: float = 0.0
+
+
 @dataclass(frozen=True)
 class Settings:
     period: float  # seconds per frame
@@ -45,6 +54,8 @@ class Settings:
     sampling: SamplingConfig = field(default_factory=SamplingConfig)
     # Seconds between the reports of a slowed sensor. When set, these reports are the audits.
     heartbeat: float | None = None
+    threshold_limits: ThresholdLimits = field(default_factory=ThresholdLimits)
+    commands_per_day: float = math.inf  # for each device
     learn_frames: int | None = None  # end the first learning after exactly this many frames
     fixed_recipe: Mapping[str, Any] = field(default_factory=dict)  # not to be tuned; for ablations
 

@@ -83,6 +83,14 @@ class FrameResult:
 
 
 @dataclass(frozen=True)
+class Orders:
+    """What each sensor's device should be set to. Zero in both asks for every reading."""
+
+    intervals: FloatArray  # seconds between reports, or between heartbeats if it has a threshold
+    thresholds: FloatArray  # in the sensors' unit; 0 for none
+
+
+@dataclass(frozen=True)
 class Status:
     phase: Phase
     waiting_for: str | None  # None while sampling
@@ -101,5 +109,8 @@ class Status:
     roles: tuple[Role, ...]  # per sensor
     last_heard: FloatArray  # per sensor, the time of its last frame; NaN if it never spoke
     share_not_needed: float  # of a frame's readings, lately; 0 while learning
+    orders: Orders | None = None  # as last delivered; None if devices are not commanded
+    widths: FloatArray | None = None  # per sensor, the band that its silence means; NaN for none
+    astray: BoolArray | None = None  # per sensor: its traffic contradicts the threshold delivered
     fitting: bool = False  # a study or a fit is under way
     fit_problem: str | None = None  # why the last one failed

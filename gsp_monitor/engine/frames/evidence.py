@@ -82,6 +82,10 @@ class Listener:
         standing: BoolArray = (self.holds > 0) & ~np.isnan(self._alive_at)
         return standing
 
+    @property
+    def widths(self) -> FloatArray:
+        return np.where(self.standing & np.isfinite(self._widths), self._widths, np.nan)
+
     def declare(self, node: int, on_change: OnChange) -> None:
         self.holds[node], self._deadbands[node] = on_change.hold, on_change.deadband or np.nan
 

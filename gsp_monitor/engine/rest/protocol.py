@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from gsp_monitor.arrays import BoolArray, IntArray
+from gsp_monitor.engine.outputs import Orders
 from gsp_monitor.model.audits import AuditRota
 from gsp_monitor.model.covariance import Covariance
 from gsp_monitor.model.devices import Pace
@@ -50,6 +51,11 @@ class Needs:
 
 
 class Rest(Protocol):
+    orders: Orders
+    astray: BoolArray
+
+    def delivered(self, nodes: IntArray, interval: float, threshold: float) -> None: ...
+
     @property
     def pace(self) -> Pace:
         """What the devices may be doing now. It says what their silence means, and until when."""

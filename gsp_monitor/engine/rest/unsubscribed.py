@@ -4,6 +4,7 @@ import numpy as np
 
 from gsp_monitor.arrays import BoolArray, IntArray
 from gsp_monitor.engine.inputs import Settings
+from gsp_monitor.engine.outputs import Orders
 from gsp_monitor.engine.rest.protocol import Needs, Request
 from gsp_monitor.model.devices import Pace
 from gsp_monitor.model.validation import Plan
@@ -24,6 +25,11 @@ class Unsubscribed:
         self._empty_frames = 0
         self._requests = 0
         self._unspent = 0  # readings that were asked for and, for lack of change, never sent
+        self.orders = Orders(np.zeros(n_nodes), np.zeros(n_nodes))
+        self.astray = np.zeros(n_nodes, dtype=bool)
+
+    def delivered(self, nodes: IntArray, interval: float, threshold: float) -> None:
+        pass
 
     def affordable(self, plan: Plan) -> Plan:
         return plan
