@@ -14,7 +14,6 @@ from gsp_monitor.engine.monitor import Monitor
 from gsp_monitor.engine.outputs import Event, FrameResult, Orders, Refusal, Status
 from gsp_monitor.engine.state import saved as saved_state
 from gsp_monitor.engine.status import status_of
-from gsp_monitor.model.devices import Pace
 
 # An audit is subscribed to this share of a period before its frame, at most this many seconds.
 # Any earlier would fetch its reading for the frame before, which nobody needs.
@@ -36,8 +35,9 @@ class Engine:
         self._frames = FrameAssembler(len(network.nodes), settings)
         self._declared = [settings.on_change] * len(network.nodes)
         self._lead = min(LEAD_SHARE * settings.period, LONGEST_LEAD)
+        self._commanded = settings.commanded
         self._now = 0.0
-        self._prepared = False
+        self._prepared = self._told = False
         self.prepare()
 
     def receive(
@@ -57,7 +57,7 @@ class Engine:
             self._declared[node] = on_change
             self._monitor.listener.declare(node, on_change)
         refusal = self._frames.add(node, value, now, time)
-        if on_change.hold and refusal is not Refusal.WRONG_CLOCK:
+        if (on_change.hold or self._commanded) and refusal is not Refusal.WRONG_CLOCK:
             self._monitor.listener.came_online(node)
             if refusal in (Refusal.LATE, Refusal.DUPLICATE) and self._frames.is_past(now, time):
                 self._monitor.listener.came_late(
@@ -156,26 +156,22 @@ class Engine:
 
     @property
     def needed(self) -> frozenset[int]:
-        return _indices(self._monitor.next_request.needed)
-
-    @property
-    def pace(self) -> Pace:
-        """What the devices should be told now."""
-        return self._monitor.next_request.pace
+        return _indices(self.orders.intervals == 0)
 
     @property
     def orders(self) -> Orders:
         """What the devices should be set to now. It is a new object whenever that has changed."""
-        return self._monitor.rest.orders
+        return self._monitor.rest.ledger.orders
 
     def delivered(self, nodes: Sequence[int], interval: float, threshold: float) -> None:
         """One command has gone out to the device of these sensors, with these settings."""
-        self._monitor.rest.delivered(np.array(nodes, dtype=np.intp), interval, threshold)
+        self._monitor.rest.ledger.delivered(np.array(nodes, dtype=np.intp), interval, threshold)
+        self._told = True
 
     @property
     def astray(self) -> BoolArray:
         """The sensors whose traffic contradicts the threshold that was last delivered."""
-        return self._monitor.rest.astray
+        return self._monitor.rest.ledger.astray
 
     @property
     def revision(self) -> int:
@@ -224,7 +220,9 @@ class Engine:
             self._monitor.listener.went_offline(offline & self._monitor.request.wanted)
 
     def _step(self, time: float, readings: FloatArray) -> FrameResult:
-        self._prepared = False
+        if self._told:
+            self._monitor.take_stock()
+        self._prepared = self._told = False
         return self._monitor.step(time, readings)
 
 

@@ -60,6 +60,11 @@ class Settings:
     fixed_recipe: Mapping[str, Any] = field(default_factory=dict)  # not to be tuned; for ablations
 
     @property
+    def commanded(self) -> bool:
+        """Whether devices are told anything."""
+        return self.sampling.rest != "unsubscribed" and bool(self.sampling.rest or self.heartbeat)
+
+    @property
     def accepted_range(self) -> tuple[float, float]:
         low, high = self.value_range or (-LARGEST_READING, LARGEST_READING)
         return max(low, -LARGEST_READING), min(high, LARGEST_READING)

@@ -51,6 +51,7 @@ class Monitor:
         self.share_not_needed = 0.0
         self.revision = 0
         self._sampled_frames = 0
+        self._coming = np.inf
         self._undigested: tuple[Evidence, FrameResult] | None = None
         self._newcomers: Newcomers | None = None
         self._silences = notices.Silences(n_nodes, self.journal)
@@ -90,11 +91,13 @@ class Monitor:
         self._retry_in = max(self._retry_in - 1, 0)
         if sampler := self.sampler:
             sampler.digest(result)
-            self._silences.follow(self.listener, sampler.fit.sampling_set)
+            members = sampler.fit.sampling_set
+            self._silences.follow(self.listener, members if self.rest.substitutes else members[:0])
         self._count_savings(result)
         self.last_request, self.request = self.request, self.next_request
         if sampler and not self.learner:
-            if sampler.drift.drifted and self.examiner.settings.learning.relearn:
+            may_relearn = self.examiner.settings.learning.relearn and self.rest.relearns
+            if may_relearn and sampler.drift.drifted:
                 notices.drift(self.journal, sampler.drift.excess)
                 sampler.drift.relearns += 1
                 self.relearn("the model no longer fits")
@@ -113,6 +116,7 @@ class Monitor:
         self.learner = Learner(self.examiner, self.history or None)
         self.job, self._refit, self._failures, self._retry_in = None, None, 0, 0
         self.next_request = Request.everyone(self.examiner.n_nodes)
+        self.rest.ledger.order(self.next_request.pace)
         self.share_not_needed, self._sampled_frames = 0.0, 0
         self.revision += 1
         self.journal.note(EventKind.PHASE, f"learning again from every sensor: {reason}")
@@ -120,6 +124,7 @@ class Monitor:
     def resume_learning(self, learner: Learner) -> None:
         self.learner, self._refit = learner, None
         self.request = self.next_request = Request.everyone(self.examiner.n_nodes)
+        self.rest.ledger.order(self.request.pace)
 
     def refit(self, history: History) -> None:
         """Ask for a model of this history, without waking anyone."""
@@ -185,12 +190,19 @@ class Monitor:
         self.next_request = sampler.request(after=self.request)
 
     def _record(self, evidence: Evidence) -> None:
-        listener, heard = self.listener, ~np.isnan(evidence.values)
+        listener, ledger = self.listener, self.rest.ledger
         if self.learner:
             self.learner.add(evidence.time, evidence.known)
+        if self.examiner.settings.commanded:
+            ledger.follow(evidence, *listener.steps_and_waits(evidence))
         listener.record(evidence, self.request.wanted)
-        self.rest.follow(self.request, self.next_request, heard, listener.connected)
-        listener.take_stock(self.rest.pace, evidence.time + self.examiner.settings.period)
+        self.rest.follow(self.request, self.next_request, evidence)
+        self.take_stock(evidence.time + self.examiner.settings.period)
+
+    def take_stock(self, time: float | None = None) -> None:
+        """Of what silence will mean in the coming frame."""
+        self._coming = self._coming if time is None else time
+        self.listener.take_stock(self.rest.ledger.pace, self._coming)
 
     def _count_savings(self, result: FrameResult) -> None:
         if not self.learner and result.measured.any():

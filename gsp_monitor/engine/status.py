@@ -34,9 +34,9 @@ def status_of(monitor: Monitor) -> Status:
         roles=_roles(monitor),
         last_heard=monitor.listener.last_heard.copy(),
         share_not_needed=monitor.share_not_needed,
-        orders=monitor.rest.orders if monitor.examiner.settings.heartbeat else None,
+        orders=monitor.rest.ledger.as_told if monitor.examiner.settings.commanded else None,
         widths=monitor.listener.widths,
-        astray=monitor.rest.astray.copy(),
+        astray=monitor.rest.ledger.astray,
         fitting=monitor.job is not None,
         fit_problem=monitor.fit_problem,
     )

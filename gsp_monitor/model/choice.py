@@ -23,7 +23,7 @@ class Preferences:
 
     allowed: BoolArray
     pinned: IntArray
-    costs: FloatArray
+    costs: FloatArray  # a sensor that often fails to report counts as dearer
 
 
 class _Remaining:

@@ -5,9 +5,9 @@ import numpy as np
 from gsp_monitor.model.choice import most_informative
 from gsp_monitor.model.filters import initial_belief
 from gsp_monitor.model.fitting import Fitter
+from gsp_monitor.model.lesson import Lesson
 from gsp_monitor.model.model import Recipe
 from gsp_monitor.model.tuning import MOST_FULL_NODES
-from gsp_monitor.model.validation import Lesson
 
 MOST_TESTED_FRAMES = 24
 # The frames just before a test resemble it most, which alone is worth about this factor.

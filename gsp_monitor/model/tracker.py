@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
+from gsp_monitor.model.bands import within_band
 from gsp_monitor.model.calibration import Z_95
 from gsp_monitor.model.covariance import Covariance
 from gsp_monitor.model.envelope import WITNESSES
@@ -25,6 +26,7 @@ SURPRISING = 16.0
 FORGOTTEN = 10
 # A reading this many times the expected one is no event that others could share.
 ABSURD = 100.0
+SWEEPS = 2  # of expectation propagation
 
 
 @dataclass(frozen=True)
@@ -134,16 +136,41 @@ class Tracker:
             miss_variances + foreseen_doubts,
         )
 
-    def narrow(self, time: float, nodes: IntArray, shifts: FloatArray, kept: FloatArray) -> None:
-        """Take in evidence that moved these estimates and left so much of their variances."""
-        belief = self._belief
-        variances, kept = belief.variances(nodes), np.clip(kept, 1e-3, 0.9)
-        shifts = shifts / self._slopes(
-            self.model.mean_at(time)[nodes] + belief.mean[nodes], variances
-        )
-        as_readings = belief.mean[nodes] + shifts / (1 - kept)
-        noise = self.model.noise[nodes] + variances * kept / (1 - kept)
-        self._belief = belief.given(nodes, as_readings, noise).belief
+    def confine(
+        self, time: float, nodes: IntArray, centres: FloatArray, widths: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """After `observe`: take in that these sensors are within bands. Returns values, variances.
+
+        By expectation propagation, in which each band stands as the reading that has its effect.
+        """
+        prior, recipe, level = self._belief, self.model.recipe, self._turbulence.level
+        mean, shifts = self.model.mean_at(time), self.offsets.forecast()[0]
+        apart = ~self.offsets.informative(nodes)
+        held = nodes[apart], centres[apart], widths[apart] ** 2 / 3
+        nodes, centres, widths = nodes[~apart], centres[~apart], widths[~apart]
+        low, high = (warp(centres - shifts[nodes] + side, recipe) for side in (-widths, widths))
+        centres, widths = (low + high) / 2 - mean[nodes], np.maximum((high - low) / 2, 1e-300)
+        noise = self.model.noise[nodes]
+        others, variances = prior.mean[nodes], prior.variances(nodes)
+        for sweep in range(SWEEPS):
+            inside, stddev = within_band(others, np.sqrt(variances * level), centres, widths)
+            kept = np.clip(stddev**2 / (variances * level), 1e-4, 0.95)
+            if sweep == 0:
+                # Silence is evidence of calm, without which only the large moves would count.
+                self._turbulence.calm_down(((inside - others) ** 2 + stddev**2) / variances)
+            readings, vagueness = (
+                others + (inside - others) / (1 - kept),
+                variances * kept / (1 - kept),
+            )
+            self._belief, misses, variances = prior.given(nodes, readings, noise + vagueness)
+            others, variances = readings - misses, np.maximum(variances - vagueness, noise)
+        values, all_variances = mean + self._belief.mean, self._belief.variances() * level
+        inside, stddev = within_band(others, np.sqrt(variances * level), centres, widths)
+        values[nodes], all_variances[nodes] = mean[nodes] + inside, stddev**2
+        all_variances *= self._slopes(values, all_variances) ** 2
+        values = unwarp(values, recipe) + shifts
+        values[held[0]], all_variances[held[0]] = held[1:]
+        return values, all_variances
 
     def outlook(self, time: float, planned: IntArray) -> Covariance:
         """The uncertainty in the frame after this one, if the planned readings come in."""

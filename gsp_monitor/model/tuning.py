@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from gsp_monitor.model.devices import Pace
 from gsp_monitor.model.history import BRIEF_HISTORY
+from gsp_monitor.model.lesson import Lesson
 from gsp_monitor.model.model import DAY, HARMONICS, Recipe
-from gsp_monitor.model.validation import Lesson, Plan, Validator
+from gsp_monitor.model.validation import Plan, Validator
 
 # Above this many sensors a full covariance costs too much per frame.
 MOST_FULL_NODES = 400
@@ -52,14 +54,16 @@ class Tuner:
         self._fixed = fixed
         self._exact = lesson.spectrum.noiseless and fixed.get("structure", "band") == "band"
 
-    def first_guess(self, plan: Plan) -> Recipe:
+    def plain_recipe(self) -> Recipe:
+        small = self._lesson.filled.shape[1] <= MOST_FULL_NODES
+        return self._with(Recipe("full" if small else "principal"))
+
+    def first_guess(self, plan: Plan | Pace) -> Recipe:
         if self._exact:
             return self._with(BAND)
-        small = self._lesson.filled.shape[1] <= MOST_FULL_NODES
-        general = self._with(Recipe("full" if small else "principal"))
-        return self._better(general, [self._with(BAND)], plan, BAND_WINS_AT_ONCE)
+        return self._better(self.plain_recipe(), [self._with(BAND)], plan, BAND_WINS_AT_ONCE)
 
-    def recipe(self, start: Recipe, plan: Plan) -> Recipe:
+    def recipe(self, start: Recipe, plan: Plan | Pace) -> Recipe:
         if self._exact or start.least_squares:
             return start
         best = start
@@ -67,7 +71,7 @@ class Tuner:
             best = self._better(best, [self._with(best, root=True)], plan)
         if self._shows_days():
             best = self._better(best, [self._with(best, daily=True)], plan)
-        if best.structure == "full" and plan.audits:
+        if best.structure == "full" and (isinstance(plan, Pace) or plan.audits):
             best = self._better(best, [self._with(best, **UNRELATED)], plan)
         for name, rungs in (*LADDERS[best.structure].items(), ("persistence", PERSISTENCE)):
             best = self._climb(best, name, rungs, plan)
@@ -113,13 +117,19 @@ class Tuner:
         return replace(recipe, **{**settings, **self._fixed})
 
     def _better(
-        self, holder: Recipe, challengers: Iterable[Recipe], plan: Plan, gain: float = CLEAR_GAIN
+        self,
+        holder: Recipe,
+        challengers: Iterable[Recipe],
+        plan: Plan | Pace,
+        gain: float = CLEAR_GAIN,
     ) -> Recipe:
         best = min(challengers, key=lambda recipe: self.validator.rmse(recipe, plan))
         wins = self.validator.rmse(best, plan) < gain * self.validator.rmse(holder, plan)
         return best if wins else holder
 
-    def _climb(self, recipe: Recipe, name: str, rungs: tuple[float, ...], plan: Plan) -> Recipe:
+    def _climb(
+        self, recipe: Recipe, name: str, rungs: tuple[float, ...], plan: Plan | Pace
+    ) -> Recipe:
         """Move one setting along its ladder for as long as that clearly helps."""
         while name not in self._fixed:
             at = rungs.index(getattr(recipe, name))

@@ -8,6 +8,7 @@ GAIN = 0.3
 FULL_GAIN_READINGS = 8  # fewer in a frame have less than the full gain
 CLIP = 6.0
 CLIPPED_SHARE = 0.85  # of a heavy-tailed mean square, what survives that clip
+CALMING = 0.6
 LEAST = 1e-3
 RESTLESS_GAIN = 0.1
 RESTLESS_ABOVE = 2.0
@@ -33,3 +34,9 @@ class Turbulence:
         implied = np.maximum(current, 0) + excess / np.maximum(waited, 1)
         self.restlessness[nodes] = current + RESTLESS_GAIN * (implied - current)
         return np.maximum(self.level - gain * pulls, LEAST)
+
+    def calm_down(self, surprises: FloatArray) -> None:
+        """Take in the surprises expected of sensors that have stayed within their bands."""
+        if surprises.size:
+            pull = float(np.minimum(surprises, CLIP * self.level).mean()) - self.level
+            self.level = max(self.level + CALMING * pull, LEAST)

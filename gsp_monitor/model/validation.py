@@ -2,20 +2,20 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from gsp_monitor.arrays import FloatArray, IntArray
-from gsp_monitor.config.method import Method
+from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
 from gsp_monitor.model.audits import AuditRota
-from gsp_monitor.model.choice import Preferences, iterative_set, most_informative, refined_set
-from gsp_monitor.model.devices import Pace, SimulatedDevices
+from gsp_monitor.model.choice import most_informative
+from gsp_monitor.model.corrections import Correction, Trail, cross_fitted, fit_bands, fit_trend
+from gsp_monitor.model.devices import Pace, transmissions
 from gsp_monitor.model.fitting import Fitter
-from gsp_monitor.model.history import History
+from gsp_monitor.model.lesson import Lesson
 from gsp_monitor.model.model import Model, Recipe
-from gsp_monitor.model.spectrum import Spectrum
 from gsp_monitor.model.tracker import Tracker
 
 FOLDS = 3
@@ -23,6 +23,12 @@ STRETCH = 50  # frames rehearsed in a row
 # A rehearsal may take this many multiplications, counting this many for any frame's overhead.
 WORK, FRAME_OVERHEAD = 2.4e9, 2e6
 FEWEST_FRAMES = 12
+# Devices at their own pace have been reporting for this many frames when a stretch begins.
+RUN_UP = 60
+# Recipes are compared at a pace with this share of the work.
+EFFORT = 0.4
+# A correction is kept only for a gain that is unlikely to be chance.
+CORRECTION_WINS = 0.98
 
 
 @dataclass(frozen=True)
@@ -32,9 +38,6 @@ class Plan:
     sensors: int
     audits: int
     share_in_turn: float = 1.0
-    interval: float = (
-        0.0  # if not 0, the audits are the reports of devices slowed to so many frames
-    )
 
 
 @dataclass(frozen=True)
@@ -45,10 +48,17 @@ class Rehearsal:
     variances: FloatArray
     anomalies: FloatArray  # the misses of the plain mean
     audit_misses: FloatArray  # in the audited cells only
+    correction: Correction = field(default_factory=Correction)
 
     @property
     def rmse(self) -> float:
         return _root_mean_square(self.misses)
+
+    @property
+    def squares(self) -> FloatArray:
+        """Each sensor's mean squared error over all frames, in which a reading has none."""
+        squares: FloatArray = np.nansum(self.misses**2, axis=0) / len(self.misses)
+        return squares
 
     @property
     def audit_rmse(self) -> float:
@@ -59,31 +69,10 @@ class Rehearsal:
         return _root_mean_square(self.anomalies)
 
 
-@dataclass(frozen=True)
-class Lesson:
-    """Everything that a model is made from."""
-
-    history: History  # without the faulty readings
-    filled: FloatArray
-    spectrum: Spectrum
-    preferences: Preferences
-    method: Method
-
-    @property
-    def complete(self) -> History:
-        return History(self.history.times, self.filled)
-
-    def noise_outside_band(self) -> FloatArray:
-        centred, band = self.filled - self.filled.mean(axis=0), self.spectrum.band
-        variances: FloatArray = np.square(centred - (centred @ band) @ band.T).mean(axis=0)
-        return variances
-
-    def sampling_set(self, model: Model, size: int) -> IntArray:
-        noise = self.noise_outside_band()
-        chosen = iterative_set(self.spectrum.band, noise, size, self.preferences)
-        if self.method == "iterative":
-            return chosen
-        return refined_set(Tracker(model).long_run(), chosen, self.preferences)
+class _Played(NamedTuple):
+    scores: FloatArray  # the tables of a rehearsal, and the last reports' misses
+    features: FloatArray  # for each scored cell
+    fold: int
 
 
 class Validator:
@@ -93,31 +82,41 @@ class Validator:
         self.lesson = lesson
         self.fitter = Fitter(lesson.spectrum)
         self._mean = lesson.filled.mean(axis=0)
-        self._done: dict[tuple[Recipe, Plan], Rehearsal] = {}
+        self._errors: dict[object, float] = {}
 
-    def rmse(self, recipe: Recipe, plan: Plan) -> float:
-        return self.rehearse(recipe, plan).rmse
+    def rmse(self, recipe: Recipe, plan: Plan | Pace) -> float:
+        """With a pace it is over all cells, since paces differ in how many they leave unread."""
+        if isinstance(plan, Plan):
+            key: object = recipe, plan
+        else:
+            key = recipe, plan.intervals.tobytes(), plan.thresholds.tobytes()
+        if key not in self._errors:
+            result = self.rehearse(recipe, plan, effort=1.0 if isinstance(plan, Plan) else EFFORT)
+            paced = math.sqrt(result.squares.mean())
+            self._errors[key] = result.rmse if isinstance(plan, Plan) else paced
+        return self._errors[key]
 
-    def rehearse(self, recipe: Recipe, plan: Plan) -> Rehearsal:
-        if (recipe, plan) not in self._done:
-            self._done[recipe, plan] = self._rehearse(recipe, plan)
-        return self._done[recipe, plan]
-
-    def _rehearse(self, recipe: Recipe, plan: Plan) -> Rehearsal:
+    def rehearse(self, recipe: Recipe, plan: Plan | Pace, effort: float = 1.0) -> Rehearsal:
         complete = self.lesson.complete
         n_frames, n_nodes = complete.frames.shape
-        affordable = max(
-            FEWEST_FRAMES, int(WORK / (FRAME_OVERHEAD + n_nodes * min(n_nodes, 150) ** 2))
-        )
+        cost = FRAME_OVERHEAD + n_nodes * min(n_nodes, 150) ** 2
+        affordable = max(FEWEST_FRAMES, int(effort * WORK / cost))
         folds = np.array_split(np.arange(n_frames), min(FOLDS, n_frames))
         folds = folds if affordable >= FOLDS * STRETCH else folds[-1:]
+        sent = transmissions(complete.frames, plan) if isinstance(plan, Pace) else None
         parts = []
-        for fold in folds:
+        for number, fold in enumerate(folds):
             model = self.fitter.fit(complete.rows(np.delete(np.arange(n_frames), fold)), recipe)
-            chosen = self._quick_set(model, plan.sensors)
+            chosen = self._quick_set(model, plan.sensors) if isinstance(plan, Plan) else fold[:0]
             for rows in _stretches(fold, affordable // len(folds)):
-                parts.append(self._play(model, chosen, plan, rows))
-        return Rehearsal(*np.concatenate(parts, axis=1))
+                tracker, trail = Tracker(model), Trail(n_nodes)
+                if isinstance(plan, Plan):
+                    readers = self._in_turn(tracker, trail, chosen, plan, rows)
+                else:
+                    assert sent is not None
+                    readers = self._at_their_pace(tracker, trail, sent, plan, rows)
+                parts.append(_Played(*self._play(tracker, trail, readers, rows, plan), number))
+        return _corrected(parts, plan, recipe)
 
     def _quick_set(self, model: Model, size: int) -> IntArray:
         """A greedy set stands in for the refined one, which is too slow to make this often."""
@@ -128,54 +127,106 @@ class Validator:
         further = most_informative(covariance, pinned, size - len(pinned), lesson.preferences)
         return np.concatenate([pinned, further])
 
-    def _play(self, model: Model, chosen: IntArray, plan: Plan, rows: IntArray) -> FloatArray:
-        lesson = self.lesson
-        times, filled = lesson.history.times, lesson.filled
+    def _in_turn(
+        self, tracker: Tracker, trail: Trail, chosen: IntArray, plan: Plan, rows: IntArray
+    ) -> Iterator[tuple[IntArray, IntArray]]:
+        """Each frame's set and audits, chosen a frame ahead as the daemon must."""
+        times, filled = self.lesson.history.times, self.lesson.filled
         n_nodes = filled.shape[1]
-        tracker = Tracker(model)
         # With frequent audits every sensor is known from a little earlier. With rare ones none
         # is, and starting from a whole frame would flatter the estimates of slow signals.
         if plan.audits * STRETCH >= n_nodes and rows[0] > 0:
             earlier = max(rows[0] - math.ceil(n_nodes / plan.audits / 2), 0)
             tracker.start_from(times[earlier], filled[earlier], np.zeros(n_nodes))
             tracker.advance(int(rows[0] - earlier))
-        scores = np.full((4, len(rows), n_nodes), np.nan)
-        if plan.interval:
-            audits = _reports(chosen, plan, filled[rows])
-        else:
-            audits = _audits(chosen, plan, times[rows], tracker, lesson.preferences)
-        for position, (row, audited) in enumerate(zip(rows, audits, strict=True)):
-            read = np.r_[chosen, audited]
-            estimate = tracker.observe(times[row], read, filled[row, read])
-            tracker.advance()
-            truth = lesson.history.frames[row].copy()
+            trail.add(np.arange(n_nodes), filled[earlier])
+            trail.ages += rows[0] - earlier - 1
+        rota = AuditRota(self.lesson.preferences, plan.share_in_turn)
+        everyone = np.ones(n_nodes, dtype=bool)
+        upcoming = rota.next(plan.audits, chosen, everyone, tracker.long_run, ~everyone)
+        for time in times[rows]:
+            audits, outlook = upcoming, partial(tracker.outlook, time, np.r_[chosen, upcoming])
+            upcoming = rota.next(plan.audits, chosen, everyone, outlook, ~everyone)
+            yield chosen, audits
+
+    def _at_their_pace(
+        self, tracker: Tracker, trail: Trail, sent: BoolArray, pace: Pace, rows: IntArray
+    ) -> Iterator[tuple[IntArray, IntArray]]:
+        """Each frame's reports: of the devices that are awake, and of the others."""
+        times, filled = self.lesson.history.times, self.lesson.filled
+        first = max(rows[0] - RUN_UP, 0)
+        trail.add(np.arange(filled.shape[1]), filled[first])
+        for row in range(first + 1, rows[0]):
+            trail.add(nodes := np.flatnonzero(sent[row]), filled[row, nodes])
+        errors = np.square(trail.values - filled[max(rows[0] - 1, 0)])
+        tracker.start_from(times[rows[0]], trail.values, (trail.ages > 1) * errors.mean())
+        tracker.advance()
+        awake = pace.intervals == 1
+        for row in rows:
+            yield np.flatnonzero(awake), np.flatnonzero(sent[row] & ~awake)
+
+    def _play(
+        self,
+        tracker: Tracker,
+        trail: Trail,
+        readers: Iterator[tuple[IntArray, IntArray]],
+        rows: IntArray,
+        plan: Plan | Pace,
+    ) -> tuple[FloatArray, FloatArray]:
+        history, filled = self.lesson.history, self.lesson.filled
+        scores, features = np.full((5, len(rows), filled.shape[1]), np.nan), []
+        widths = plan.thresholds if isinstance(plan, Pace) and plan.has_thresholds else None
+        for position, (row, (chosen, audits)) in enumerate(zip(rows, readers, strict=True)):
+            read, time = np.concatenate([chosen, audits]), history.times[row]
+            estimate = tracker.observe(time, read, filled[row, read])
+            values, variances = estimate.values, estimate.variances + estimate.doubts
+            truth = history.frames[row].copy()
             truth[read] = np.nan
-            variances = estimate.variances + estimate.doubts
-            scores[:3, position] = truth - estimate.values, variances, truth - self._mean
-            scores[3, position, read[len(chosen) :]] = estimate.misses[len(chosen) :]
-        return scores
+            scored = np.flatnonzero(~np.isnan(truth))
+            if widths is None:
+                features.append(trail.trend_features(values)[scored])
+            else:
+                quiet = np.delete(np.arange(len(truth)), read)
+                values, variances = tracker.confine(time, quiet, trail.values[quiet], widths[quiet])
+                parts = (trail.values, values, variances, widths, self.lesson.resolutions)
+                features.append(trail.band_features(scored, *(part[scored] for part in parts)))
+            scores[:3, position] = truth - values, variances, truth - self._mean
+            scores[3, position, audits] = estimate.misses[len(chosen) :]
+            scores[4, position] = truth - trail.values
+            trail.add(read, filled[row, read], estimate.misses)
+            tracker.advance()
+        return scores, np.concatenate(features)
 
 
-def _audits(
-    chosen: IntArray, plan: Plan, times: FloatArray, tracker: Tracker, preferences: Preferences
-) -> Iterator[IntArray]:
-    """Each frame's, chosen a frame ahead as the daemon must."""
-    rota = AuditRota(preferences, plan.share_in_turn)
-    everyone = np.ones(len(preferences.costs), dtype=bool)
-    upcoming = rota.next(plan.audits, chosen, everyone, tracker.long_run, ~everyone)
-    for time in times:
-        audits, outlook = upcoming, partial(tracker.outlook, time, np.r_[chosen, upcoming])
-        upcoming = rota.next(plan.audits, chosen, everyone, outlook, ~everyone)
-        yield audits
-
-
-def _reports(chosen: IntArray, plan: Plan, frames: FloatArray) -> Iterator[IntArray]:
-    """The slowed devices that report in each frame."""
-    n_nodes = frames.shape[1]
-    devices = SimulatedDevices(Pace(np.full(n_nodes, plan.interval), np.full(n_nodes, np.inf)))
-    devices.ages = np.arange(n_nodes) % plan.interval
-    for frame in frames:
-        yield np.setdiff1d(np.flatnonzero(~np.isnan(devices.report(frame))), chosen)
+def _corrected(parts: list[_Played], plan: Plan | Pace, recipe: Recipe) -> Rehearsal:
+    """With the misses that remain after a correction fitted to the other folds."""
+    misses, variances, anomalies, audits, unheld = np.concatenate([p.scores for p in parts], axis=1)
+    features = np.concatenate([part.features for part in parts])
+    folds = np.concatenate([np.full(len(part.features), part.fold) for part in parts])
+    plain, scored = Rehearsal(misses, variances, anomalies, audits), ~np.isnan(misses)
+    if not folds.size:
+        return plain
+    remaining = misses[scored]
+    if isinstance(plan, Pace) and plan.has_thresholds:
+        widths = np.broadcast_to(plan.thresholds, misses.shape)[scored]
+        shifts, spread = np.clip(unheld[scored] / widths, -1, 1), np.empty(len(widths))
+        for fitted, tried in cross_fitted(folds):
+            correction = fit_bands(features[fitted], shifts[fitted], widths[fitted])
+            remaining[tried], spread[tried] = correction.within_bands(features[tried])
+        misses[scored], variances[scored] = (shifts - remaining) * widths, spread * widths**2
+        correction = fit_bands(features, shifts, widths)
+        if plain.rmse >= _root_mean_square(unheld):
+            misses[scored] = unheld[scored]
+            correction = replace(correction, band=0 * correction.band)
+        return replace(plain, correction=correction)
+    if recipe.structure == "band" or not recipe.temporal:
+        return plain
+    for fitted, tried in cross_fitted(folds):
+        remaining[tried] -= features[tried] @ fit_trend(features[fitted], misses[scored][fitted])
+    if _root_mean_square(remaining) >= CORRECTION_WINS * plain.rmse:
+        return plain
+    correction, misses[scored] = Correction(trend=fit_trend(features, misses[scored])), remaining
+    return replace(plain, correction=correction)
 
 
 def _stretches(fold: IntArray, n_frames: int) -> list[IntArray]:

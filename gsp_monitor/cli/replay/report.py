@@ -63,6 +63,15 @@ def _budget_curve(trial: Trial, run: Replay) -> BudgetCurve | None:
 
 
 def _cut(run: Replay, rows: slice) -> Replay:
-    tables = ("times", "truth", "values", "stddev", "measured", "suspect", "expected_rmse")
+    tables: tuple[str, ...] = (
+        "times",
+        "truth",
+        "values",
+        "stddev",
+        "measured",
+        "suspect",
+        "expected_rmse",
+    )
+    tables += ("sent", "commands")
     blind = None if run.blind is None else run.blind[:, rows]
     return replace(run, blind=blind, **{name: getattr(run, name)[rows] for name in tables})

@@ -17,6 +17,8 @@ from gsp_monitor.model.model import DAY
 PATIENCE = 2.5
 # From a device that repeats cached values, an equal one is a heartbeat only once it is this late.
 LATE_HEARTBEAT = 1.5
+# Devices keep time badly, so a band that we set lapses a frame after this share of its heartbeat.
+LATE_SHARE = 1.05
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ class Evidence:
     repeated: BoolArray  # sent its last value again, which is a sign of life but no reading
     silent: BoolArray  # overdue, as of the frame before
     asleep: BoolArray  # never reports at this hour
+    absent: BoolArray  # was due, and has not spoken since
+    connected: bool
     outage: bool  # nobody spoke, though somebody was due
 
     @property
@@ -74,12 +78,13 @@ class Listener:
         self._knocked = np.zeros(n_nodes, dtype=bool)  # silent, but has repeated its value once
         self._usual_waits = np.ones(n_nodes)
         self._empty_frames = 0
+        self._holding = self.holds > 0
         self.take_stock(Pace.every_frame(n_nodes))
 
     @property
     def standing(self) -> BoolArray:
         """Whose last report stands for as long as somebody listens."""
-        standing: BoolArray = (self.holds > 0) & ~np.isnan(self._alive_at)
+        standing: BoolArray = self._holding & ~np.isnan(self._alive_at)
         return standing
 
     @property
@@ -96,7 +101,7 @@ class Listener:
 
     def went_offline(self, nodes: int | BoolArray) -> None:
         """It counts from the end of the frame, unless a reading follows in the same one."""
-        self._offline[nodes] = self.holds[nodes] > 0
+        self._offline[nodes] = self._holding[nodes]
 
     def came_online(self, nodes: int | BoolArray) -> None:
         self._offline[nodes] = False
@@ -119,13 +124,20 @@ class Listener:
             time,
             values,
             np.where(stands, self.reports.values, np.nan),
-            self.holds > 0,
+            self._holding,
             self._widths,
             repeated,
             self.silent,
             quiet & ~stands & self.timetable.asleep(time, listened | outage),
+            quiet & ~repeated & (self.reports.missed + 1 >= self._due_after),
+            self.connected,
             outage,
         )
+
+    def steps_and_waits(self, evidence: Evidence) -> tuple[FloatArray, FloatArray]:
+        """From each sensor's last report to this one, if none can have been missed in between."""
+        steps = np.where(np.isnan(self._alive_at), np.nan, evidence.values - self.reports.values)
+        return steps, (evidence.time - self.last_heard) / self._period
 
     def record(self, evidence: Evidence, listened: BoolArray) -> None:
         reports, time = self.reports, evidence.time
@@ -154,19 +166,25 @@ class Listener:
         self._due_after = np.maximum(np.maximum(self._usual_waits, pace.intervals), holds)
         waits = PATIENCE * np.maximum(np.where(holds > 0, 1, self._usual_waits), pace.intervals)
         self.silent: BoolArray = reports.missed >= np.maximum(waits, holds + PATIENCE)
-        self._trusted_for = np.where(holds > 0, self.holds, -np.inf)
+        commanded = (pace.intervals > 1) & np.isfinite(pace.thresholds)
+        self._holding = commanded | (holds > 0)
+        heartbeats = (pace.intervals * LATE_SHARE + 1) * self._period
+        self._trusted_for = np.where(
+            commanded, heartbeats, np.where(holds > 0, self.holds, -np.inf)
+        )
         self._widths = np.full(len(holds), np.inf)
         age = (time - self.last_heard) / self._period
         early = age < pace.intervals * np.where(reports.caches, LATE_HEARTBEAT, 1) - 0.5
         cached = (early & (pace.intervals > 1)) | (self.silent & ~self._knocked)
         if holds.any():
-            cached |= self._find_widths(np.flatnonzero(holds))
+            cached |= self._find_widths(np.flatnonzero(holds)) & (pace.intervals == 1)
+        self._widths = np.where(commanded, pace.thresholds, self._widths)
         # A reading that equals this is the last one over again.
         self.stale_values = np.where(cached, reports.values, np.nan)
 
     def expectation(self, listened: BoolArray) -> Expectation:
         # Whoever reports on change may do so until the frame ends.
-        any_time = listened & (self.holds > 0) & ~self.silent
+        any_time = listened & self._holding & ~self.silent
         return Expectation(listened, self._pace.intervals, any_time, self.stale_values)
 
     def forget_silences(self) -> None:
@@ -174,10 +192,10 @@ class Listener:
         self._alive_at[:], self._offline[:], self.reports.missed[:] = np.nan, False, 0
         self.take_stock(self._pace, np.inf)
 
-    def resume(self, time: float) -> None:
+    def resume(self, pace: Pace, time: float) -> None:
         """After the saved fields have been put back."""
         self._review(np.arange(len(self.holds)))
-        self.take_stock(self._pace, time)
+        self.take_stock(pace, time)
 
     def last_values(self, evidence: Evidence) -> tuple[FloatArray, FloatArray]:
         """Estimates that need no model: the last reports, as uncertain as a random walk."""
@@ -197,9 +215,7 @@ class Listener:
         """Only from sensors that keep their own pace, and whose first report is past."""
         nodes = np.flatnonzero(heard & (self._pace.intervals == 1) & ~np.isnan(self.last_heard))
         waits = np.nan_to_num(self.reports.missed[nodes], posinf=0) + 1
-        unbroken = ~np.isnan(self._alive_at[nodes])
-        steps = np.where(unbroken, evidence.values[nodes] - self.reports.values[nodes], np.nan)
-        self.habits.add(nodes, waits, steps)
+        self.habits.add(nodes, waits, self.steps_and_waits(evidence)[0][nodes])
         self._review(nodes[(waits > 1) | (self._usual_waits[nodes] > 1) | (self.holds[nodes] > 0)])
 
     def _review(self, nodes: IntArray) -> None:

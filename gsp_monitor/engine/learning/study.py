@@ -11,9 +11,9 @@ from gsp_monitor.engine.inputs import Network, Settings
 from gsp_monitor.model.choice import Preferences
 from gsp_monitor.model.envelope import PROBATION, Envelope, faults_in, learn_envelope
 from gsp_monitor.model.history import History
+from gsp_monitor.model.lesson import Lesson, availability_of
 from gsp_monitor.model.screening import screen_jumps
 from gsp_monitor.model.spectrum import learn_spectrum
-from gsp_monitor.model.validation import Lesson
 from gsp_monitor.spectral import (
     FourierBasis,
     fourier_basis,
@@ -62,7 +62,7 @@ class Examiner:
         spectrum, filled = learn_spectrum(
             frames, self._graph_of, self.settings.learning.bandwidth, self._max_bandwidth
         )
-        availability = np.maximum(counts / max(counts.max(), 1), 0.01)
+        availability = availability_of((counts * modelled).astype(float))
         preferences = self.preferences(modelled, availability)
         screened = History(history.times, frames)
         lesson = Lesson(screened, filled, spectrum, preferences, self.settings.sampling.method)

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gsp_monitor.arrays import BoolArray, FloatArray
+from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
 from gsp_monitor.engine.engine import Engine
 from gsp_monitor.engine.inputs import Network, Recording, Settings
-from gsp_monitor.engine.outputs import Event, Status
+from gsp_monitor.engine.outputs import Event, Orders, Status
+from gsp_monitor.engine.rest.ledger import pace_of
 from gsp_monitor.model.devices import Pace, SimulatedDevices
 
 
@@ -28,6 +29,8 @@ class Replay:
     learned_rows: int  # before the first sampling frame; all of them if learning never ended
     events: tuple[Event, ...]
     status: Status  # at the end
+    sent: BoolArray  # the readings that devices transmitted, heard or not
+    commands: IntArray  # per frame
     # Where sensors report on change: the estimate and stddev of each report, made without it.
     blind: FloatArray | None = None
 
@@ -53,10 +56,15 @@ def replay(
     events: list[Event] = []
     devices = SimulatedDevices(Pace.every_frame(shape[1]))
     blind = np.full((2, *shape), np.nan) if settings.on_change.hold else None
+    orders, commands = Orders(*np.zeros((2, shape[1]))), np.zeros(n_rows, dtype=np.intp)
+    sent = np.empty(shape, dtype=bool)
     steps = np.maximum(np.diff(recording.times, prepend=-np.inf) / settings.period, 1)
     for row, time in enumerate(recording.times.tolist()):
-        devices.told = engine.pace
+        if engine.orders is not orders:
+            commands[row] = _deliver(engine, orders)
+            orders, devices.told = engine.orders, pace_of(engine.orders, settings.period)
         readings = devices.report(settings.in_range(recording.values[row]), steps[row])
+        sent[row] = ~np.isnan(readings)
         offline = None if recording.offline is None else recording.offline[row]
         frame = engine.play(time, readings, offline)
         engine.work_in_line()
@@ -83,5 +91,16 @@ def replay(
         learned_rows,
         tuple(events),
         engine.status(),
+        sent,
+        commands,
         blind,
     )
+
+
+def _deliver(engine: Engine, before: Orders) -> int:
+    """One command to each device whose order has changed. Returns how many."""
+    new = engine.orders
+    changed = (new.intervals != before.intervals) | (new.thresholds != before.thresholds)
+    for node in np.flatnonzero(changed).tolist():
+        engine.delivered([node], new.intervals[node], new.thresholds[node])
+    return int(changed.sum())

@@ -1,10 +1,21 @@
 """The ways in which a sensor rests, each behind the protocol `Rest`."""
 
+from collections.abc import Callable
+
 from gsp_monitor.engine.inputs import Settings
+from gsp_monitor.engine.rest.heartbeat import Heartbeat
+from gsp_monitor.engine.rest.on_change import OnChange
 from gsp_monitor.engine.rest.protocol import Rest
 from gsp_monitor.engine.rest.slow import Slow
 from gsp_monitor.engine.rest.unsubscribed import Unsubscribed
 
+WAYS: dict[str, Callable[[Settings, int], Rest]] = {
+    "unsubscribed": Unsubscribed,
+    "slow": Slow,
+    "on_change": OnChange,
+}
+
 
 def rest_for(settings: Settings, n_nodes: int) -> Rest:
-    return Slow(settings, n_nodes) if settings.heartbeat else Unsubscribed(settings, n_nodes)
+    default = Heartbeat if settings.heartbeat else Unsubscribed
+    return WAYS.get(settings.sampling.rest or "", default)(settings, n_nodes)

@@ -1,16 +1,23 @@
 """What the engine needs to know of a way of resting."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 
 from gsp_monitor.arrays import BoolArray, IntArray
-from gsp_monitor.engine.outputs import Orders
+from gsp_monitor.engine.frames.evidence import Evidence
+from gsp_monitor.engine.journal import Journal
+from gsp_monitor.engine.rest.allowance import Allowance
+from gsp_monitor.engine.rest.governor import Governor
+from gsp_monitor.engine.rest.ledger import Ledger
 from gsp_monitor.model.audits import AuditRota
 from gsp_monitor.model.covariance import Covariance
 from gsp_monitor.model.devices import Pace
+from gsp_monitor.model.model import Recipe
+from gsp_monitor.model.pacing import Pacing
+from gsp_monitor.model.tuning import Tuner
 from gsp_monitor.model.validation import Plan
 
 
@@ -28,12 +35,6 @@ class Request:
         nobody = np.zeros(0, dtype=np.intp)
         return cls(nobody, nobody, np.ones(n_nodes, dtype=bool), Pace.every_frame(n_nodes))
 
-    @property
-    def needed(self) -> BoolArray:
-        """Who must report in every frame."""
-        needed: BoolArray = self.wanted & (self.pace.intervals == 1)
-        return needed
-
 
 @dataclass(frozen=True)
 class Needs:
@@ -50,23 +51,32 @@ class Needs:
     outlook: Callable[[], Covariance]
 
 
-class Rest(Protocol):
-    orders: Orders
-    astray: BoolArray
+@dataclass(frozen=True)
+class Scheme:
+    """What rehearsal has settled on."""
 
-    def delivered(self, nodes: IntArray, interval: float, threshold: float) -> None: ...
+    recipe: Recipe
+    plan: Plan
+    members: IntArray | None = None  # the sampling set, unless it is left to the final model
+    pace: Pace | None = None
+    pacing: Pacing = field(default_factory=Pacing)
+
+
+class Rest(Protocol):
+    ledger: Ledger  # says what each device's silence means, and when it is overdue
+    substitutes: bool  # whether a member of the set that fails is replaced
+    relearns: bool  # whether drift is worth waking every device
 
     @property
-    def pace(self) -> Pace:
-        """What the devices may be doing now. It says what their silence means, and until when."""
+    def governor(self) -> Governor | None: ...
 
-    def affordable(self, plan: Plan) -> Plan:
-        """The nearest plan that can be carried out this way."""
+    def scheme(self, tuner: Tuner) -> Scheme:
+        """Part of a fit, so it runs on an instance of its own."""
 
-    def most_readings(self, plan: Plan, n_allowed: int) -> int:
-        """The most that a frame can be given without a new plan."""
+    def adopt(self, plan: Plan, pacing: Pacing, n_allowed: int, journal: Journal) -> Allowance:
+        """Begin with a new model."""
 
     def request(self, needs: Needs) -> Request: ...
 
-    def follow(self, served: Request, coming: Request, heard: BoolArray, connected: bool) -> None:
+    def follow(self, served: Request, coming: Request, evidence: Evidence) -> None:
         """Take note of who answered in a frame."""

@@ -1,54 +1,89 @@
-"""A resting device sends less often. Everyone is heard, and those reports are the audits."""
+"""A resting device sends less often, each at an interval and a phase of its own."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from gsp_monitor.arrays import BoolArray, IntArray
-from gsp_monitor.engine.inputs import Settings
-from gsp_monitor.engine.outputs import Orders
-from gsp_monitor.engine.rest.protocol import Needs, Request
+from gsp_monitor.arrays import BoolArray, FloatArray
+from gsp_monitor.engine.rest.paced import Paced
 from gsp_monitor.model.devices import Pace
-from gsp_monitor.model.validation import Plan
+from gsp_monitor.model.model import Recipe
+from gsp_monitor.model.pacing import Pacing, intervals_for, rates_to_hold, smallest
+from gsp_monitor.model.tuning import CLEAR_GAIN, TARGET_ROOM, Tuner
+from gsp_monitor.model.validation import EFFORT
+
+# Of a budget, this share is planned for. The rest pays for the commands and for staggering.
+PLANNED = 0.985
+SET_SHARES = (0.25, 0.6)  # of the budget, to be tried
+TARGET_BISECTIONS = 6
 
 
-class Slow:
-    def __init__(self, settings: Settings, n_nodes: int) -> None:
-        assert settings.heartbeat
-        self.pace = Pace.every_frame(n_nodes)
-        self._sampling = settings.sampling
-        self._interval = max(settings.heartbeat / settings.period, 1)
-        self._heartbeat = settings.heartbeat
-        self._n_nodes = n_nodes
-        self.orders = Orders(np.zeros(n_nodes), np.zeros(n_nodes))
-        self.astray = np.zeros(n_nodes, dtype=bool)
+class Slow(Paced):
+    default_share, tolerance, elasticities = 0.25, 0.015, (-1.0, 1.0)
+    _phases: FloatArray
 
-    def delivered(self, nodes: IntArray, interval: float, threshold: float) -> None:
-        pass
+    def _choose(self, tuner: Tuner) -> tuple[Recipe, Pacing, BoolArray]:
+        validator, lesson = tuner.validator, tuner.validator.lesson
+        recipe, costs = tuner.plain_recipe(), self._costs(tuner)
+        presence = lesson.presence
+        awake = self._awake_of(tuner, recipe, self._set_size())
+        equal = Pacing(np.where(lesson.preferences.allowed, costs**-0.5, 0), presence=presence)
 
-    def affordable(self, plan: Plan) -> Plan:
-        """The slowed sensors decide the audits, so a budget or a target decides only the set."""
-        sampling, size, rate = self._sampling, plan.sensors, 1 / self._interval
-        if (sampling.budget or sampling.target_error) and rate < 1:
-            room = int((plan.sensors + plan.audits - rate * self._n_nodes) / (1 - rate) + 1e-9)
-            size = max(room, 1, len(sampling.pin))
-        return Plan(size, max(1, round(rate * (self._n_nodes - size))), interval=self._interval)
+        def pace_of(option: tuple[Pacing, BoolArray]) -> Pace:
+            return self._pace_at(option[0], 1.0, option[1])
 
-    def most_readings(self, plan: Plan, n_allowed: int) -> int:
-        return plan.sensors + plan.audits
+        def for_target(pacing: Pacing) -> Pacing:
+            def suffices(rate: float) -> bool:
+                pace = pace_of((replace(pacing, rate=rate), awake))
+                return validator.rehearse(recipe, pace, EFFORT).rmse <= TARGET_ROOM * (target or 0)
 
-    def request(self, needs: Needs) -> Request:
-        awake = needs.pinned | needs.watched
-        awake[needs.sampled] = True
-        pace = Pace(np.where(awake, 1.0, self._interval), self.pace.thresholds)
-        self.pace = self.pace.where(~awake, pace)
-        self._order(pace)
-        return Request(needs.sampled, needs.sampled[:0], np.ones_like(awake), pace)
+            low = self._n_nodes / self._longest
+            return replace(pacing, rate=smallest(suffices, low, self._n_nodes, TARGET_BISECTIONS))
 
-    def follow(self, served: Request, coming: Request, heard: BoolArray, connected: bool) -> None:
-        """A device may sleep through a restore, so it is back only once it has been heard."""
-        self.pace = self.pace.where(heard, coming.pace)
-        self._order(coming.pace)
+        target, budget = self._sampling.target_error, self._budget()
+        if self._sampling.sensors:  # then the others rest for as long as they may
+            equal = replace(equal, rate=0.0)
+        else:
+            equal = for_target(equal) if target else replace(equal, rate=PLANNED * (budget or 0))
 
-    def _order(self, pace: Pace) -> None:
-        intervals = np.where(pace.intervals > 1, self._heartbeat, 0.0)
-        if (intervals != self.orders.intervals).any():
-            self.orders = Orders(intervals, self.orders.thresholds)
+        def by_error(option: tuple[Pacing, BoolArray]) -> tuple[Pacing, BoolArray]:
+            """A random walk is best read in proportion to its steps, less what the others tell."""
+            pace = pace_of(option)
+            squares = validator.rehearse(recipe, pace).squares / np.maximum(pace.intervals - 1, 0.5)
+            squares = np.where(pace.intervals > 1, squares, squares.max())
+            squares += 0.1 * np.median(squares)
+            return replace(equal, shape=equal.shape * np.sqrt(squares)), option[1]
+
+        best = equal, awake
+        recipe = tuner.first_guess(pace_of(best))
+        if equal.rate:
+            best = by_error(best)
+            recipe = tuner.recipe(recipe, pace_of(best))
+            held = rates_to_hold(lesson.filled, equal.rate, self._longest)
+            options = [(equal, awake), (replace(equal, shape=held * equal.shape), awake)]
+            sizes = {round(share * equal.rate) for share in SET_SHARES}
+            options += [by_error((best[0], self._awake_of(tuner, recipe, size))) for size in sizes]
+            errors = [
+                validator.rehearse(recipe, pace_of(o)).squares.sum() for o in (best, *options)
+            ]
+            if min(errors) < CLEAR_GAIN**2 * errors[0]:
+                best = options[int(np.argmin(errors)) - 1]
+        else:
+            recipe = tuner.recipe(recipe, pace_of(best))
+        pacing, awake = best
+        return recipe, for_target(pacing) if target else pacing, awake
+
+    def _budget(self, present: float | None = None) -> float | None:
+        return None if self._sampling.sensors else super()._budget(present)
+
+    def _pace_at(self, pacing: Pacing, scale: float, awake: BoolArray) -> Pace:
+        rate = pacing.rate / min(max(scale, 1e-6), 1e6)
+        intervals = intervals_for(pacing.shape, pacing.presence, awake, rate, self._longest)
+        return Pace(intervals, np.where(intervals > 1, np.inf, 0.0))
+
+    def _staggered(self, pace: Pace) -> Pace:
+        """A device takes its phase from the moment at which it is slowed, so each has its turn."""
+        if self._frame == 1:
+            self._phases = pace.phases() * (self.ledger.told.intervals == 1)
+        waiting = self._phases >= self._frame
+        return pace.where(waiting, Pace.every_frame(self._n_nodes)) if waiting.any() else pace

@@ -1,14 +1,25 @@
 """A resting sensor keeps sending, unheard. That saves bytes from the broker, and no battery."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from gsp_monitor.arrays import BoolArray, IntArray
+from gsp_monitor.arrays import IntArray
+from gsp_monitor.config.method import SamplingConfig
+from gsp_monitor.engine.frames.evidence import Evidence
 from gsp_monitor.engine.inputs import Settings
-from gsp_monitor.engine.outputs import Orders
-from gsp_monitor.engine.rest.protocol import Needs, Request
+from gsp_monitor.engine.journal import Journal
+from gsp_monitor.engine.rest.allowance import Allowance, allowance_for
+from gsp_monitor.engine.rest.ledger import Ledger
+from gsp_monitor.engine.rest.protocol import Needs, Request, Scheme
 from gsp_monitor.model.devices import Pace
+from gsp_monitor.model.lesson import Lesson
+from gsp_monitor.model.model import Recipe
+from gsp_monitor.model.pacing import Pacing
+from gsp_monitor.model.tuning import Tuner
 from gsp_monitor.model.validation import Plan
 
+DEFAULT_AUDIT_SHARE = 0.02
 # A suspect that has been replaced is heard this often, in case it has recovered.
 PROBE_EVERY = 5
 # With no audits, a set that is wholly silent looks like an outage. After this many frames and
@@ -19,23 +30,22 @@ SCOUT_AFTER_FRAMES, SCOUT_AFTER_SECONDS = 10, 60.0
 class Unsubscribed:
     """Listening to a silent sensor costs nothing, so whoever owes an answer stays subscribed."""
 
+    substitutes = relearns = True
+    governor = None
+
     def __init__(self, settings: Settings, n_nodes: int) -> None:
-        self.pace = Pace.every_frame(n_nodes)
-        self._period = settings.period
+        self.ledger = Ledger(n_nodes, settings.period)  # in which nothing is ever entered
+        self._pace = Pace.every_frame(n_nodes)
+        self._period, self._sampling = settings.period, settings.sampling
         self._empty_frames = 0
         self._requests = 0
         self._unspent = 0  # readings that were asked for and, for lack of change, never sent
-        self.orders = Orders(np.zeros(n_nodes), np.zeros(n_nodes))
-        self.astray = np.zeros(n_nodes, dtype=bool)
 
-    def delivered(self, nodes: IntArray, interval: float, threshold: float) -> None:
-        pass
+    def scheme(self, tuner: Tuner) -> Scheme:
+        return Scheme(*set_and_audits(tuner, self._sampling))
 
-    def affordable(self, plan: Plan) -> Plan:
-        return plan
-
-    def most_readings(self, plan: Plan, n_allowed: int) -> int:
-        return n_allowed
+    def adopt(self, plan: Plan, pacing: Pacing, n_allowed: int, journal: Journal) -> Allowance:
+        return allowance_for(self._sampling, plan, len(self._pace.intervals), n_allowed, journal)
 
     def request(self, needs: Needs) -> Request:
         self._requests += 1
@@ -53,10 +63,13 @@ class Unsubscribed:
         audits = needs.rota.next(n_audits, sampled, free, needs.outlook, needs.suspect)
         audited = np.r_[probes, audits]
         wanted[sampled] = wanted[audited] = True
-        return Request(sampled, audited, wanted, self.pace)
+        return Request(sampled, audited, wanted, self._pace)
 
-    def follow(self, served: Request, coming: Request, heard: BoolArray, connected: bool) -> None:
-        set_is_silent = connected and served.sampled.size and not heard[served.sampled].any()
+    def follow(self, served: Request, coming: Request, evidence: Evidence) -> None:
+        heard = ~np.isnan(evidence.values)
+        set_is_silent = (
+            evidence.connected and served.sampled.size and not heard[served.sampled].any()
+        )
         self._empty_frames = self._empty_frames + 1 if set_is_silent else 0
         self._unspent = max(self._unspent - int(heard.sum()), -len(heard))
 
@@ -69,3 +82,38 @@ class Unsubscribed:
     def _needs_scout(self) -> bool:
         waited = self._empty_frames * self._period
         return self._empty_frames >= SCOUT_AFTER_FRAMES and waited >= SCOUT_AFTER_SECONDS
+
+
+def set_and_audits(tuner: Tuner, sampling: SamplingConfig) -> tuple[Recipe, Plan]:
+    """By rehearsal, as far as the operator has left it open."""
+    lesson = tuner.validator.lesson
+    n_nodes, n_allowed = lesson.filled.shape[1], max(int(lesson.preferences.allowed.sum()), 1)
+    if sampling.budget:
+        budget = min(sampling.budget.of(n_nodes), n_allowed)
+        plan = tuner.plan_with(budget // 4, budget)
+    else:
+        plan = _asked_for(lesson, sampling, n_allowed)
+    recipe = tuner.first_guess(plan)
+    if sampling.target_error:
+        budget = tuner.smallest_budget(recipe, sampling.target_error, n_allowed)
+        plan = tuner.plan_with(0, budget)
+    recipe = tuner.recipe(recipe, plan)
+    if sampling.budget:
+        plan = tuner.split(recipe, budget, largest_set=max(budget - 1, 1))
+    elif sampling.target_error:
+        # Only the audits are adjusted later, so the set is kept small where it can be.
+        budget = tuner.smallest_budget(recipe, sampling.target_error, n_allowed)
+        needs_band = recipe.least_squares or lesson.spectrum.noiseless
+        plan = tuner.split(recipe, budget, largest_set=budget if needs_band else budget // 4)
+        plan = replace(plan, audits=max(plan.audits, 1))
+    return recipe, plan
+
+
+def _asked_for(lesson: Lesson, sampling: SamplingConfig, n_allowed: int) -> Plan:
+    n_nodes = lesson.filled.shape[1]
+    size = sampling.sensors.of(n_nodes) if sampling.sensors else len(lesson.spectrum.support)
+    size = max(min(size, n_allowed), len(lesson.preferences.pinned))
+    audits = max(1, round(DEFAULT_AUDIT_SHARE * n_nodes))
+    if sampling.audit is not None:
+        audits = sampling.audit.of(n_nodes)
+    return Plan(size, min(audits, max(n_allowed - size, 0)))

@@ -1,6 +1,7 @@
 """A frame's evidence in, and a value with an honest interval for every sensor out."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,16 +10,18 @@ from gsp_monitor.engine.frames.evidence import Evidence
 from gsp_monitor.engine.journal import Journal
 from gsp_monitor.engine.learning.fit import Fit
 from gsp_monitor.engine.outputs import EventKind
+from gsp_monitor.engine.sampling.corrector import Corrector
 from gsp_monitor.engine.sampling.faults import FaultWatch
 from gsp_monitor.engine.sampling.plateaus import Plateaus
-from gsp_monitor.model.bands import within_band
+from gsp_monitor.model.devices import ROUNDING
 from gsp_monitor.model.history import BREAK, History
-from gsp_monitor.model.surges import REACHED_AT
+from gsp_monitor.model.surges import REACHED_AT, SAME_SURGE
 from gsp_monitor.model.tracker import Estimate, Tracker
 
 # Readings that have all leapt out of their range may be nonsense for this many frames, and are not
 # held against the model.
 SURGE_ON_TRIAL = 30
+UNREHEARSED_WIDTH = 1.2
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,8 @@ class Estimator:
         self.time: float | None = None
         self._plateaus = Plateaus(history.frames, fit.envelope)
         self._values = fit.envelope.centre  # the last frame's estimates
-        self._narrowing: tuple[IntArray, FloatArray, FloatArray] | None = None
+        self._corrector = Corrector(fit, self.tracker)
+        self._reports: tuple[IntArray, FloatArray, FloatArray] | None = None  # yet to be trailed
 
     def start_from(self, time: float, values: FloatArray, stddev: FloatArray) -> None:
         """Carry on from the last published frame."""
@@ -51,6 +55,7 @@ class Estimator:
         usable &= np.abs(envelope.excursions(ordinary)) <= envelope.limit
         self.tracker.start_from(time, np.where(usable, values, np.nan), stddev**2)
         self.tracker.advance()
+        self._corrector.trail.add(nodes := np.flatnonzero(usable), values[nodes])
         self.time, self._values = time, np.where(usable, values, self._values)
 
     def estimate(self, evidence: Evidence) -> Outcome:
@@ -66,42 +71,86 @@ class Estimator:
         estimate = tracker.observe(time, heard[known], readings[known], faulty[known])
 
         used = heard[known & ~faulty]
+        self._reports = heard[known], readings[known], estimate.misses
+        misses, variances = np.full((2, len(heard)), np.nan)
+        misses[known], variances[known] = estimate.misses, estimate.miss_variances
+        if fit.correction.trend.size:
+            blind = estimate.values.copy()
+            blind[heard[known]] = readings[known] - estimate.misses
+            trends = self._corrector.trends(blind)
+            estimate, misses = replace(estimate, values=blind + trends), misses - trends[heard]
+            estimate.values[used] = evidence.values[used]
+        on_trial = (
+            faults.all_outside and tracker.surges.calm and tracker.surges.age < SURGE_ON_TRIAL
+        )
+        scorable = known & ~faulty & (not on_trial and not self._plateaus.is_common)
+        if fit.correction.band.size:
+            scorable &= self._score_heartbeats(evidence, heard, scorable, misses, variances)
+
         ceilings = self._ceilings(used, evidence.values[used])
-        stddev = np.minimum(fit.calibration.stddev(estimate.variances), ceilings)
         values, doubts = self._with_doubts(estimate, evidence)
-        if evidence.holding.any():
-            # The model was learned from held values, and so knows nothing of what they hide.
-            doubts = doubts + np.nan_to_num(evidence.widths**2 / 6, posinf=0) * np.isnan(
-                evidence.held
+        if evidence.holding.any() and not fit.correction.band.size:
+            # A model that was learned from held values knows nothing of what they hide.
+            doubts = doubts + np.nan_to_num(evidence.widths**2 / 6, posinf=0)
+        stddev = np.sqrt(
+            np.minimum(fit.calibration.stddev(estimate.variances), ceilings) ** 2 + doubts
+        )
+        squares = fit.calibration.expected_squares(estimate.variances, ceilings) + doubts
+        if (banded := evidence.banded).size:
+            values = values.copy()
+            values[banded], squares[banded] = self._corrector.within_bands(
+                evidence, banded, faults.suspect
             )
-        stddev = np.sqrt(stddev**2 + doubts)
+            values[banded] = self._plateaus.bounded(values[banded], evidence.held[banded])
+            stddev[banded] = self._stddev_in_bands(squares, evidence.widths)[banded]
         self._values = values
 
         # Nothing can check the estimate of a silent or suspect sensor.
         checkable = fit.modelled & ~(faults.suspect | evidence.silent | evidence.asleep)
         checkable[heard] = False
-        squares = fit.calibration.expected_squares(estimate.variances, ceilings) + doubts
-        if (banded := evidence.banded).size:
-            values, stddev = self._within_bands(values, stddev, evidence, banded)
-            squares[banded] = stddev[banded] ** 2
-        expected = float(np.sqrt(squares[checkable].mean())) if checkable.any() else None
-
+        expected = math.sqrt(squares[checkable].mean()) if checkable.any() else None
         suspect = faults.suspect.copy()
         suspect[heard] |= faults.all_jumped
-        on_trial = (
-            faults.all_outside and tracker.surges.calm and tracker.surges.age < SURGE_ON_TRIAL
-        )
-        scorable = known & ~faulty & (not on_trial and not self._plateaus.is_common)
-        misses, variances = np.full((2, len(heard)), np.nan)
-        misses[known], variances[known] = estimate.misses, estimate.miss_variances
         return Outcome(values, stddev, suspect, expected, used, misses, variances, scorable)
 
     def advance(self) -> None:
         """The part of a frame's work that can wait until it has been published."""
-        if self._narrowing and self.time is not None:
-            self.tracker.narrow(self.time, *self._narrowing)
-        self._narrowing = None
-        self.tracker.advance()
+        tracker, trail = self.tracker, self._corrector.trail
+        if self._reports:
+            trail.add(*self._reports)
+            # A jump is no trend.
+            surging = tracker.surges.calm is not None and tracker.surges.age <= SAME_SURGE
+            trail.forget(
+                np.flatnonzero(self.faults.suspect | (tracker.offsets.ages == 1) | surging)
+            )
+        self._reports = None
+        tracker.advance()
+
+    def _score_heartbeats(
+        self,
+        evidence: Evidence,
+        heard: IntArray,
+        scorable: BoolArray,
+        misses: FloatArray,
+        variances: FloatArray,
+    ) -> BoolArray:
+        """Only a report that came without a crossing can check a silence. Replaces their misses."""
+        readings, widths = evidence.values[heard], evidence.widths[heard]
+        inside = np.abs(readings - self._corrector.trail.values[heard]) < ROUNDING * widths
+        beats = scorable & inside & np.isfinite(widths)
+        if beats.any():
+            blind = (readings - misses)[beats]
+            misses[beats], variances[beats] = self._corrector.heartbeats(
+                evidence, heard[beats], blind, variances[beats]
+            )
+        return np.asarray(beats | np.isinf(widths))
+
+    def _stddev_in_bands(self, variances: FloatArray, widths: FloatArray) -> FloatArray:
+        fit = self._fit
+        if not fit.correction.band.size:
+            return np.sqrt(variances) * UNREHEARSED_WIDTH
+        rehearsed = fit.correction.least_width * np.sqrt(variances)
+        return np.minimum(np.maximum(fit.calibration.stddev(variances), rehearsed), widths)
 
     def _with_doubts(self, estimate: Estimate, evidence: Evidence) -> tuple[FloatArray, FloatArray]:
         """Where there are two stories, publish the safer, with an interval that reaches both."""
@@ -116,19 +165,6 @@ class Estimator:
             return values, doubts + confined
         # Without readings the model would drift to its mean, which nobody has seen happen.
         return self._values, np.maximum(doubts, ((values - self._values) / REACHED_AT) ** 2)
-
-    def _within_bands(
-        self, values: FloatArray, stddev: FloatArray, evidence: Evidence, nodes: IntArray
-    ) -> tuple[FloatArray, FloatArray]:
-        nodes = nodes[~self.faults.suspect[nodes] & self._fit.modelled[nodes]]
-        inside, narrower = within_band(
-            values[nodes], stddev[nodes], evidence.held[nodes], evidence.widths[nodes]
-        )
-        kept = (narrower / np.maximum(stddev[nodes], narrower)) ** 2
-        self._narrowing = nodes, inside - values[nodes], kept
-        values, stddev = values.copy(), stddev.copy()
-        values[nodes], stddev[nodes] = inside, narrower
-        return self._plateaus.confine(values)[0], stddev
 
     def _ceilings(self, nodes: IntArray, readings: FloatArray) -> FloatArray:
         """Turbulence and restlessness multiply, and can go beyond any error that audits find."""

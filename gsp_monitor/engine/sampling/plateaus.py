@@ -63,10 +63,16 @@ class Plateaus:
     def is_common(self) -> bool:
         return self._common is not None
 
+    def bounded(self, values: FloatArray, reported: FloatArray | float) -> FloatArray:
+        """Within the floor and the ceiling, unless a sensor has itself reported beyond them."""
+        floor = np.where(np.minimum(reported, self._lowest) >= 0, 0, -np.inf)
+        return values.clip(
+            floor, np.maximum(reported, self._highest) if self._saturates else np.inf
+        )
+
     def confine(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The estimates, and the variance of those that nothing but the others has put there."""
-        ceiling = self._highest if self._saturates else np.inf
-        confined = values.clip(0 if self._lowest >= 0 else -np.inf, ceiling)
+        confined = self.bounded(values, self._lowest)
         if self._common is not None:
             confined = np.where(self._read_since, confined, self._common)
         doubts = np.where(self.parked, 0, ((confined - values) / REACHED_AT) ** 2)

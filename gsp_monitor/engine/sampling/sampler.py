@@ -12,7 +12,6 @@ from gsp_monitor.engine.learning.fit import Fit
 from gsp_monitor.engine.learning.study import Examiner
 from gsp_monitor.engine.outputs import ErrorReport, FrameResult, Phase
 from gsp_monitor.engine.rest.protocol import Needs, Request, Rest
-from gsp_monitor.engine.sampling.allowance import Allowance, Budget, Target
 from gsp_monitor.engine.sampling.drift import DriftWatch
 from gsp_monitor.engine.sampling.estimator import Estimator, Outcome
 from gsp_monitor.engine.sampling.roster import Roster
@@ -45,7 +44,9 @@ class Sampler:
         trusted = BRIEF_HISTORY if settings.sampling.budget else LONG_HISTORY
         trial_frames = len(history) if len(history) < trusted else 0
         self.drift = DriftWatch(fit.usual_audit_error, fit.usual_spread, trial_frames)
-        self.allowance = self._allowance(journal)
+        self.allowance = rest.adopt(
+            fit.plan, fit.pacing, int(fit.preferences.allowed.sum()), journal
+        )
         self._bound_for = lru_cache(maxsize=1)(partial(_error_bound, fit))
 
     def estimate(self, evidence: Evidence, request: Request, phase: Phase) -> FrameResult:
@@ -62,7 +63,7 @@ class Sampler:
         error = blind = None
         if phase is Phase.SAMPLING:
             error = self._score(outcome, evidence, measured, request)
-            if evidence.holding.any():
+            if self._settings.on_change.hold:
                 blind = self._blind(outcome, evidence.values, measured)
         return FrameResult(
             evidence.time, phase, values, stddev, measured, outcome.suspect, error, blind
@@ -73,7 +74,7 @@ class Sampler:
         self.estimator.advance()
         error = result.error
         rmse = None
-        if error and result.measured.any():
+        if error and (result.measured.any() or self._listener.standing.any()):
             rmse = error.audit_rmse if error.expected_rmse is None else error.expected_rmse
         self.allowance.account(int(result.measured.sum()), rmse)
 
@@ -93,7 +94,8 @@ class Sampler:
             np.r_[self.faults.to_ask, overdue[~self.faults.is_constant[overdue]]].astype(np.intp)
         )
         self.faults.to_ask.clear()
-        roster.substitute(listener.silent | suspect | self._excluded, suspect)
+        if self._rest.substitutes:
+            roster.substitute(listener.silent | suspect | self._excluded, suspect)
         watched = ~self.fit.modelled
         watched[roster.failed] = True
         return self._rest.request(
@@ -142,13 +144,6 @@ class Sampler:
         variances[measured] = outcome.miss_variances
         stddev = self.fit.calibration.stddev(variances)
         return readings[measured] - outcome.misses, stddev[measured]
-
-    def _allowance(self, journal: Journal) -> Allowance:
-        sampling, plan = self._settings.sampling, self.fit.plan
-        if sampling.target_error:
-            most = self._rest.most_readings(plan, int(self.fit.preferences.allowed.sum()))
-            return Target(plan, sampling.target_error, most, journal)
-        return Budget(plan, len(self.fit.modelled)) if sampling.budget else Allowance(plan)
 
 
 def _error_bound(fit: Fit, nodes: tuple[int, ...]) -> float | None:

@@ -67,6 +67,10 @@ def _records(monitor: Monitor) -> dict[str, object]:
         "habits": listener.habits,
         "timetable": listener.timetable,
     }
+    if monitor.examiner.settings.commanded:
+        records["told"] = monitor.rest.ledger.told
+    if sampler and (governor := monitor.rest.governor) and not monitor.fitted_for:
+        records["account"] = governor.account_so_far
     if sampler:
         records |= {"conduct": sampler.faults.conduct, "offsets": sampler.estimator.tracker.offsets}
     return records
@@ -111,7 +115,7 @@ def _restore(monitor: Monitor, state: Stored) -> list[str]:
         discarded += _restore_model(monitor, state, history("history"), same_nodes)
     for name, records in _records(monitor).items():
         unpack_columns(name, records, state, columns)
-    monitor.listener.resume(monitor.journal.time + settings.period)
+    monitor.listener.resume(monitor.rest.ledger.pace, monitor.journal.time + settings.period)
     if monitor.sampler:
         monitor.begin_sampling(monitor.sampler, anew=True)
     if "snapshots" in state and not (monitor.learner and monitor.learner.concluded):
@@ -132,12 +136,15 @@ def _restore_model(
     fitted_for = state["fitted_for"].item()
     before = json.loads(fitted_for)
     changed = [
-        key for key, value in _fitted_for(monitor).items() if before.get(key, value) != value
+        key for key, value in _fitted_for(monitor).items() if before.get(key, "None") != value
     ]
     reason = f"because {', '.join(changed)} changed"
     if changed and (~np.isnan(history.frames)).any(axis=1).sum() < 2:
         return [f"the model and the snapshots, {reason}"]
-    if same_nodes:
+    # A model's pacing is of no use to another way of resting.
+    if same_nodes and before.get("sampling.rest", "None") == str(
+        monitor.examiner.settings.sampling.rest
+    ):
         running = unpack("running", _Running, state)
         sampler = monitor.adopt(unpack("fit", Fit, state), history)
         sampler.faults.distrust(running.suspect, history.frames[-1])
@@ -165,6 +172,7 @@ def _fitted_for(monitor: Monitor) -> dict[str, str]:
         "input.range": settings.value_range,
         "learning.bandwidth": settings.learning.bandwidth,
         "commands.resting_interval": settings.heartbeat,
+        "commands' thresholds": settings.threshold_limits if settings.sampling.rest else None,
         **{f"sampling.{key}": value for key, value in settings.sampling},
     }
     return {key: str(value) for key, value in values.items()}

@@ -2,6 +2,7 @@
 
 import math
 
+from gsp_monitor.config.method import SamplingConfig
 from gsp_monitor.engine.journal import Journal
 from gsp_monitor.engine.outputs import EventKind
 from gsp_monitor.model.tuning import TARGET_ROOM
@@ -84,3 +85,11 @@ class Target(Allowance):
             self._out_of_reach = False
             message = f"the target error of {self._target:g} is met again"
             self._journal.note(EventKind.BUDGET, message)
+
+
+def allowance_for(
+    sampling: SamplingConfig, plan: Plan, n_nodes: int, most_readings: int, journal: Journal
+) -> Allowance:
+    if sampling.target_error:
+        return Target(plan, sampling.target_error, most_readings, journal)
+    return Budget(plan, n_nodes) if sampling.budget else Allowance(plan)

@@ -1,0 +1,58 @@
+"""Every resting device is slowed to one interval, and those reports are the audits.
+
+This is what a `commands` section does without `sampling.rest`.
+"""
+
+import numpy as np
+
+from gsp_monitor.engine.frames.evidence import Evidence
+from gsp_monitor.engine.inputs import Settings
+from gsp_monitor.engine.journal import Journal
+from gsp_monitor.engine.rest.allowance import Allowance, allowance_for
+from gsp_monitor.engine.rest.ledger import Ledger
+from gsp_monitor.engine.rest.protocol import Needs, Request, Scheme
+from gsp_monitor.engine.rest.unsubscribed import set_and_audits
+from gsp_monitor.model.devices import Pace
+from gsp_monitor.model.pacing import Pacing
+from gsp_monitor.model.tuning import Tuner
+from gsp_monitor.model.validation import Plan
+
+
+class Heartbeat:
+    substitutes = relearns = True
+    governor = None
+
+    def __init__(self, settings: Settings, n_nodes: int) -> None:
+        assert settings.heartbeat
+        self.ledger = Ledger(n_nodes, settings.period)
+        self._sampling, self._n_nodes = settings.sampling, n_nodes
+        self._interval = max(settings.heartbeat / settings.period, 1)
+
+    def scheme(self, tuner: Tuner) -> Scheme:
+        """The slowed sensors decide the audits, so a budget or a target decides only the set."""
+        sampling, rate = self._sampling, 1 / self._interval
+        recipe, plan = set_and_audits(tuner, sampling)
+        size = plan.sensors
+        if (sampling.budget or sampling.target_error) and rate < 1:
+            room = int((plan.sensors + plan.audits - rate * self._n_nodes) / (1 - rate) + 1e-9)
+            size = max(room, 1, len(sampling.pin))
+        return Scheme(recipe, Plan(size, max(1, round(rate * (self._n_nodes - size)))))
+
+    def adopt(self, plan: Plan, pacing: Pacing, n_allowed: int, journal: Journal) -> Allowance:
+        most = plan.sensors + plan.audits
+        return allowance_for(self._sampling, plan, self._n_nodes, most, journal)
+
+    def request(self, needs: Needs) -> Request:
+        awake = needs.pinned | needs.watched
+        awake[needs.sampled] = True
+        pace = Pace(np.where(awake, 1.0, self._interval), np.where(awake, 0.0, np.inf))
+        self._order(pace)
+        return Request(needs.sampled, needs.sampled[:0], np.ones_like(awake), pace)
+
+    def follow(self, served: Request, coming: Request, evidence: Evidence) -> None:
+        self._order(coming.pace)
+
+    def _order(self, pace: Pace) -> None:
+        """With only two settings, a device that may be in either is safely taken to be slow."""
+        self.ledger.order(pace)
+        self.ledger.assume(np.arange(self._n_nodes), pace)
