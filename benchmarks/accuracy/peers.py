@@ -10,7 +10,7 @@ from pysensors.reconstruction import SSPOR
 
 from benchmarks.recordings import Case, scored_cells
 from gsp_monitor.arrays import FloatArray
-from gsp_monitor.engine.replay.scoring import learning_mean, round_robin
+from gsp_monitor.engine.replay.baselines import in_turn, learning_mean
 
 NOISE_LEVELS = (0.01, 0.03, 0.1, 0.3, 1.0)  # in standard deviations of the history
 
@@ -45,12 +45,13 @@ def measure_peers(case: Case) -> Peers:
 
     spread = float((history - mean).std())
     settings = product((budget // 2, budget, 2 * budget), NOISE_LEVELS)
+    polled = in_turn(truth, start, budget / truth.shape[1]).estimates
     nothing = np.zeros(truth.shape, dtype=bool)
     return Peers(
         mean=case.rmse(learning_mean(truth, start), nothing),
         qr=pysensors(budget, method="unregularized"),
         tuned=min(pysensors(modes, noise=level * spread) for modes, level in settings),
-        round_robin=case.rmse(round_robin(truth, start, budget), nothing),
+        round_robin=case.rmse(np.vstack([truth[:start], polled]), nothing),
     )
 
 

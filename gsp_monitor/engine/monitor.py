@@ -87,7 +87,7 @@ class Monitor:
         if self._undigested is None:
             return
         (evidence, result), self._undigested = self._undigested, None
-        self._record(evidence)
+        self._record(evidence, self.sampler.misses if self.sampler and not self.learner else None)
         self._retry_in = max(self._retry_in - 1, 0)
         if sampler := self.sampler:
             sampler.digest(result)
@@ -151,7 +151,7 @@ class Monitor:
                 sampler.faults.distrust(findings.still_faulty, self.listener.reports.values)
             self.fitted_for = None
             self.begin_sampling(sampler, anew=learner is not None)
-            notices.new_model(self.journal, fit, history)
+            notices.new_model(self.journal, fit, history, self.examiner.settings.sampling.rest)
         self.ask_for_work()
 
     def fail(self, reason: str) -> None:
@@ -189,14 +189,14 @@ class Monitor:
             self.request = self.last_request = sampler.request(after=None)
         self.next_request = sampler.request(after=self.request)
 
-    def _record(self, evidence: Evidence) -> None:
+    def _record(self, evidence: Evidence, misses: FloatArray | None = None) -> None:
         listener, ledger = self.listener, self.rest.ledger
         if self.learner:
             self.learner.add(evidence.time, evidence.known)
         if self.examiner.settings.commanded:
             ledger.follow(evidence, *listener.steps_and_waits(evidence))
         listener.record(evidence, self.request.wanted)
-        self.rest.follow(self.request, self.next_request, evidence)
+        self.rest.follow(self.request, evidence, misses)
         self.take_stock(evidence.time + self.examiner.settings.period)
 
     def take_stock(self, time: float | None = None) -> None:

@@ -47,10 +47,14 @@ def time_went_back(journal: Journal, seconds: float) -> None:
     journal.note(EventKind.NOTICE, message)
 
 
-def new_model(journal: Journal, fit: Fit, history: History) -> None:
+def new_model(journal: Journal, fit: Fit, history: History, rest: str | None) -> None:
+    others = {
+        "slow": f"slowing the others to about {fit.plan.audits} reports per frame",
+        "on_change": f"setting the others to report on change, about {fit.plan.audits} per frame",
+    }.get(rest or "", f"auditing {fit.plan.audits} per frame")
     message = (
-        f"sampling {len(fit.sampling_set)} of {len(fit.modelled)} sensors and auditing "
-        f"{fit.plan.audits} per frame, after {len(history)} snapshots; "
+        f"sampling {len(fit.sampling_set)} of {len(fit.modelled)} sensors and {others}, "
+        f"after {len(history)} snapshots; "
         f"the bandwidth is {len(fit.spectrum.support)}"
     )
     journal.note(EventKind.PHASE, message, fit.sampling_set)

@@ -11,6 +11,7 @@ Z_95 = 1.96
 MISS_RATE = 0.05
 # The running figures average over about this many frames, or audits if that takes longer.
 RECENT_FRAMES, RECENT_AUDITS = 30, 30
+STALE_FRAMES, FEWEST_AUDITS = 300, 0.3
 WIDTH_GAIN = 0.05
 SENSOR_GAIN = 0.05
 # One audit counts as at most this many standard deviations when it moves a sensor's factor.
@@ -73,6 +74,15 @@ class Calibration:
         # Only the sensors' differences belong here; what they share is the width's business.
         level = math.exp(np.log(factors).mean())
         np.clip(factors / level, 0.02, 50, out=factors)
+
+    def age(self) -> None:
+        """Let a frame pass, where audits may not come for long and old ones go stale."""
+        keep = 1 - 1 / STALE_FRAMES if self.audits > FEWEST_AUDITS else 0.0
+        self.squared_misses *= keep
+        self.modelled_squares *= keep
+        self.squared_readings *= keep
+        self.covered *= keep
+        self.audits *= keep
 
     @property
     def audit_rmse(self) -> float | None:

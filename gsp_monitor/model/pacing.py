@@ -12,6 +12,9 @@ from gsp_monitor.model.lesson import Lesson
 MOST_SIMULATED = 1000  # frames
 LADDER = np.unique(np.round(1.3 ** np.arange(25)))  # intervals to choose among, in frames
 GOLDEN = 0.618034
+# For random walks the best threshold goes with the square root of a sensor's steps. A history knows
+# those only roughly, so it gets a smaller power.
+STEPS_POWER = 0.3
 
 
 def _nothing() -> FloatArray:
@@ -26,12 +29,21 @@ class Pacing:
     resolutions: FloatArray = field(default_factory=_nothing)
     close_shares: FloatArray = field(default_factory=_nothing)  # of steps, to their threshold
     presence: FloatArray = field(default_factory=_nothing)  # of each sensor's readings
+    squares: FloatArray = field(default_factory=_nothing)  # rehearsed misses, per frame waited
     rate: float = 0.0  # transmissions per frame, where intervals are to meet that
 
 
 def rate_of(lesson: Lesson, pace: Pace) -> float:
     """Transmissions per frame, had the devices kept this pace in the history."""
     return float(transmissions(lesson.history.frames[-MOST_SIMULATED:], pace)[1:].sum(1).mean())
+
+
+def threshold_shape(frames: FloatArray) -> FloatArray:
+    """Each sensor's threshold, relative to the usual one's."""
+    squares = np.square(np.diff(frames, axis=0))
+    steps = np.sqrt(np.nansum(squares, axis=0) / np.maximum((~np.isnan(squares)).sum(axis=0), 1))
+    usual = np.median(steps[steps > 0]) if steps.any() else 1.0
+    return np.asarray(np.clip(steps / usual, 0.1, 10) ** STEPS_POWER)
 
 
 def intervals_for(

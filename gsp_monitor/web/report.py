@@ -9,7 +9,13 @@ import numpy as np
 from gsp_monitor.arrays import FloatArray
 from gsp_monitor.engine.outputs import Role
 from gsp_monitor.engine.replay.run import Replay
-from gsp_monitor.engine.replay.scoring import Score, misses_of, root_mean_square
+from gsp_monitor.engine.replay.scoring import (
+    Score,
+    heartbeat_of,
+    misses_of,
+    root_mean_square,
+    thresholds_by_hand,
+)
 from gsp_monitor.web import report_charts as charts
 from gsp_monitor.web.chart import Chart
 from gsp_monitor.web.floor_plan import floor_plan
@@ -31,6 +37,8 @@ class Report:
     curve: charts.BudgetCurve | None
     problems: list[str]
     config: str  # YAML for the daemon
+    ways: dict[str, Score]  # each way of resting on as many messages, the best first
+    best_config: str | None
 
 
 class Example(NamedTuple):
@@ -53,10 +61,19 @@ def render_report(report: Report) -> str:
         events=run.events[:MOST_EVENTS],
         map=_map(run, errors, report.unit) if report.score.frames else None,
         budget_chart=charts.budget_chart(report.curve) if report.curve else None,
+        by_hand=_by_hand(report) if report.score.on_change_rmse is not None else None,
         examples=_examples(run, misses, errors) if scored else [],
         error_chart=charts.error_chart(run, misses) if scored else None,
         coverage_chart=charts.coverage_chart(run, misses) if scored else None,
     )
+
+
+def _by_hand(report: Report) -> tuple[list[tuple[str, float]], float | None, float]:
+    """Each device's threshold, the error with those, and the heartbeat."""
+    run = report.run
+    thresholds, error = thresholds_by_hand(run, report.score)
+    rows = list(zip(run.network.nodes, thresholds.tolist(), strict=True))
+    return rows, error, heartbeat_of(run) * run.settings.period
 
 
 def _map(run: Replay, errors: FloatArray, unit: str) -> NetworkMap:

@@ -28,9 +28,12 @@ class BudgetCurve:
 
 def budget_chart(curve: BudgetCurve) -> Chart:
     scores = sorted(curve.others, key=lambda score: score.readings_per_frame)
-    rows = [(s.readings_per_frame, s.rmse, s.round_robin_rmse, s.mean_rmse) for s in scores]
-    table, own = np.array(rows, dtype=float).reshape(-1, 4), curve.own
-    budgets, ours, polling, mean = table.T
+    rows = [
+        (s.readings_per_frame, s.rmse, s.round_robin_rmse, s.mean_rmse, s.on_change_rmse)
+        for s in scores
+    ]
+    table, own = np.array(rows, dtype=float).reshape(-1, 5), curve.own
+    budgets, ours, polling, mean, stock = table.T
     errors = np.r_[table[:, 1:].ravel(), own.rmse or 0]
     wide = np.nanmax(errors) > WIDE_RATIO * np.nanmin(errors) > 0
     chart = Chart(
@@ -40,6 +43,7 @@ def budget_chart(curve: BudgetCurve) -> Chart:
     for style, label, values in (
         ("goal", "each sensor's mean", mean),
         ("second", "polling in turn", polling),
+        ("truth", "reporting on change", stock),
         ("ours", "gsp-monitor", ours),
     ):
         chart.line(style, label, budgets, values)

@@ -1,16 +1,13 @@
 """What a replay means, in plain words. The command line and the report say the same."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import StrEnum
-
-import numpy as np
 
 from gsp_monitor.engine.outputs import EventKind, Phase
 from gsp_monitor.engine.replay.run import Replay
 from gsp_monitor.engine.replay.scoring import Score
-from gsp_monitor.text.remarks import listing
-from gsp_monitor.web.words import amount, count, share, span
+from gsp_monitor.web.omissions import left_out, sparse_frames
+from gsp_monitor.web.words import amount, count, share
 
 # The method must leave less than these shares of a baseline's error to be called better.
 BEATS_MEAN, BEATS_POLLING = 0.8, 0.95
@@ -20,13 +17,12 @@ FEWEST_FRAMES = 30
 LEAST_SAVING = 0.1
 # For normal errors the RMSE is 1.5 times the median.
 HEAVY_TAIL = 8.0
-# A longer time without any reading is a night or an outage, and no matter of the period.
-LONGEST_PAUSE = 4 * 3600.0
 
 
 class Outcome(StrEnum):
     SUITS = "suits"
     POLLING_AS_GOOD = "polling_as_good"
+    ON_CHANGE_BETTER = "on_change_better"
     UNSUITED = "unsuited"
     NOTHING_SCORED = "nothing_scored"
     STILL_LEARNING = "still_learning"
@@ -57,7 +53,8 @@ def judge(run: Replay, score: Score, unit: str) -> Verdict:
             "so nothing was saved and there is no error to give.",
             f"It was waiting for {waiting_for}. "
             + (
-                _sparse(run) or "Use a longer recording, or end learning earlier with --learn ROWS."
+                sparse_frames(run)
+                or "Use a longer recording, or end learning earlier with --learn ROWS."
             ),
         )
     heard = (
@@ -65,12 +62,18 @@ def judge(run: Replay, score: Score, unit: str) -> Verdict:
         + f" of {len(run.network.nodes):,} sensors per frame saves "
         f"{share(score.share_saved or 0.0)} of the readings"
     )
+    if run.settings.commanded:
+        heard = (
+            f"The devices send {score.readings_per_frame:,.1f}".removesuffix(".0")
+            + f" of {len(run.network.nodes):,} readings per frame, which saves "
+            f"{share(score.not_transmitted)} of the transmissions, commands included"
+        )
     if score.rmse is None:
         return Verdict(
             Outcome.NOTHING_SCORED,
             f"{heard}.",
             "No estimate has a reading to be compared with, so there is no error to give. "
-            + (_sparse(run) or "Hear fewer sensors, with --sensors or --budget."),
+            + (sparse_frames(run) or "Hear fewer sensors, with --sensors or --budget."),
         )
     error = amount(score.rmse, unit or "in the sensors' unit")
     outcome, judgement = _against_baselines(run, score, score.rmse, unit)
@@ -85,6 +88,15 @@ def _against_baselines(run: Replay, score: Score, rmse: float, unit: str) -> tup
             "As set up here, this network does not suit the method: giving each sensor's mean, "
             f"without hearing any, has an error of {amount(mean, unit)}."
         )
+    stock = score.on_change_rmse
+    if stock is not None and stock < rmse and (polling is None or rmse < BEATS_POLLING * polling):
+        advice = " Try --rest on_change, which sets such thresholds and estimates between reports."
+        return Outcome.ON_CHANGE_BETTER, (
+            f"The devices would do better alone: reporting on a change of "
+            f"{amount(score.on_change_threshold, unit)} takes as many messages, and holding their "
+            f"last values has an error of {amount(stock, unit)}."
+            f"{'' if run.settings.sampling.rest == 'on_change' else advice}"
+        )
     if polling is None:
         return Outcome.SUITS, "There are too few readings to compare this with polling in turn."
     if rmse >= BEATS_POLLING * polling:
@@ -98,12 +110,13 @@ def _against_baselines(run: Replay, score: Score, rmse: float, unit: str) -> tup
         )
     return Outcome.SUITS, (
         f"This network suits the method: the error is {share(1 - rmse / polling)} lower than that "
-        "of polling as many sensors in turn and holding their last values."
+        "of polling as many sensors in turn and holding their last values"
+        + (f", and {share(1 - rmse / stock)} lower than reporting on change." if stock else ".")
     )
 
 
 def _cautions(run: Replay, score: Score, unit: str) -> tuple[str, ...]:
-    cautions = list(_left_out(run, score))
+    cautions = list(left_out(run, score))
     rmse, median, target = score.rmse or 0.0, score.median_error, run.status.target_error
     if target and rmse > target:
         cautions.append(f"The error is above the target of {amount(target, unit)}.")
@@ -111,7 +124,8 @@ def _cautions(run: Replay, score: Score, unit: str) -> tuple[str, ...]:
         cautions.append(f"Only {count(score.frames, 'row')} came after learning: too few to trust.")
     if (score.share_saved or 0.0) < LEAST_SAVING:
         cautions.append("Hardly any readings are saved.")
-    if run.status.phase is Phase.SAMPLING and not run.status.calibrated:
+    banded = run.settings.sampling.rest == "on_change"
+    if run.status.phase is Phase.SAMPLING and not (run.status.calibrated or banded):
         cautions.append("Without audits the daemon's error bars are the model's own opinion.")
     if score.coverage is not None and score.coverage < LEAST_COVERAGE:
         cautions.append(
@@ -128,42 +142,3 @@ def _cautions(run: Replay, score: Score, unit: str) -> tuple[str, ...]:
             f"{'' if run.settings.value_range else advice}"
         )
     return tuple(cautions)
-
-
-def _left_out(run: Replay, score: Score) -> Iterator[str]:
-    """What the error does not cover, and why."""
-    if score.unscored:
-        yield (
-            f"The error leaves out {listing(score.unscored, most=20)}: no estimate of theirs has "
-            "a reading to be compared with."
-        )
-    if score.unestimated:
-        yield (
-            f"It leaves out the times at which there was no value for "
-            f"{listing(score.unestimated, most=20)}."
-        )
-    if run.blind is not None:
-        yield (
-            "These sensors report on change, so each report is compared with the estimate made "
-            "without it. Between reports the error is smaller."
-        )
-    elif sparse := _sparse(run):
-        yield sparse
-    dark = np.isnan(run.values[run.learned_rows :]).all(axis=1)
-    if dark.any():
-        yield (
-            f"No value is given for {count(int(dark.sum()), 'row')}, at hours in which these "
-            "sensors never report."
-        )
-
-
-def _sparse(run: Replay) -> str | None:
-    pauses = np.diff(run.times[~np.isnan(run.truth).all(axis=1)])
-    period = run.settings.period
-    empty = (pauses[pauses <= max(LONGEST_PAUSE, 3 * period)] / period - 1).sum()
-    if run.settings.on_change.hold or 2 * empty <= len(run.times):
-        return None
-    return (
-        f"Most frames of {span(period)} are empty. In a configuration, set input.period to the "
-        "sensors' interval, and input.hold if they report only on change."
-    )

@@ -11,8 +11,9 @@ from gsp_monitor.cli.replay.destinations import check_destinations
 from gsp_monitor.cli.replay.report import write_report
 from gsp_monitor.cli.replay.summary import summary_document, summary_text
 from gsp_monitor.cli.replay.trial import Flags, Trial, given, load_trial
+from gsp_monitor.cli.replay.ways import try_each_way
 from gsp_monitor.cli.table_options import table_options
-from gsp_monitor.config.method import Estimator, Method
+from gsp_monitor.config.method import Estimator, Method, WayOfResting
 from gsp_monitor.config.tables import TableOptions
 from gsp_monitor.engine.replay.scoring import score
 from gsp_monitor.errors import InputError
@@ -42,7 +43,10 @@ def _positive(context: click.Context, flag: click.Parameter, error: float | None
     "--audit", type=CountOrShare(zero=True), metavar="N", help="Resting sensors heard per frame."
 )
 @click.option(
-    "--budget", type=CountOrShare(), metavar="N", help="Readings per frame, audits included."
+    "--budget",
+    type=CountOrShare(),
+    metavar="N",
+    help="Messages per frame, audits and commands included.",
 )
 @click.option(
     "--target-error",
@@ -50,6 +54,16 @@ def _positive(context: click.Context, flag: click.Parameter, error: float | None
     metavar="RMSE",
     callback=_positive,
     help="Use the smallest budget that meets this error.",
+)
+@click.option(
+    "--rest", type=click.Choice(get_args(WayOfResting)), help="What a resting device does."
+)
+@click.option(
+    "--max-error",
+    type=float,
+    metavar="SIZE",
+    callback=_positive,
+    help="With --rest on_change, the widest threshold.",
 )
 @click.option("--method", type=click.Choice(get_args(Method)), help="How sensors are chosen.")
 @click.option(
@@ -98,12 +112,14 @@ def command(
     verdict = judge(run, result, unit)
     if output:
         write_estimates(output, run.network.nodes, run.times, run.values, run.stddev, run.measured)
+    ways = try_each_way(trial, run, result)
     if report:
-        write_report(report, readings.name, trial, run, result, verdict)
+        paths = _files_read(trial, readings, config)
+        write_report(report, readings.name, paths, trial, run, result, verdict, ways)
     if as_json:
-        click.echo(to_json(summary_document(run, result, verdict, unit, trial.notes)))
+        click.echo(to_json(summary_document(run, result, verdict, unit, trial.notes, ways)))
     else:
-        text = summary_text(run, result, verdict, unit)
+        text = summary_text(run, result, verdict, unit, ways)
         click.echo(text, err=STANDARD_OUTPUT in destinations.values())
 
 

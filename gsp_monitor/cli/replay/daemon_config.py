@@ -10,7 +10,9 @@ import yaml
 from gsp_monitor.cli.replay.trial import Trial
 from gsp_monitor.config.input import MAX_DURATION
 from gsp_monitor.devices.survey.timing import duration_text
+from gsp_monitor.engine.rest.paced import HEARTBEAT_FRAMES
 from gsp_monitor.setup.cross_checks import check_topics
+from gsp_monitor.text.remarks import printable
 
 TOPIC = "sensors/{node}/value"
 SNAPSHOT_TOPIC = "sensors/all"
@@ -19,6 +21,7 @@ HINTS = {
     TOPIC: "# input.topic is an example: `gsp-monitor init` finds yours, and what to read in it.\n",
     SNAPSHOT_TOPIC: "# input.topic is an example: one JSON object of id to value per frame.\n",
 }
+COMMANDS_HINT = "# commands is an example: docs/commands.md has those for your kind of device.\n"
 
 Sections = dict[str, Any]
 
@@ -47,9 +50,19 @@ def daemon_config(trial: Trial) -> str:
         merged = {**(given.pop(name, None) or {}), **keys}
         sections[name] = {key: value for key, value in merged.items() if value is not None}
     sections |= given
-    sections["state_dir"] = given.get("state_dir") or "state"
+    state_dir = Path(given.get("state_dir") or "state")
+    sections["state_dir"] = "state" if state_dir.is_absolute() else str(state_dir)
+    hints = [HINTS.get(example or "", "")]
+    if config.sampling.rest == "unsubscribed":
+        sections.pop("commands", None)
+    elif config.sampling.rest and not config.commands:
+        sections["commands"] = _example_commands(trial)
+        hints.append(COMMANDS_HINT)
+    paths = (config.graph.nodes, config.graph.edges, config.learning.history)
+    if names := [printable(path.name) for path in paths if isinstance(path, Path)]:
+        hints.append(f"# Save this file beside {', '.join(names)}.\n")
     if config.learning.history:
-        sections["learning"]["history"] = _absolute(config.learning.history)
+        sections["learning"]["history"] = _shareable(config.learning.history)
     body = yaml.dump(
         {name: section for name, section in sections.items() if section},
         Dumper=_Dumper,
@@ -57,14 +70,14 @@ def daemon_config(trial: Trial) -> str:
         sort_keys=False,
         width=math.inf,  # the reader takes a folded value for a slip in the indentation
     )
-    return HEADING + HINTS.get(example or "", "") + body
+    return HEADING + "".join(hints) + body
 
 
 def _settled(trial: Trial, example_topic: str | None) -> dict[str, Sections]:
     """The keys that a flag or the recording may have decided. None removes one."""
     config, settings = trial.config, trial.settings
     graph, sampling = config.graph, config.sampling
-    nodes = _absolute(graph.nodes) if isinstance(graph.nodes, Path) else list(trial.network.nodes)
+    nodes = _shareable(graph.nodes) if isinstance(graph.nodes, Path) else list(trial.network.nodes)
     limits = dict.fromkeys(("min_snapshots", "max_snapshots"), settings.learn_frames)
     return {
         "input": {
@@ -77,9 +90,23 @@ def _settled(trial: Trial, example_topic: str | None) -> dict[str, Sections]:
             **{key: _plain(getattr(sampling, key)) for key in ("sensors", "audit", "budget")},
             **sampling.model_dump(include={"method", "estimator"}, exclude_unset=True),
             "target_error": sampling.target_error,
+            "rest": sampling.rest,
+            "max_error": sampling.max_error,
         },
-        "graph": {"nodes": nodes, "edges": _absolute(graph.edges) if graph.edges else None},
+        "graph": {"nodes": nodes, "edges": _shareable(graph.edges) if graph.edges else None},
         "files": {key: _plain(value) for key, value in config.files},
+    }
+
+
+def _example_commands(trial: Trial) -> Sections:
+    period = trial.settings.period
+    threshold = ', "threshold": {threshold}' if trial.config.sampling.rest == "on_change" else ""
+    return {
+        "topic": "devices/{node}/settings",
+        "payload": f'{{"interval": {{interval}}{threshold}}}',
+        "retain": True,
+        "normal_interval": duration_text(period),
+        "resting_interval": duration_text(HEARTBEAT_FRAMES * period),
     }
 
 
@@ -92,9 +119,9 @@ def _example_topic(trial: Trial) -> str | None:
     return SNAPSHOT_TOPIC if unfit else TOPIC
 
 
-def _absolute(path: Path) -> str:
-    """So that the configuration can be saved in any folder."""
-    return str(path.absolute())
+def _shareable(path: Path) -> str:
+    """A report names no folder, so the file is looked for beside the configuration."""
+    return path.name
 
 
 def _plain(value: object) -> int | str | None:

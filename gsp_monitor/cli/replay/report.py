@@ -1,10 +1,10 @@
 """`replay --report`: the further replays that the report needs, and its file."""
 
-from dataclasses import replace
 from pathlib import Path
 
 from gsp_monitor.cli.replay.daemon_config import daemon_config
-from gsp_monitor.cli.replay.trial import Trial
+from gsp_monitor.cli.replay.trial import MOST_ROWS_SCORED, Trial
+from gsp_monitor.cli.replay.ways import Way
 from gsp_monitor.config.fields import Amount
 from gsp_monitor.engine.replay.run import Replay
 from gsp_monitor.engine.replay.scoring import Score, score
@@ -16,13 +16,21 @@ from gsp_monitor.web.report_charts import BudgetCurve
 from gsp_monitor.web.verdict import Verdict
 
 PERCENTAGES = (5, 12.5, 25, 50)
-# Each budget is a replay of its own, so a long recording is cut short.
-MOST_ROWS_SCORED = 2000
 
 
 def write_report(
-    path: Path, name: str, trial: Trial, run: Replay, result: Score, verdict: Verdict
+    path: Path,
+    name: str,
+    sources: list[Path],
+    trial: Trial,
+    run: Replay,
+    result: Score,
+    verdict: Verdict,
+    ways: list[Way],
 ) -> None:
+    notes = list(trial.notes)
+    for source in sources:  # a report is for sharing, and a path tells of its author's machine
+        notes = [note.replace(str(source), source.name) for note in notes]
     report = Report(
         name=name,
         unit=trial.config.input.unit or "",
@@ -30,8 +38,10 @@ def write_report(
         score=result,
         verdict=verdict,
         curve=_budget_curve(trial, run),
-        problems=[*data_problems(run, trial.recording.values), *trial.notes],
+        problems=[*data_problems(run, trial.recording.values), *notes],
         config=daemon_config(trial),
+        ways={way.rest: way.score for way in ways},
+        best_config=daemon_config(ways[0].trial) if ways else None,
     )
     try:
         # A file's name need not be valid Unicode.
@@ -44,10 +54,10 @@ def write_report(
 
 def _budget_curve(trial: Trial, run: Replay) -> BudgetCurve | None:
     rows = slice(run.learned_rows + MOST_ROWS_SCORED)
-    own = score(_cut(run, rows))
+    own = score(run.rows(rows))
     if own.rmse is None:
         return None
-    alike = replace(trial, recording=trial.recording.rows(rows)).learning_for(run.learned_rows)
+    alike = trial.shortened(run)
     nodes, asked = trial.network.nodes, trial.config.sampling.budget
     budgets = sorted({Amount(share, percent=True).of(len(nodes)) for share in PERCENTAGES})
     others = []
@@ -60,18 +70,3 @@ def _budget_curve(trial: Trial, run: Replay) -> BudgetCurve | None:
     if asked and asked.of(len(nodes)) not in budgets:
         others.append(own)
     return BudgetCurve(others, own)
-
-
-def _cut(run: Replay, rows: slice) -> Replay:
-    tables: tuple[str, ...] = (
-        "times",
-        "truth",
-        "values",
-        "stddev",
-        "measured",
-        "suspect",
-        "expected_rmse",
-    )
-    tables += ("sent", "commands")
-    blind = None if run.blind is None else run.blind[:, rows]
-    return replace(run, blind=blind, **{name: getattr(run, name)[rows] for name in tables})

@@ -3,6 +3,9 @@
 import textwrap
 from collections.abc import Iterator
 
+from gsp_monitor.cli.replay.daemon_config import daemon_config
+from gsp_monitor.cli.replay.ways import Way
+from gsp_monitor.engine.outputs import Orders
 from gsp_monitor.engine.replay.run import Replay
 from gsp_monitor.engine.replay.scoring import Score
 from gsp_monitor.outputs.messages import event_document
@@ -15,14 +18,19 @@ WIDTH, LABEL_WIDTH = 100, 13
 NAMES_SHOWN = 60
 
 
-def summary_text(run: Replay, score: Score, verdict: Verdict, unit: str) -> str:
-    rows = [_filled(label, text) for label, text in _rows(run, score, unit)]
+def summary_text(run: Replay, score: Score, verdict: Verdict, unit: str, ways: list[Way]) -> str:
+    rows = [_filled(*row) for row in (*_rows(run, score, unit), *_ways(ways, unit))]
     sentences = (verdict.headline, verdict.judgement, *verdict.cautions)
-    return "\n".join([*rows, "", *(textwrap.fill(text, WIDTH) for text in sentences)])
+    lines = [*rows, "", *(textwrap.fill(text, WIDTH) for text in sentences)]
+    if ways:
+        needs = "" if ways[0].rest == "unsubscribed" else ", beside a commands section"
+        lines += ["", f"The best way to rest is {ways[0].rest}. Configure it so{needs}:"]
+        lines += [f"  {ways[0].section}"]
+    return "\n".join(lines)
 
 
 def summary_document(
-    run: Replay, score: Score, verdict: Verdict, unit: str, notes: tuple[str, ...]
+    run: Replay, score: Score, verdict: Verdict, unit: str, notes: tuple[str, ...], ways: list[Way]
 ) -> dict[str, object]:
     status = run.status
     return {
@@ -46,7 +54,21 @@ def summary_document(
         "coverage": score.coverage,
         "unscored": score.unscored,
         "partly_scored": score.unestimated,
-        "baselines": {"round_robin": score.round_robin_rmse, "mean": score.mean_rmse},
+        "rest": run.settings.sampling.rest,
+        "commands_sent": score.commands,
+        "not_subscribed": score.not_subscribed,
+        "not_transmitted": score.not_transmitted,
+        "baselines": {
+            "round_robin": score.round_robin_rmse,
+            "mean": score.mean_rmse,
+            "on_change": score.on_change_rmse,
+            "on_change_threshold": score.on_change_threshold,
+        },
+        "ways": [
+            {"rest": way.rest, "rmse": way.score.rmse, "share": way.score.share_of_messages}
+            for way in ways
+        ],
+        "best_config": daemon_config(ways[0].trial) if ways else None,
         "events": [event_document(event) for event in run.events],
         "notes": notes,
     }
@@ -74,19 +96,45 @@ def _rows(run: Replay, score: Score, unit: str) -> Iterator[tuple[str, str]]:
     names = ", ".join(map(printable, chosen[:NAMES_SHOWN]))
     more = f" and {len(chosen) - NAMES_SHOWN:,} more" if chosen[NAMES_SHOWN:] else ""
     yield "Chosen", f"{len(chosen):,} of {n_nodes:,}: {names}{more}" if chosen else "no fixed set"
-    if audits := run.status.audits_per_frame:
+    if run.settings.sampling.rest in ("slow", "on_change") and (orders := run.status.orders):
+        yield from _orders(orders, unit)
+    elif audits := run.status.audits_per_frame:
         yield "In turn", f"{count(audits, 'other sensor')} per frame, as audits of the error"
     per_frame = count(score.readings_per_frame, "reading")
-    yield "Saved", f"{share(score.share_saved)}; {per_frame} per frame, audits included"
+    if run.settings.commanded:
+        sent = f"{per_frame} per frame and {count(score.commands, 'command')} in all"
+        yield "Saved", f"{share(score.not_transmitted)} not transmitted; {sent}"
+    else:
+        yield "Saved", f"{share(score.share_saved)}; {per_frame} per frame, audits included"
+        yield "", "These are not subscribed to. The devices still transmit them."
     if score.rmse is None:
         return
     errors = {
         "gsp-monitor": score.rmse,
         "polling in turn, holding the last value": score.round_robin_rmse,
+        f"reporting on a change of {amount(score.on_change_threshold, unit)}, holding the last "
+        "value": score.on_change_rmse,
         "each sensor's mean": score.mean_rmse,
     }
+    errors = {name: error for name, error in errors.items() if error is not None}
     width = max(len(amount(error, unit)) for error in errors.values())
     for position, (name, error) in enumerate(errors.items()):
         yield "" if position else "True RMSE", f"{amount(error, unit):<{width}}  {name}"
     expected, coverage = amount(score.expected_rmse, unit), share(score.coverage)
     yield "Error bars", f"it expected {expected}; its 95% intervals hold {coverage} of the readings"
+
+
+def _orders(orders: Orders, unit: str) -> Iterator[tuple[str, str]]:
+    if (thresholds := orders.thresholds[orders.thresholds > 0]).size:
+        low, high = amount(thresholds.min(), unit), amount(thresholds.max(), unit)
+        yield "Thresholds", f"{low} to {high}, with a heartbeat of {span(orders.intervals.max())}"
+    elif (intervals := orders.intervals[orders.intervals > 0]).size:
+        yield "Intervals", f"{span(intervals.min())} to {span(intervals.max())}"
+
+
+def _ways(ways: list[Way], unit: str) -> Iterator[tuple[str, str]]:
+    for position, way in enumerate(ways):
+        saves = "not subscribed" if way.score.not_subscribed else "not transmitted"
+        saved = f"{share(1 - way.score.share_of_messages)} {saves}"
+        text = f"RMSE {amount(way.score.rmse, unit)} with --rest {way.rest}; {saved}"
+        yield "" if position else "Other ways", text

@@ -21,6 +21,7 @@ from gsp_monitor.setup.cross_checks import MIN_NODES, check_sampling
 from gsp_monitor.setup.loading import FALLBACK_PERIOD, ids_outside_graph, settings_from
 
 WAYS_TO_ASK = (("sensors", "audit"), ("budget",), ("target_error",))
+MOST_ROWS_SCORED = 2000
 
 Keys = Mapping[str, Any]
 
@@ -62,6 +63,11 @@ class Trial:
         config = _sampling_with(self.config, keys)
         settings = replace(self.settings, sampling=config.sampling)
         return replace(self, config=config, settings=settings)
+
+    def shortened(self, run: Replay) -> "Trial":
+        """For further replays: learning as long as this one did, and not going on for ever."""
+        recording = self.recording.rows(slice(run.learned_rows + MOST_ROWS_SCORED))
+        return replace(self, recording=recording).learning_for(run.learned_rows)
 
     def learning_for(self, rows: int) -> "Trial":
         """The engine counts the history's frames too."""
@@ -136,6 +142,11 @@ def _sampling_with(config: Config, keys: Keys) -> Config:
         )
     unset = {key: None for way in WAYS_TO_ASK if asked and way not in asked for key in way}
     sampling = config.sampling.model_copy(update={**unset, **keys})
+    if sampling.max_error and sampling.rest != "on_change":
+        if "max_error" in keys and sampling.rest:
+            raise InputError("--max-error limits the devices' thresholds; use --rest on_change")
+        change = {"rest": "on_change"} if "max_error" in keys else {"max_error": None}
+        sampling = sampling.model_copy(update=change)
     return config.model_copy(update={"sampling": sampling})
 
 

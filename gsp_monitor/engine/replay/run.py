@@ -1,7 +1,7 @@
 """Driving the engine over a recording."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,6 +33,11 @@ class Replay:
     commands: IntArray  # per frame
     # Where sensors report on change: the estimate and stddev of each report, made without it.
     blind: FloatArray | None = None
+
+    def rows(self, which: slice) -> "Replay":
+        tables = ("times", "truth", "values", "stddev", "measured", "suspect", "expected_rmse")
+        cut = {name: getattr(self, name)[which] for name in (*tables, "sent", "commands")}
+        return replace(self, blind=None if self.blind is None else self.blind[:, which], **cut)
 
 
 def replay(

@@ -7,8 +7,11 @@ from itertools import compress
 import numpy as np
 
 from gsp_monitor.arrays import BoolArray, FloatArray
+from gsp_monitor.engine.replay.baselines import in_turn, learning_mean, on_change
 from gsp_monitor.engine.replay.run import Replay
+from gsp_monitor.engine.rest.paced import HEARTBEAT_FRAMES
 from gsp_monitor.model.calibration import Z_95
+from gsp_monitor.model.pacing import threshold_shape
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,12 @@ class Score:
     coverage: float | None  # of those cells, the share within 1.96 stddev
     mean_rmse: float | None  # of each sensor's mean in learning
     round_robin_rmse: float | None  # of polling as many in turn and holding the last value
+    on_change_rmse: float | None = None  # of one threshold for all, chosen with hindsight
+    on_change_threshold: float | None = None
+    share_of_messages: float = 1.0  # at which the baselines run; commands count
+    commands: int = 0
+    not_subscribed: float = 0.0  # this share of the readings saves bytes from the broker
+    not_transmitted: float = 0.0  # and this share is never sent, less the commands
     unscored: tuple[str, ...] = ()  # outside the sampling set, with no estimate to compare
     unestimated: tuple[str, ...] = ()  # scored, but with no value for some unheard readings
 
@@ -59,62 +68,62 @@ def expected_misses(run: Replay, misses: FloatArray) -> FloatArray:
 def score(run: Replay) -> Score:
     start, truth = run.learned_rows, run.truth
     misses = misses_of(run)
-    estimated = ~np.isnan(misses)
-    n_frames, n_heard = len(truth) - start, int(run.measured[start:].sum())
-    n_readings = int((run.measured | ~np.isnan(truth))[start:].sum())
-    per_frame = n_heard / max(n_frames, 1)
+    estimated, known = ~np.isnan(misses), ~np.isnan(truth[start:])
+    n_frames, n_readings = len(truth) - start, int(known.sum())
+    n_heard, n_sent = int(run.measured[start:].sum()), int(run.sent[start:].sum())
+    commands, commanded = int(run.commands[start:].sum()), run.settings.commanded
+    share = (n_sent + commands if commanded else n_heard) / max(n_readings, 1)
     scored = np.asarray(estimated.any(axis=0))
-    lacking = (~np.isnan(truth) & np.isnan(run.values))[start:].any(axis=0)
+    lacking = (known & np.isnan(run.values[start:])).any(axis=0)
     in_set = np.isin(run.network.nodes, run.status.sampling_set)
-    cells = ~np.isnan(truth) & ~np.isnan(run.values)
     sizes = np.abs(misses[estimated])
-    polled = round_robin(
-        truth, start, _slots_for(per_frame, n_readings, truth[start:].size), run.blind is not None
-    )
+
+    def error_of(estimates: FloatArray) -> float | None:
+        return root_mean_square((estimates - truth[start:])[~np.isnan(run.values[start:])])
+
+    polled = stock = threshold = None
+    if n_readings:
+        held = in_turn(truth, start, share)
+        # A report that is compared with the estimate before it is so for the baseline too.
+        before = np.vstack([np.full_like(truth[0], np.nan), held.values[:-1]])
+        polled = error_of(held.estimates if run.blind is None else before)
+    if sizes.size and run.blind is None:
+        held, thresholds = on_change(truth, start, share, heartbeat_of(run), np.ones(len(scored)))
+        stock, threshold = error_of(held.estimates), float(thresholds[0])
     return Score(
         frames=n_frames,
-        readings_per_frame=per_frame,
+        readings_per_frame=n_heard / max(n_frames, 1),
         share_saved=1 - n_heard / n_readings if n_readings else None,
         rmse=root_mean_square(misses),
         median_error=float(np.median(sizes)) if sizes.size else None,
         expected_rmse=root_mean_square(expected_misses(run, misses)),
         coverage=float(within_interval(run, misses)[estimated].mean()) if sizes.size else None,
         mean_rmse=root_mean_square((learning_mean(truth, start) - truth)[estimated]),
-        round_robin_rmse=root_mean_square((polled - truth)[cells]),
+        round_robin_rmse=polled,
+        on_change_rmse=stock,
+        on_change_threshold=threshold,
+        share_of_messages=share,
+        commands=commands,
+        not_subscribed=0.0 if commanded else 1 - share,
+        not_transmitted=1 - share if commanded else 0.0,
         unscored=tuple(compress(run.network.nodes, ~scored & (lacking | ~in_set))),
         unestimated=tuple(compress(run.network.nodes, scored & lacking)),
     )
 
 
-def _slots_for(per_frame: float, n_readings: int, n_cells: int) -> int:
-    """Polls per frame that fetch about so many readings, given that some polls go unanswered."""
-    return max(1, round(per_frame * n_cells / max(n_readings, 1)))
+def thresholds_by_hand(run: Replay, result: Score) -> tuple[FloatArray, float | None]:
+    """One for each device, on as many messages, and the error of then holding the last values."""
+    truth, start = run.truth, run.learned_rows
+    shape = threshold_shape(truth)
+    held, thresholds = on_change(truth, start, result.share_of_messages, heartbeat_of(run), shape)
+    return thresholds, root_mean_square(held.estimates - truth[start:])
 
 
-def learning_mean(truth: FloatArray, learned_rows: int) -> FloatArray:
-    counts = (~np.isnan(truth[:learned_rows])).sum(axis=0)
-    sums = np.nansum(truth[:learned_rows], axis=0)
-    return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
-
-
-def round_robin(
-    truth: FloatArray, learned_rows: int, polls: int, blind: bool = False
-) -> FloatArray:
-    """Each sensor's last polled value. A cell that was just polled is NaN unless `blind`."""
-    n_nodes = truth.shape[1]
-    estimates = np.full(truth.shape, np.nan)
-    held = np.full(n_nodes, np.nan)
-    turn = np.arange(min(polls, n_nodes))
-    for row, frame in enumerate(truth):
-        polled = np.arange(n_nodes) if row < learned_rows else turn
-        answered = polled[~np.isnan(frame[polled])]
-        if row >= learned_rows:
-            estimates[row] = held
-            if not blind:
-                estimates[row, answered] = np.nan
-            turn = (turn + len(turn)) % n_nodes
-        held[answered] = frame[answered]
-    return estimates
+def heartbeat_of(run: Replay) -> float:
+    """In frames, of the devices that report on change by themselves."""
+    settings = run.settings
+    ours = settings.heartbeat if settings.sampling.rest == "on_change" else None
+    return ours / settings.period if ours else HEARTBEAT_FRAMES
 
 
 def root_mean_square(cells: FloatArray) -> float | None:

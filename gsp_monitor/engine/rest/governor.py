@@ -11,13 +11,13 @@ from gsp_monitor.engine.rest.allowance import Allowance
 from gsp_monitor.model.tuning import TARGET_ROOM
 from gsp_monitor.model.validation import Plan
 
-MEMORY = 5000  # frames that the account goes back
-GRACE = 150  # frames' worth of allowance against which an early excess is measured
-SHORTEST_REPAYMENT = 400  # frames
-DAMPING = 0.8
+# Frames that the account goes back. A target is to be met day by day, and a budget over weeks.
+BUDGET_MEMORY, TARGET_MEMORY = 5000, 500
+# The rehearsal counts for this share of that memory.
+PRIOR_SHARE = 0.1
+# A debt is repaid over this share of the time so far, the rehearsal's included.
+REPAYMENT = 0.6
 LARGEST_MOVE = 3.0
-# Changes are at least this share of the time so far apart, up to so many frames.
-SPACING, LONGEST_SPACING = 0.1, 500
 
 
 @dataclass
@@ -28,9 +28,8 @@ class Account:
     frames: float = 0.0
     used: float = 0.0
     allowed: float = 0.0
-    frames_since: float = 0.0  # like the next two, since the last change
-    used_since: float = 0.0
-    allowed_since: float = 0.0
+    activity: float = 0.0  # each frame's use at a scale of 1, as a share of its allowance, less 1
+    unchanged_for: float = 0.0
 
 
 class Governor(Allowance):
@@ -41,46 +40,46 @@ class Governor(Allowance):
     ) -> None:
         """Use goes with the scale to the power of `elasticity`."""
         super().__init__(Plan(0, 0))
-        self.account_so_far = Account()
+        self.sums = Account()
         self.budget: float | None = None
         self.commands = 0  # since the last frame
         self._target, self._tolerance = target, tolerance
         self._elasticity, self._fewest_frames = elasticity, fewest_frames
+        self._memory = TARGET_MEMORY if target else BUDGET_MEMORY
+
+    def begin(self) -> None:
+        """With a new model, which has rehearsed its own scale. Debts remain."""
+        self.sums.activity = 0.0
+        self.changed(1.0)
 
     def account(self, n_heard: int, rmse: float | None) -> None:
-        sums, spent, self.commands = self.account_so_far, n_heard + self.commands, 0
+        sums, spent, self.commands = self.sums, n_heard + self.commands, 0
         if self._target and rmse is not None:
-            used, allowed = rmse**2, (TARGET_ROOM * self._target) ** 2
-            steady = used
+            used, steady, allowed = rmse**2, rmse**2, (TARGET_ROOM * self._target) ** 2
         elif self.budget:
             used, steady, allowed = spent, n_heard, self.budget
         else:
             return
-        keep = 1 - 1 / MEMORY
-        sums.frames, sums.frames_since = keep * sums.frames + 1, keep * sums.frames_since + 1
-        sums.used, sums.used_since = keep * sums.used + used, keep * sums.used_since + steady
-        sums.allowed = keep * sums.allowed + allowed
-        sums.allowed_since = keep * sums.allowed_since + allowed
+        keep = 1 - 1 / self._memory
+        sums.frames, sums.unchanged_for = keep * sums.frames + 1, sums.unchanged_for + 1
+        sums.used, sums.allowed = keep * sums.used + used, keep * sums.allowed + allowed
+        sums.activity = keep * sums.activity + steady / allowed / sums.scale**self._elasticity - 1
         if self._target:
-            self.target_met = TARGET_ROOM**2 * sums.used_since <= sums.allowed_since
+            self.target_met = TARGET_ROOM**2 * sums.used <= sums.allowed
 
     def proposal(self) -> float | None:
         """A factor for the scale, if a change is due. Follow it with `changed`."""
-        sums = self.account_so_far
-        spacing = max(self._fewest_frames, min(SPACING * sums.frames, LONGEST_SPACING))
-        if sums.frames_since < self._fewest_frames or not sums.used_since:
+        sums = self.sums
+        if sums.unchanged_for < self._fewest_frames or not sums.allowed:
             return None
-        per_frame, debt = sums.allowed / sums.frames, sums.used - sums.allowed
-        excess = debt / (sums.allowed + GRACE * per_frame)
-        aim = 1 - debt / (per_frame * max(sums.frames, SHORTEST_REPAYMENT))
-        off = math.log(sums.used_since / sums.allowed_since / min(max(aim, 0.4), 1.2))
-        urgent = excess > 2 * self._tolerance
-        if off * excess <= 0 or min(abs(off), abs(excess)) < self._tolerance:
+        frames = sums.frames + PRIOR_SHARE * self._memory * (1 - sums.frames / self._memory)
+        excess = sums.used / sums.allowed - 1
+        aim = min(max(1 - excess * sums.frames / (REPAYMENT * frames), 0.3), 1.2)
+        expected = max(1 + sums.activity / frames, 1e-9) * sums.scale**self._elasticity
+        off = math.log(expected / aim)
+        if off * excess <= 0 or abs(excess) < self._tolerance or abs(off) < 2 * self._tolerance:
             return None
-        if sums.frames_since < spacing and not urgent:
-            return None
-        return min(max(math.exp(-DAMPING * off / self._elasticity), 1 / LARGEST_MOVE), LARGEST_MOVE)
+        return min(max(math.exp(-off / self._elasticity), 1 / LARGEST_MOVE), LARGEST_MOVE)
 
     def changed(self, scale: float) -> None:
-        sums = self.account_so_far
-        sums.scale, sums.frames_since, sums.used_since, sums.allowed_since = scale, 0, 0, 0
+        self.sums.scale, self.sums.unchanged_for = scale, 0

@@ -5,11 +5,12 @@ This is what a `commands` section does without `sampling.rest`.
 
 import numpy as np
 
+from gsp_monitor.arrays import FloatArray
 from gsp_monitor.engine.frames.evidence import Evidence
 from gsp_monitor.engine.inputs import Settings
 from gsp_monitor.engine.journal import Journal
 from gsp_monitor.engine.rest.allowance import Allowance, allowance_for
-from gsp_monitor.engine.rest.ledger import Ledger
+from gsp_monitor.engine.rest.ledger import Ledger, pace_of
 from gsp_monitor.engine.rest.protocol import Needs, Request, Scheme
 from gsp_monitor.engine.rest.unsubscribed import set_and_audits
 from gsp_monitor.model.devices import Pace
@@ -26,6 +27,7 @@ class Heartbeat:
         assert settings.heartbeat
         self.ledger = Ledger(n_nodes, settings.period)
         self._sampling, self._n_nodes = settings.sampling, n_nodes
+        self._everyone, self._period = np.arange(n_nodes), settings.period
         self._interval = max(settings.heartbeat / settings.period, 1)
 
     def scheme(self, tuner: Tuner) -> Scheme:
@@ -46,13 +48,9 @@ class Heartbeat:
         awake = needs.pinned | needs.watched
         awake[needs.sampled] = True
         pace = Pace(np.where(awake, 1.0, self._interval), np.where(awake, 0.0, np.inf))
-        self._order(pace)
+        self.ledger.order(pace)
         return Request(needs.sampled, needs.sampled[:0], np.ones_like(awake), pace)
 
-    def follow(self, served: Request, coming: Request, evidence: Evidence) -> None:
-        self._order(coming.pace)
-
-    def _order(self, pace: Pace) -> None:
+    def follow(self, served: Request, evidence: Evidence, misses: FloatArray | None) -> None:
         """With only two settings, a device that may be in either is safely taken to be slow."""
-        self.ledger.order(pace)
-        self.ledger.assume(np.arange(self._n_nodes), pace)
+        self.ledger.assume(self._everyone, pace_of(self.ledger.orders, self._period))

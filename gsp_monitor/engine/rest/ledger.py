@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
-from gsp_monitor.engine.frames.evidence import Evidence
+from gsp_monitor.engine.frames.evidence import LATE_SHARE, Evidence
 from gsp_monitor.engine.outputs import Orders
 from gsp_monitor.model.devices import Pace
 
@@ -14,7 +14,7 @@ TOO_FINE, FINE_IN_A_ROW = 0.8, 3
 # After a wait of a few frames, a signal seldom overshoots its threshold by more than this factor.
 CLOSE, CREEPING_FRAMES = 1.5, 3
 # Evidence that the threshold is wider than it was told, as minus the logarithm of a probability.
-DOUBTED, ASTRAY, HEARTBEAT_BEYOND = 3.5, 10.0, 3.5
+DOUBTED, ASTRAY, HEARTBEAT_BEYOND = 5.0, 12.0, 3.0
 
 
 @dataclass
@@ -87,10 +87,11 @@ class Ledger:
     def _judge(self, nodes: IntArray, steps: FloatArray, waits: FloatArray) -> None:
         told = self.told
         sizes, early = steps / told.thresholds[nodes], waits < 0.9 * told.intervals[nodes]
+        punctual = waits <= LATE_SHARE * told.intervals[nodes]
         fine = sizes < TOO_FINE
         told.too_fine[nodes] = np.where(early, (told.too_fine[nodes] + 1) * fine, 0)
         unlikely = -np.log1p(-self.close_shares[nodes]) * (waits >= CREEPING_FRAMES)
-        against = np.where(early, unlikely, HEARTBEAT_BEYOND) * (sizes >= CLOSE)
+        against = np.where(early, unlikely, HEARTBEAT_BEYOND * punctual) * (sizes >= CLOSE)
         obeys = early & (sizes < CLOSE)
         told.too_coarse[nodes] = np.where(obeys, 0, told.too_coarse[nodes] + against)
         least = told.least_coarse[nodes]

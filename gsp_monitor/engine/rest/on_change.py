@@ -10,26 +10,21 @@ from gsp_monitor.engine.rest.paced import Paced
 from gsp_monitor.model.devices import Pace, transmissions
 from gsp_monitor.model.lesson import Lesson
 from gsp_monitor.model.model import Recipe
-from gsp_monitor.model.pacing import MOST_SIMULATED, Pacing, rate_of, smallest
+from gsp_monitor.model.pacing import MOST_SIMULATED, Pacing, rate_of, smallest, threshold_shape
 from gsp_monitor.model.tuning import NO_SET_WINS, TARGET_ROOM, Tuner
 
-# For random walks the best threshold goes with the square root of a sensor's steps. A history knows
-# those only roughly, so it gets a smaller power.
-STEPS_POWER = 0.3
 # An estimate that is anywhere in its band is off by about this share of the threshold.
 USUAL_ERROR = 0.35
 
 
 class OnChange(Paced):
-    default_share, tolerance, elasticities = 0.1, 0.1, (-1.2, 2.0)
+    default_share, tolerance, elasticities = 0.1, 0.08, (-1.2, 2.0)
     # No estimate can leave its band, so a better model is never worth waking every device.
     relearns = False
 
     def _choose(self, tuner: Tuner) -> tuple[Recipe, Pacing, BoolArray]:
         lesson, validator, recipe = tuner.validator.lesson, tuner.validator, tuner.plain_recipe()
-        steps = np.sqrt(np.square(np.diff(lesson.filled, axis=0)).mean(axis=0) * self._costs(tuner))
-        usual = np.median(steps[steps > 0]) if steps.any() else 1.0
-        shape = np.clip(steps / usual, 0.1, 10) ** STEPS_POWER
+        shape = threshold_shape(lesson.filled) * self._costs(tuner) ** 0.25
         plain = Pacing(shape, lesson.resolutions)
 
         def option(size: int) -> tuple[Pacing, BoolArray]:

@@ -71,7 +71,7 @@ class Paced(ABC):
         self._pacing, self._journal, self._pace, self._frame = pacing, journal, None, 0
         self.ledger.close_shares = np.resize(pacing.close_shares, self._n_nodes)
         self.governor.audits = plan.audits
-        self.governor.changed(1.0)
+        self.governor.begin()
         return self.governor
 
     def request(self, needs: Needs) -> Request:
@@ -80,15 +80,14 @@ class Paced(ABC):
         if factor := self._pace and self.governor.proposal():
             self._rescale(factor, awake)
         if self._pace is None or (awake != self._awake).any():
-            self._pace = self._pace_at(self._pacing, self.governor.account_so_far.scale, awake)
+            self._pace = self._pace_at(self._pacing, self.governor.sums.scale, awake)
             self._awake = awake
         self._frame += 1
         pace = self._staggered(self._pace)
         self.ledger.order(pace)
         return Request(needs.sampled, needs.sampled[:0], np.ones_like(awake), pace)
 
-    def follow(self, served: Request, coming: Request, evidence: Evidence) -> None:
-        self.ledger.order(coming.pace)
+    def follow(self, served: Request, evidence: Evidence, misses: FloatArray | None) -> None:
         self.governor.commands += self.ledger.commands - self._commands
         self._commands = self.ledger.commands
         present = self._n_nodes - int(evidence.absent.sum())
@@ -124,7 +123,7 @@ class Paced(ABC):
 
     def _rescale(self, factor: float, awake: BoolArray) -> None:
         assert self._pace
-        scale = self.governor.account_so_far.scale
+        scale = self.governor.sums.scale
         pace = self._pace_at(self._pacing, scale * factor, awake)
         furthest = self._pace_at(self._pacing, scale * factor**50, awake)
         stuck = furthest.equals(self._pace)

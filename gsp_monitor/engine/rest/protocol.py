@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from gsp_monitor.arrays import BoolArray, IntArray
+from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
 from gsp_monitor.engine.frames.evidence import Evidence
 from gsp_monitor.engine.journal import Journal
 from gsp_monitor.engine.rest.allowance import Allowance
@@ -78,5 +78,5 @@ class Rest(Protocol):
 
     def request(self, needs: Needs) -> Request: ...
 
-    def follow(self, served: Request, coming: Request, evidence: Evidence) -> None:
-        """Take note of who answered in a frame."""
+    def follow(self, served: Request, evidence: Evidence, misses: FloatArray | None) -> None:
+        """Take note of who answered in a frame, and how far from their estimates, if any."""

@@ -5,17 +5,23 @@ from dataclasses import replace
 import numpy as np
 
 from gsp_monitor.arrays import BoolArray, FloatArray
+from gsp_monitor.engine.frames.evidence import Evidence
+from gsp_monitor.engine.journal import Journal
+from gsp_monitor.engine.rest.allowance import Allowance
 from gsp_monitor.engine.rest.paced import Paced
+from gsp_monitor.engine.rest.protocol import Request
+from gsp_monitor.engine.rest.unrest import Unrest
 from gsp_monitor.model.devices import Pace
 from gsp_monitor.model.model import Recipe
 from gsp_monitor.model.pacing import Pacing, intervals_for, rates_to_hold, smallest
 from gsp_monitor.model.tuning import CLEAR_GAIN, TARGET_ROOM, Tuner
-from gsp_monitor.model.validation import EFFORT
+from gsp_monitor.model.validation import EFFORT, Plan
 
 # Of a budget, this share is planned for. The rest pays for the commands and for staggering.
 PLANNED = 0.985
 SET_SHARES = (0.25, 0.6)  # of the budget, to be tried
 TARGET_BISECTIONS = 6
+REVIEW_FRAMES = 20
 
 
 class Slow(Paced):
@@ -71,7 +77,27 @@ class Slow(Paced):
         else:
             recipe = tuner.recipe(recipe, pace_of(best))
         pacing, awake = best
-        return recipe, for_target(pacing) if target else pacing, awake
+        pacing = for_target(pacing) if target else pacing
+        pace = pace_of((pacing, awake))
+        misses = validator.rehearse(recipe, pace).audit_misses
+        counts = np.maximum((~np.isnan(misses)).sum(axis=0), 1)
+        squares = np.nansum(misses**2, axis=0) / counts / pace.intervals
+        return recipe, replace(pacing, squares=squares + 0.1 * squares.mean() + 1e-300), awake
+
+    def adopt(self, plan: Plan, pacing: Pacing, n_allowed: int, journal: Journal) -> Allowance:
+        self._shape, self._unrest = pacing.shape, Unrest(pacing.squares)
+        return super().adopt(plan, pacing, n_allowed, journal)
+
+    def follow(self, served: Request, evidence: Evidence, misses: FloatArray | None) -> None:
+        """A sensor that has grown restless is heard more often, at the cost of the others."""
+        super().follow(served, evidence, misses)
+        if misses is None or not self._pacing.rate:
+            return
+        nodes = np.flatnonzero(~np.isnan(evidence.values))[~np.isnan(misses)]
+        self._unrest.add(nodes, misses[~np.isnan(misses)] ** 2 / self.ledger.pace.intervals[nodes])
+        if self._frame % REVIEW_FRAMES == 0 and self._unrest.review(self._awake):
+            self._pacing = replace(self._pacing, shape=self._shape * self._unrest.factors)
+            self._pace = None
 
     def _budget(self, present: float | None = None) -> float | None:
         return None if self._sampling.sensors else super()._budget(present)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gsp_monitor.arrays import IntArray
+from gsp_monitor.arrays import FloatArray, IntArray
 from gsp_monitor.config.method import SamplingConfig
 from gsp_monitor.engine.frames.evidence import Evidence
 from gsp_monitor.engine.inputs import Settings
@@ -65,7 +65,7 @@ class Unsubscribed:
         wanted[sampled] = wanted[audited] = True
         return Request(sampled, audited, wanted, self._pace)
 
-    def follow(self, served: Request, coming: Request, evidence: Evidence) -> None:
+    def follow(self, served: Request, evidence: Evidence, misses: FloatArray | None) -> None:
         heard = ~np.isnan(evidence.values)
         set_is_silent = (
             evidence.connected and served.sampled.size and not heard[served.sampled].any()

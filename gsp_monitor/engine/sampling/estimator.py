@@ -107,6 +107,7 @@ class Estimator:
 
         # Nothing can check the estimate of a silent or suspect sensor.
         checkable = fit.modelled & ~(faults.suspect | evidence.silent | evidence.asleep)
+        checkable &= ~(evidence.holding & evidence.absent & np.isnan(evidence.held))
         checkable[heard] = False
         expected = math.sqrt(squares[checkable].mean()) if checkable.any() else None
         suspect = faults.suspect.copy()
@@ -137,7 +138,8 @@ class Estimator:
         """Only a report that came without a crossing can check a silence. Replaces their misses."""
         readings, widths = evidence.values[heard], evidence.widths[heard]
         inside = np.abs(readings - self._corrector.trail.values[heard]) < ROUNDING * widths
-        beats = scorable & inside & np.isfinite(widths)
+        beats = scorable & inside & np.isfinite(widths) & (self._corrector.trail.ages[heard] > 1)
+        self._fit.calibration.age()  # a device that often crosses its threshold never sends one
         if beats.any():
             blind = (readings - misses)[beats]
             misses[beats], variances[beats] = self._corrector.heartbeats(

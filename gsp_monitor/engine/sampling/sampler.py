@@ -47,6 +47,7 @@ class Sampler:
         self.allowance = rest.adopt(
             fit.plan, fit.pacing, int(fit.preferences.allowed.sum()), journal
         )
+        self.misses: FloatArray | None = None  # of the last frame's readings; NaN if not telling
         self._bound_for = lru_cache(maxsize=1)(partial(_error_bound, fit))
 
     def estimate(self, evidence: Evidence, request: Request, phase: Phase) -> FrameResult:
@@ -61,6 +62,7 @@ class Sampler:
         values = np.where(measured, evidence.values, np.where(evidence.asleep, np.nan, values))
         stddev = np.where(measured, 0.0, np.where(np.isnan(values), np.nan, stddev))
         error = blind = None
+        self.misses = np.where(outcome.scorable, outcome.misses, np.nan)
         if phase is Phase.SAMPLING:
             error = self._score(outcome, evidence, measured, request)
             if self._settings.on_change.hold:

@@ -70,7 +70,7 @@ def _records(monitor: Monitor) -> dict[str, object]:
     if monitor.examiner.settings.commanded:
         records["told"] = monitor.rest.ledger.told
     if sampler and (governor := monitor.rest.governor) and not monitor.fitted_for:
-        records["account"] = governor.account_so_far
+        records["account"] = governor.sums
     if sampler:
         records |= {"conduct": sampler.faults.conduct, "offsets": sampler.estimator.tracker.offsets}
     return records
