@@ -1,7 +1,8 @@
 """`gsp-monitor status`."""
 
 import json
-from collections.abc import Iterator, Sequence
+import statistics
+from collections.abc import Callable, Iterator, Sequence
 from http.client import HTTPException
 from typing import Any
 from urllib.parse import urlsplit
@@ -12,18 +13,21 @@ import click
 from gsp_monitor.config.service import DEFAULT_LISTEN
 from gsp_monitor.errors import InputError, RunError
 from gsp_monitor.text.remarks import printable
+from gsp_monitor.web.words import amount, count, span
 
 TIMEOUT = 10.0
 MAX_RESPONSE_BYTES = 32 << 20
 NAMES_SHOWN, EVENTS_SHOWN = 12, 5
 _SHARES = ("not_needed", "not_subscribed", "not_transmitted")
+SENSOR_ROW = "{:<20} {:>12} {:>9} {:>12}  {:<5}  {}"
 Row = tuple[str, str]
 
 
 @click.command("status", short_help="Show what a running daemon is doing.")
 @click.argument("url", default=f"http://{DEFAULT_LISTEN}")
 @click.option("--json", "as_json", is_flag=True, help="Print /api/status as it is.")
-def command(url: str, as_json: bool) -> None:
+@click.option("--sensors", is_flag=True, help="Also list each one's threshold and interval.")
+def command(url: str, as_json: bool, sensors: bool) -> None:
     """Show what the daemon at URL is doing, and what it is waiting for.
 
     URL is the daemon's http.listen address, by default http://127.0.0.1:9464.
@@ -31,14 +35,12 @@ def command(url: str, as_json: bool) -> None:
     endpoint = _endpoint(url)
     try:
         status = json.loads(_fetch(endpoint))
-        rows = list(_rows(status))
+        lines = [f"{label:<13}{printable(text, 400)}" for label, text in _rows(status)]
+        if sensors:
+            lines += ["", *_sensor_lines(status)]
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise RunError(f"what answers at {endpoint} is not a gsp-monitor") from None
-    if as_json:
-        click.echo(json.dumps(status, indent=2))
-        return
-    for label, text in rows:
-        click.echo(f"{label:<13}{printable(text, 400)}")
+    click.echo(json.dumps(status, indent=2) if as_json else "\n".join(lines))
 
 
 def _endpoint(url: str) -> str:
@@ -76,8 +78,11 @@ def _rows(status: dict[str, Any]) -> Iterator[Row]:
     yield "Phase", f"{status['phase']}, {status['snapshots']} snapshots"
     if status["waiting_for"]:
         yield "Waiting for", status["waiting_for"]
+    if status.get("fitting"):
+        yield "Fitting", "a model is being studied or fitted; frames go on meanwhile"
     if status["phase"] == "sampling":
         yield from _sampling_rows(status)
+    yield from _reporting_rows(status)
     for label, names in (
         ("Never heard", status["never_heard"]),
         ("Silent", status["silent"]),
@@ -95,21 +100,62 @@ def _rows(status: dict[str, Any]) -> Iterator[Row]:
 
 
 def _sampling_rows(status: dict[str, Any]) -> Iterator[Row]:
-    def amount(value: float | None) -> str:
-        return "unknown" if value is None else f"{value:.3g} {status['unit'] or ''}".rstrip()
+    def error_of(value: float | None) -> str:
+        return amount(value, status["unit"])
 
     error, savings = status["error"] or {}, status["savings"]
     chosen = status["sampling_set"]
-    yield "Sampling", f"{len(chosen)}: {_names(chosen)}" if chosen else "in turn, with no fixed set"
+    without = "in turn, with no" if savings["not_transmitted"] is None else "no"
+    yield "Sampling", f"{len(chosen)}: {_names(chosen)}" if chosen else f"{without} fixed set"
     basis = "the model's own opinion"
     if status["calibrated"]:
-        basis = f"calibrated by audits, whose RMSE is {amount(error.get('audit_rmse'))}"
-    yield "Error", f"{amount(error.get('expected_rmse'))} expected ({basis})"
+        basis = f"calibrated by audits, whose RMSE is {error_of(error.get('audit_rmse'))}"
+    yield "Error", f"{error_of(error.get('expected_rmse'))} expected ({basis})"
     if status["target_error"] is not None:
         verdict = {True: "met", False: "NOT met", None: "not known yet"}[status["target_met"]]
-        yield "Target", f"{amount(status['target_error'])}, {verdict}"
+        yield "Target", f"{error_of(status['target_error'])}, {verdict}"
     shares = (f"{savings[key]:.0%} {key.replace('_', ' ')}" for key in _SHARES if savings[key])
     yield "Readings", ", ".join(shares) or "none saved"
+
+
+def _reporting_rows(status: dict[str, Any]) -> Iterator[Row]:
+    """An older daemon has none of these keys."""
+    sensors, commands = status.get("reporting", {}).values(), status["savings"].get("commands", {})
+
+    def distance(value: float) -> str:
+        return amount(value, status["unit"])
+
+    for label, rule, key, in_words in (
+        ("Thresholds", "threshold", "threshold", distance),
+        ("Heartbeats", "threshold", "interval", span),
+        ("Intervals", "interval", "interval", span),
+        ("Own bands", None, "band", distance),
+    ):
+        if values := [each[key] for each in sensors if each["rule"] == rule and each[key]]:
+            yield label, f"{count(len(values), 'sensor')}: {_spread(values, in_words)}"
+    if sent := [f"{n} {action}" for action, n in commands.items() if n]:
+        yield "Commands", ", ".join(sent)
+
+
+def _spread(values: list[float], in_words: Callable[[float], str]) -> str:
+    low, middle, high = (in_words(pick(values)) for pick in (min, statistics.median, max))
+    return low if low == high else f"{low} to {high}, median {middle}"
+
+
+def _sensor_lines(status: dict[str, Any]) -> Iterator[str]:
+    if not status.get("reporting"):
+        yield "No device is commanded, and none is known to report on change."
+        return
+    yield SENSOR_ROW.format("Sensor", "Threshold", "Interval", "Band", "Obeys", "Device")
+    for node, each in status["reporting"].items():
+        threshold, band = (
+            amount(each[key], printable(status["unit"] or "")) if each[key] else "-"
+            for key in ("threshold", "band")
+        )
+        interval = span(each["interval"]) if each["interval"] else "-"
+        obeys = {True: "yes", False: "NO", None: "-"}[each["obeys"]]
+        sensor, device = printable(node, 400), printable(each["device"], 400)
+        yield SENSOR_ROW.format(sensor, threshold, interval, band, obeys, device)
 
 
 def _names(names: Sequence[str]) -> str:

@@ -5,6 +5,7 @@ from importlib.metadata import version
 
 from gsp_monitor.engine.outputs import Phase, Role
 from gsp_monitor.outputs.messages import error_document, event_document
+from gsp_monitor.outputs.reporting import reporting_of
 from gsp_monitor.outputs.view import ROUTINE_DROPS, LiveView
 from gsp_monitor.text.times import format_time
 
@@ -29,7 +30,7 @@ def status_document(view: LiveView) -> dict[str, object]:
         "never_heard": view.never_heard,
         "suspect": view.with_role(Role.SUSPECT),
         "silent": view.with_role(Role.SILENT),
-        "ignoring_commands": view.savings.ignoring,
+        "ignoring_commands": view.ignoring,
         "dropped": {reason: asdict(drop) for reason, drop in view.drops.items()},
     }
 
@@ -62,7 +63,9 @@ def api_document(view: LiveView) -> dict[str, object]:
             "not_subscribed": savings.not_subscribed,
             "not_transmitted": savings.not_transmitted,
             "slowed": savings.slowed,
+            "commands": savings.commands,
         },
+        "reporting": {node: each._asdict() for node, each in reporting_of(view).items()},
         "broker": {
             "address": link.address,
             "connected": view.connected,
@@ -98,4 +101,6 @@ def headline(view: LiveView) -> str:
         return view.link.problem
     if status.phase is Phase.LEARNING:
         return f"learning; waiting for: {status.waiting_for}"
+    if (saved := view.savings.not_transmitted) is not None:
+        return f"sampling; {saved:.0%} of the readings are not transmitted"
     return f"sampling {len(status.sampling_set)} of {len(view.network.nodes)} sensors"

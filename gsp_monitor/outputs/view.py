@@ -7,6 +7,7 @@ import numpy as np
 
 from gsp_monitor.engine.inputs import Network
 from gsp_monitor.engine.outputs import ErrorReport, Event, FrameResult, Refusal, Role, Status
+from gsp_monitor.outputs.recent import Recent
 
 RETAINED = "retained"
 ROUTINE_DROPS = frozenset({RETAINED, Refusal.RESTING, Refusal.DUPLICATE, Refusal.REPEATED})
@@ -51,7 +52,7 @@ class Traffic:
 
 @dataclass(frozen=True)
 class Savings:
-    """Shares of the network's readings. Only those not transmitted save a battery."""
+    """Shares of the network's readings. A device still sends those that are not subscribed to."""
 
     not_subscribed: float = 0.0
     not_transmitted: float | None = None  # measured from traffic; None without commands
@@ -76,6 +77,8 @@ class LiveView:
     link: Link = field(default_factory=Link)
     traffic: Traffic = field(default_factory=Traffic)
     savings: Savings = field(default_factory=Savings)
+    recent: Recent = ()
+    device_names: Mapping[str, str] = field(default_factory=dict)  # where not the sensor's id
     fit_failures: int = 0
     state_problem: str | None = None  # why the last save failed
     reload_problem: str | None = None  # why the last reload was refused
@@ -83,6 +86,16 @@ class LiveView:
     @property
     def never_heard(self) -> list[str]:
         return [self.network.nodes[i] for i in np.flatnonzero(np.isnan(self.status.last_heard))]
+
+    @property
+    def ignoring(self) -> list[str]:
+        """The devices whose traffic contradicts their interval or their threshold."""
+        astray = () if self.status.astray is None else np.flatnonzero(self.status.astray)
+        names = (self.device_of(self.network.nodes[index]) for index in astray)
+        return list(dict.fromkeys([*self.savings.ignoring, *names]))
+
+    def device_of(self, node: str) -> str:
+        return self.device_names.get(node, node)
 
     def with_role(self, role: Role) -> list[str]:
         pairs = zip(self.network.nodes, self.status.roles, strict=True)

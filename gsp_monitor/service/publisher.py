@@ -11,6 +11,7 @@ from functools import partial
 from gsp_monitor.engine.outputs import ErrorReport, Event, EventKind, FrameResult
 from gsp_monitor.outputs.discovery import discovery_messages
 from gsp_monitor.outputs.messages import FrameEncoder, error_document, event_document, to_json
+from gsp_monitor.outputs.recent import RecentFrames
 from gsp_monitor.outputs.status import news_in, status_document
 from gsp_monitor.outputs.topics import Topics
 from gsp_monitor.outputs.view import LiveView
@@ -36,6 +37,7 @@ class Publisher:
     def __init__(self, outbox: Outbox, record: Record, clock: Clock) -> None:
         self.frames = 0
         self.last_frame: FrameResult | None = None
+        self.recent = RecentFrames(0)
         self.errors: deque[tuple[float, ErrorReport]] = deque(maxlen=RECENT_ERRORS)
         self.events: deque[Event] = deque(maxlen=RECENT_EVENTS)
         self.latency_buckets = dict.fromkeys(LATENCY_EDGES, 0)
@@ -46,7 +48,7 @@ class Publisher:
     def configure(self, setup: Setup) -> None:
         config, nodes = setup.config, setup.network.nodes
         if nodes != self._nodes:
-            self.last_frame = None
+            self.last_frame, self.recent = None, RecentFrames(len(nodes))
         self._setup, self._nodes, self._qos = setup, nodes, config.mqtt.qos
         self._topics, self._encoder = Topics(config), FrameEncoder(nodes)
         self._node_topics = [self._topics.node(n) for n in nodes if config.output.sensor_topics]
@@ -75,6 +77,7 @@ class Publisher:
         self.latency_sum += latency
         self.frames += 1
         self.last_frame = frame
+        self.recent.add(frame)
         if frame.error:
             self.errors.append((frame.time, frame.error))
             payload = to_json(error_document(frame.time, frame.error))

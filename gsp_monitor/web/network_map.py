@@ -12,7 +12,7 @@ from gsp_monitor.engine.outputs import Role
 from gsp_monitor.web.axes import linear_axis
 from gsp_monitor.web.floor_plan import FloorPlan
 
-# Beyond this, marks that look alike share one path and lose their tooltips.
+# Beyond this, marks that look alike share one path and lose their tooltips and links.
 MOST_SINGLE_MARKS = 500
 COLOUR_STEPS = 10
 # Lightness rises all the way, so the order survives colour blindness and a grey print.
@@ -36,7 +36,8 @@ class Mark(NamedTuple):
     role: Role
     colour: str | None  # None without a value
     path: str
-    title: str
+    title: str = ""
+    node: str = ""  # these two only if it stands for one sensor
 
 
 @dataclass(frozen=True)
@@ -74,9 +75,9 @@ def network_map(
         colour = colours[step] if step >= 0 else None
         paths = {node: f"M{plan.spots[node]}{shape}" for node in groups[role, step]}
         if len(roles) <= MOST_SINGLE_MARKS:
-            marks += [Mark(role, colour, path, title_of(node)) for node, path in paths.items()]
+            marks += [Mark(role, colour, d, title_of(i), plan.nodes[i]) for i, d in paths.items()]
         else:
-            marks.append(Mark(role, colour, "".join(paths.values()), ""))
+            marks.append(Mark(role, colour, "".join(paths.values())))
     tally = Counter(roles)
     counts = {role: tally[role] for role in Role if tally[role]}
     edges = list(axis.ticks.values())

@@ -1,20 +1,21 @@
 """The page at `/`: what the daemon is doing, what it saves, and how wrong it is."""
 
-import math
-from typing import NamedTuple
+from collections import Counter
 
 import numpy as np
 
-from gsp_monitor.arrays import FloatArray
 from gsp_monitor.engine.inputs import Network
 from gsp_monitor.engine.outputs import Role, Status
+from gsp_monitor.outputs.reporting import reporting_of
+from gsp_monitor.outputs.status import problems
 from gsp_monitor.outputs.view import LiveView
 from gsp_monitor.web.axes import Axis, linear_axis, log_axis, time_axis
 from gsp_monitor.web.chart import Chart
 from gsp_monitor.web.floor_plan import FloorPlan, floor_plan
 from gsp_monitor.web.network_map import network_map
 from gsp_monitor.web.pages import render
-from gsp_monitor.web.words import reading, span
+from gsp_monitor.web.sensor_detail import sensor_detail, sensor_row
+from gsp_monitor.web.words import reading
 
 MOST_ROWS = 250
 # Trouble first. Audited sensors stay among the resting, or the rows would jump with each frame.
@@ -23,22 +24,15 @@ _RANKS = dict.fromkeys(Role, 3) | {Role.SUSPECT: 0, Role.SILENT: 1, Role.SAMPLED
 _latest_plan: tuple[Network, object, FloorPlan] | None = None
 
 
-class Row(NamedTuple):
-    node: str
-    role: Role
-    value: float
-    stddev: float
-    source: str
-    last_heard: str
-
-
-def render_status_page(view: LiveView, find: str = "") -> str:
-    """`find` narrows the table to the sensors whose id holds that text."""
+def render_status_page(view: LiveView, find: str = "", sensor: str = "") -> str:
+    """`find` narrows the table to the ids that hold that text. `sensor` is shown in detail."""
     nodes, roles = view.network.nodes, view.status.roles
     values = view.frame.values if view.frame else np.full(len(nodes), np.nan)
     wanted = find.casefold()
     found = [index for index, node in enumerate(nodes) if wanted in node.casefold()]
-    found.sort(key=lambda index: _RANKS[roles[index]])
+    reporting = reporting_of(view)
+    wayward = {node for node, each in reporting.items() if each.obeys is False}
+    found.sort(key=lambda index: (nodes[index] not in wayward, _RANKS[roles[index]]))
 
     def title_of(index: int) -> str:
         return f"{nodes[index]}: {reading(values[index], view.unit)}, {roles[index]}"
@@ -47,13 +41,17 @@ def render_status_page(view: LiveView, find: str = "") -> str:
         "status.html",
         "refresh.js",
         view=view,
+        problems=problems(view),
         error=view.frame.error if view.frame else None,
         map=network_map(_plan_of(view), roles, values, title_of),
         error_chart=_error_chart(view),
         spectrum=_spectrum(view.status),
         find=find,
         n_found=len(found),
-        rows=[_row(view, values, index) for index in found[:MOST_ROWS]],
+        rows=[sensor_row(view, reporting, index) for index in found[:MOST_ROWS]],
+        rules=Counter(each.rule for each in reporting.values()),
+        sensor=sensor,
+        detail=sensor_detail(view, reporting, nodes.index(sensor)) if sensor in nodes else None,
     )
 
 
@@ -63,18 +61,6 @@ def _plan_of(view: LiveView) -> FloorPlan:
     if not _latest_plan or _latest_plan[0] is not network or _latest_plan[1] is not graph:
         _latest_plan = (network, graph, floor_plan(network, graph))
     return _latest_plan[2]
-
-
-def _row(view: LiveView, values: FloatArray, index: int) -> Row:
-    frame, value = view.frame, float(values[index])
-    source, stddev = "unknown", math.nan
-    if frame and math.isfinite(value):
-        source = "measured" if frame.measured[index] else "estimated"
-        stddev = float(frame.stddev[index])
-    # Against the frame, because the sensors' clock need not be the gateway's.
-    age = (frame.time if frame else view.time) - view.status.last_heard[index]
-    heard = "never" if math.isnan(age) else f"{span(age)} ago" if age > 0 else "this frame"
-    return Row(view.network.nodes[index], view.status.roles[index], value, stddev, source, heard)
 
 
 def _error_chart(view: LiveView) -> Chart | None:

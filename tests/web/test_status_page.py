@@ -8,15 +8,16 @@ import pytest
 
 from gsp_monitor.engine.inputs import Network
 from gsp_monitor.engine.outputs import Role
-from gsp_monitor.outputs.view import Savings
+from gsp_monitor.outputs.recent import RecentFrames
 from gsp_monitor.service.broker.embedded import free_port
 from gsp_monitor.web.status_page import MOST_ROWS, render_status_page
 from tests.support.broker import any_broker, wait_for
 from tests.support.daemon import NODES, Rig, running, write_config
+from tests.support.views import commanded, served
 from tests.web.browser import DESKTOP, PHONE
 
 HTTP = {"listen": "127.0.0.1:0"}
-IDS = ["<script>", '"><img src=x>', "a-very-long-name" * 8, *NODES[3:]]
+IDS = ["<script>", '"><img src=x>', "a-very=long&name" * 8, *NODES[3:]]
 
 
 @pytest.fixture(scope="module")
@@ -40,10 +41,11 @@ def resized(view, n_nodes):
     roles = (Role.SAMPLED, *[Role.RESTING] * (n_nodes - 2), Role.SUSPECT)
     tables = {"values": points[:, 0], "stddev": points[:, 1], "measured": points[:, 0] > 0.9}
     last_heard = np.full(n_nodes, view.frame.time)
+    unknown = dict.fromkeys(("graph", "widths", "astray"))
     return replace(
         view,
         network=Network(tuple(f"n{index}" for index in range(n_nodes)), points),
-        status=replace(view.status, roles=roles, last_heard=last_heard, graph=None),
+        status=replace(view.status, roles=roles, last_heard=last_heard, **unknown),
         frame=replace(view.frame, **tables),
     )
 
@@ -80,6 +82,51 @@ def test_it_refreshes_and_finds_without_loading_anew(browser, rig):
     assert browser.evaluate("window.stayed && document.activeElement.value") == "<SCR"
 
 
+def test_a_click_on_a_sensor_shows_its_chart_until_it_is_closed(browser, rig):
+    def click(selector):
+        # In one step, because a refresh may replace the element.
+        event = "new MouseEvent('click', {bubbles: true, cancelable: true})"
+        browser.evaluate(f"document.querySelector(arguments[0]).dispatchEvent({event})", selector)
+
+    browser.open(url_of(rig), PHONE)
+    browser.evaluate("window.stayed = true")
+    for selector, node in ((".map a[href*=long] path", IDS[2]), ("th a[href*=img]", IDS[1])):
+        click(selector)
+        wait_for(lambda node=node: browser.text("#detail h2").startswith(node))
+    assert browser.texts("#detail .legend li") == ["reading", "estimate", "95% interval"]
+    frames = rig.play().traffic.frames
+    wait_for(lambda: f"of the last {frames} frames" in browser.text("#detail"))
+    assert browser.text(".map .chosen title").startswith(IDS[1]) and browser.texts("img") == []
+    browser.assert_sound()
+    click("#detail a")
+    wait_for(lambda: browser.texts("#detail *") == [])
+    assert browser.evaluate("window.stayed")
+    browser.open(url_of(rig) + "?sensor=<img>")
+    assert "No sensor has the id “<img>”" in browser.text("#detail")
+
+
+@pytest.mark.parametrize("width", [DESKTOP, PHONE])
+def test_it_shows_what_devices_were_told_and_who_obeys(browser, rig, width):
+    view, recent = commanded(rig.view), RecentFrames(len(IDS))
+    recent.snapshot(view.status.widths)
+    for step, measured in enumerate((True, False, False)):
+        recent.add(replace(view.frame, time=60.0 * step, measured=np.full(len(IDS), measured)))
+    with served(replace(view, recent=recent.snapshot(None))) as address:
+        browser.open(f"http://{address}/?sensor=s3", width)
+        summary, detail = browser.text("#summary"), browser.text("#detail")
+        assert "6 on change, 3 less often, 3 every reading." in summary
+        assert re.search(r"Transmissions saved\s+40%\s+Not transmitted .* 9 commands", summary)
+        assert "their commands: s6, <i>twin" in browser.text("#problems")
+        assert "Heard in 1 of the last 3 frames" in detail and "band of its silence" in detail
+        assert "on moving by 0.400 <b>C, or after 50 min" in detail
+        columns = ("th", "td:nth-child(5)", "td:nth-child(6)")
+        nodes, reports, obeys = (browser.texts(f"#sensors tbody {cell}") for cell in columns)
+        assert set(nodes[:3]) == {IDS[1], IDS[2], "s6"} and obeys.count("no") == 3
+        told = dict(zip(nodes, reports, strict=True))
+        assert (told["s3"][:5], told["s7"], told["s9"]) == ("±0.40", "every 5 min", "always")
+        browser.assert_sound()
+
+
 def test_it_says_when_the_broker_or_the_daemon_is_gone(browser, tmp_path):
     config = write_config(tmp_path, free_port(), http={"listen": f"127.0.0.1:{free_port()}"})
     with Rig(config, None) as rig:
@@ -97,19 +144,19 @@ def test_it_says_when_the_broker_or_the_daemon_is_gone(browser, tmp_path):
 def test_any_size_stays_light_and_shows_trouble_first(rig, n_nodes):
     view = resized(rig.view, n_nodes)
     page = render_status_page(view)
-    rows = re.findall(r"</svg>(n\d+)</th>", page)
+    rows = re.findall(r"</svg>(n\d+)</a>", page)
     assert rows[0] == f"n{n_nodes - 1}" and len(rows) == min(n_nodes, MOST_ROWS)
     assert len(page) < 1_000_000 and page.count("<") < 10_000
-    assert f"n{n_nodes - 2}</th>" in render_status_page(view, f"n{n_nodes - 2}")
+    assert f"n{n_nodes - 2}</a>" in render_status_page(view, f"n{n_nodes - 2}")
 
 
 def test_targets_savings_and_problems_are_said(rig):
     view = rig.view
+    status = replace(view.status, target_error=0.01, target_met=False, calibrated=False)
     page = render_status_page(
         replace(
             view,
-            status=replace(view.status, target_error=0.01, target_met=False, calibrated=False),
-            savings=Savings(not_transmitted=0.4, slowed=("s3",), ignoring=("s4",)),
+            status=replace(status, fitting=True, fit_problem="its process was killed"),
             link=replace(view.link, silence=7200),
             state_problem="the disk is full",
         )
@@ -118,8 +165,8 @@ def test_targets_savings_and_problems_are_said(rig):
         "target 0.01 missed",
         'class="line goal"',
         "model's own opinion",
-        "40% are not transmitted",
-        "their commands: s4",
+        "fitting a model",
+        "its process was killed",
         "No message has arrived for 2 h",
         "the disk is full",
     ):
@@ -128,12 +175,14 @@ def test_targets_savings_and_problems_are_said(rig):
 
 @pytest.mark.parametrize("value", [0.0, 1e30, -1e-30, np.nan])
 def test_odd_values_and_a_clock_that_went_back_are_drawn(rig, value):
-    view = rig.view
+    view, recent = rig.view, RecentFrames(len(IDS))
+    recent.add(frame := replace(view.frame, values=np.full(len(IDS), value)))
     odd = replace(
         view,
-        frame=replace(view.frame, values=np.full(len(IDS), value)),
+        frame=frame,
+        recent=recent.snapshot(None),
         status=replace(view.status, energies=np.full(len(IDS), abs(value)), margin=np.inf),
         errors=(*view.errors, (0.0, view.frame.error)),
     )
-    paths = re.findall(r' d="([^"]*)"', render_status_page(odd))
+    paths = re.findall(r' d="([^"]*)"', render_status_page(odd, sensor="s3"))
     assert len(paths) > len(IDS) and not re.search("nan|inf", "".join(paths))

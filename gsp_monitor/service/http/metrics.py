@@ -7,10 +7,12 @@ from dataclasses import dataclass
 from importlib.metadata import version
 from itertools import accumulate
 
+import numpy as np
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.metrics_core import Metric
 
 from gsp_monitor.engine.outputs import ErrorReport, Phase, Role
+from gsp_monitor.outputs.reporting import Rule, reporting_of
 from gsp_monitor.outputs.view import LiveView
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -45,6 +47,7 @@ class _ViewCollector:
             groups.append(_sensors)
         for group in groups:
             yield from map(self._metric, group(self.view))
+        yield from map(self._metric, _reporting(self.view, self.per_sensor))
         yield self._latency()
 
     def _metric(self, family: _Family) -> Metric:
@@ -77,6 +80,7 @@ def _learning(view: LiveView) -> Iterator[_Family]:
     yield _Family("snapshots", "Frames learned from.", status.snapshots)
     yield _Family("fitting", "1 while a model is being studied or fitted.", status.fitting)
     yield _Family("fit_failures_total", "Fits that ended without a result.", view.fit_failures)
+    yield _Family("last_fit_successful", "0 after a fit has failed.", not status.fit_problem)
     yield _Family("support_margin", "Above 1 the support is proven exact.", status.margin)
     yield _Family("bandwidth", "Graph frequencies in the support.", status.bandwidth)
     yield _Family("nodes", "Sensors in the network.", len(view.network.nodes))
@@ -103,12 +107,35 @@ def _savings(view: LiveView) -> Iterator[_Family]:
     for name, text, share in (
         ("needed", "that the estimates do without", view.status.share_not_needed),
         ("subscribed", "that the broker does not forward", savings.not_subscribed),
-        ("transmitted", "that slowed devices were seen to skip", savings.not_transmitted),
+        ("transmitted", "that commanded devices were seen to skip", savings.not_transmitted),
     ):
         yield _Family(f"readings_not_{name}_ratio", f"Share of readings {text}.", share)
     yield _Family("devices_slowed", "Devices slowed and not yet restored.", len(savings.slowed))
-    yield _Family("devices_ignoring", "Devices that ignore their command.", len(savings.ignoring))
+    yield _Family("devices_ignoring", "Devices that ignore their command.", len(view.ignoring))
     yield _Family("commands_total", "Commands sent to devices.", savings.commands, "action")
+
+
+def _reporting(view: LiveView, per_sensor: bool) -> Iterator[_Family]:
+    sensors = reporting_of(view)
+    tally = Counter(each.rule for each in sensors.values())
+    rules = {rule.value: tally[rule] for rule in Rule} if view.status.orders else None
+    yield _Family("sensors_told", "Sensors by what they were told to report.", rules, "rule")
+
+    def known(field: str) -> dict[str, float]:
+        return {n: x for n, each in sensors.items() if (x := getattr(each, field)) is not None}
+
+    for name, text, values in (
+        ("threshold", "The move that a device was told to report", known("threshold")),
+        ("interval_seconds", "The interval or heartbeat that it was told", known("interval")),
+        ("silence_band", "How far from its last report a silent sensor may be", known("band")),
+    ):
+        spread = np.quantile([*values.values()], (0, 0.5, 1)).tolist() if values else ()
+        summary = dict(zip(("min", "median", "max"), spread, strict=False))
+        yield _Family(name, f"{text}, over the sensors with one.", summary, "statistic")
+        if per_sensor:
+            yield _Family(f"sensor_{name}", f"{text}.", values, "node")
+    if per_sensor:
+        yield _Family("sensor_obeys", "0 if its device ignores a command.", known("obeys"), "node")
 
 
 def _traffic(view: LiveView) -> Iterator[_Family]:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from typing import Any, NamedTuple
-from urllib.parse import parse_qs
+from urllib.parse import parse_qsl
 
 from gsp_monitor.config.service import Address, HttpConfig
 from gsp_monitor.errors import RunError
@@ -67,8 +67,9 @@ class HttpService:
         path, _, query = target.partition("?")
         match path:
             case "/":
-                find = parse_qs(query).get("find", [""])[0].strip()
-                return Response(self._page.get(view, find), "text/html; charset=utf-8")
+                asked = dict(parse_qsl(query))
+                page = self._page.get(view, asked.get("find", "").strip(), asked.get("sensor", ""))
+                return Response(page, "text/html; charset=utf-8")
             case "/metrics":
                 body = metrics.render_metrics(view, self._config.per_sensor_metrics)
                 return Response(body, metrics.CONTENT_TYPE)
@@ -104,20 +105,20 @@ class _PageCache:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._latest: tuple[LiveView, str, bytes] | None = None
+        self._latest: tuple[LiveView, tuple[str, ...], bytes] | None = None
         self._rest_until = 0.0
 
-    def get(self, view: LiveView, find: str) -> bytes:
+    def get(self, view: LiveView, *query: str) -> bytes:
         # A daemon that nobody looks at never pays for the templates' memory.
         from gsp_monitor.web.status_page import render_status_page
 
         with self._lock:
             rest = max(self._rest_until - time.monotonic(), 0.0)
-            if self._latest and self._latest[1] == find and (rest or self._latest[0] is view):
+            if self._latest and self._latest[1] == query and (rest or self._latest[0] is view):
                 return self._latest[2]
             time.sleep(rest)
             started = time.thread_time()
-            self._latest = (view, find, render_status_page(view, find).encode())
+            self._latest = (view, query, render_status_page(view, *query).encode())
             rest = min(PAGE_REST * (time.thread_time() - started), LONGEST_PAGE_REST)
             self._rest_until = time.monotonic() + rest
             return self._latest[2]

@@ -3,6 +3,7 @@ const INTERVAL = 2000, TIMEOUT = 15000, STALLED_AFTER = 60000;
 const main = document.querySelector("main");
 const banner = document.getElementById("unreachable");
 const search = document.querySelector("input[name=find]");
+let sensor = new URLSearchParams(location.search).get("sensor") ?? "", reveal = false;
 let freshAt = new Date(), latest = 0, timer;
 
 function warn(problem) {
@@ -17,8 +18,13 @@ function show(page) {
   const time = page.querySelector("main").dataset.time;
   for (const part of document.querySelectorAll("[data-live]")) {
     const fresh = page.getElementById(part.id);
-    if (!fresh.isEqualNode(part)) part.replaceChildren(...fresh.childNodes);
+    if (fresh.isEqualNode(part)) continue;
+    const focused = part.querySelector("a:focus")?.getAttribute("href");
+    part.replaceChildren(...fresh.childNodes);
+    if (focused) part.querySelector(`a[href="${focused}"]`)?.focus({preventScroll: true});
   }
+  if (reveal) document.getElementById("detail").scrollIntoView({block: "nearest"});
+  reveal = false;
   document.title = page.title;
   if (time !== main.dataset.time) freshAt = new Date();
   main.dataset.time = time;
@@ -26,13 +32,17 @@ function show(page) {
   warn(stalled ? "The daemon answers, but is busy or stands still." : "");
 }
 
+function address() {
+  const asked = Object.entries({find: search.value, sensor}).filter(([, text]) => text);
+  return `?${new URLSearchParams(asked)}`;
+}
+
 async function refresh() {
   const turn = ++latest;
   clearTimeout(timer);
   if (document.hidden) return;
   try {
-    const query = new URLSearchParams(search.value ? {find: search.value} : {});
-    const response = await fetch(`?${query}`, {signal: AbortSignal.timeout(TIMEOUT)});
+    const response = await fetch(address(), {signal: AbortSignal.timeout(TIMEOUT)});
     if (!response.ok) throw new Error(response.statusText);
     const text = await response.text();
     if (turn === latest) show(new DOMParser().parseFromString(text, "text/html"));
@@ -47,6 +57,15 @@ function refreshIn(milliseconds) {
   timer = setTimeout(refresh, milliseconds);
 }
 
+main.addEventListener("click", (event) => {
+  const link = event.target.closest("a[href^='?sensor=']");
+  if (!link || event.ctrlKey || event.metaKey || event.shiftKey) return;
+  event.preventDefault();
+  sensor = new URLSearchParams(link.getAttribute("href")).get("sensor");
+  reveal = Boolean(sensor);
+  history.replaceState(null, "", address());
+  refresh();
+});
 search.addEventListener("input", () => refreshIn(250));
 document.addEventListener("visibilitychange", refresh);
 refreshIn(INTERVAL);

@@ -21,10 +21,12 @@ from gsp_monitor.errors import RunError
 from gsp_monitor.service.broker import inbox, outbox
 from gsp_monitor.service.broker.embedded import free_port
 from gsp_monitor.service.http import server as http
+from gsp_monitor.service.http.metrics import render_metrics
 from tests.support.broker import TIMEOUT, any_broker, wait_for
 from tests.support.daemon import ERROR, EVENTS, SIGNAL, STATUS, Rig, get, running, write_config
 from tests.support.reference import ROOT
 from tests.support.tools import tool
+from tests.support.views import commanded, served
 
 DOCS = ROOT / "docs"
 HTTP = {"listen": "127.0.0.1:0"}
@@ -46,8 +48,17 @@ def rig(tmp_path_factory):
         yield rig
 
 
-def metrics_of(rig):
-    code, text = get(rig.daemon.http_address, "/metrics")
+@pytest.fixture(scope="module")
+def commanding(rig):
+    """The address of a daemon that commands its devices, and whose fit is being tried again."""
+    view = commanded(rig.view)
+    status = replace(view.status, fitting=True, fit_problem="fitting a model failed")
+    with served(replace(view, status=status), per_sensor_metrics=True) as address:
+        yield address
+
+
+def metrics_of(address):
+    code, text = get(address, "/metrics")
     assert code == 200
     samples = [s for family in text_string_to_metric_families(text) for s in family.samples]
     ours = [sample for sample in samples if sample.name.startswith("gsp_monitor_")]
@@ -58,7 +69,8 @@ def metrics_of(rig):
 
 
 def test_metrics_say_what_happened(rig):
-    metrics, frames = metrics_of(rig), len(rig.published(SIGNAL, rig.view.traffic.frames))
+    metrics = metrics_of(rig.daemon.http_address)
+    frames = len(rig.published(SIGNAL, rig.view.traffic.frames))
     assert (metrics["phase sampling"], metrics["phase learning"], metrics["connected"]) == (1, 0, 1)
     assert (metrics["sampling_set_size"], metrics["sensors sampled"], metrics["nodes"]) == (
         4,
@@ -72,11 +84,27 @@ def test_metrics_say_what_happened(rig):
     assert metrics["readings_not_needed_ratio"] == pytest.approx(7 / 12, abs=0.1)
     assert metrics["sensor_value s0"] == pytest.approx(rig.peer.json(SIGNAL)[-1]["values"]["s0"])
     assert "readings_not_transmitted_ratio" not in metrics
+    assert (metrics["fitting"], metrics["last_fit_successful"]) == (0, 1)
+    assert not [name for name in metrics if re.search("told|threshold|interval|obeys", name)]
 
 
-def test_promtool_accepts_the_metrics(rig):
+def test_metrics_say_what_devices_were_told_and_who_obeys(rig, commanding):
+    metrics = metrics_of(commanding)
+    told = [metrics[f"sensors_told {rule}"] for rule in ("threshold", "interval", "every_reading")]
+    assert told == [6, 3, 3] and metrics["devices_ignoring"] == 2
+    spread = [metrics[f"threshold {statistic}"] for statistic in ("min", "median", "max")]
+    assert spread == pytest.approx([0.1, 0.3, 0.6])
+    assert (metrics["sensor_threshold s3"], metrics["sensor_interval_seconds s7"]) == (0.4, 300)
+    assert metrics["sensor_silence_band s11"] == 0.25 and "sensor_threshold s7" not in metrics
+    obeys = [metrics.get(f"sensor_obeys s{index}") for index in (0, 1, 2, 6, 7, 9)]
+    assert obeys == [1, 0, 0, 0, 1, None]
+    assert (metrics["fitting"], metrics["last_fit_successful"]) == (1, 0)
+    assert b"node=" not in render_metrics(commanded(rig.view))
+
+
+def test_promtool_accepts_the_metrics(commanding):
     tool("promtool")
-    text = get(rig.daemon.http_address, "/metrics")[1]
+    text = get(commanding, "/metrics")[1]
     check = subprocess.run(
         ["promtool", "check", "metrics"], input=text, capture_output=True, text=True
     )
@@ -113,15 +141,15 @@ def test_routes(rig):
 
 def test_the_status_page_is_served(rig):
     code, page = get(rig.daemon.http_address, "/")
-    assert code == 200 and "<h1>net</h1>" in page and "s11</th>" in page
+    assert code == 200 and "<h1>net</h1>" in page and "s11</a>" in page
     found = get(rig.daemon.http_address, "/?find=S1")[1]
-    assert re.findall(r"</svg>(s\d+)</th>", found) and "s2</th>" not in found
+    assert re.findall(r"</svg>(s\d+)</a>", found) and "s2</a>" not in found
 
 
 def test_the_page_is_drawn_once_a_snapshot_and_not_while_resting(rig, monkeypatch):
     drawn = []
 
-    def render(view, find):
+    def render(view, find, sensor):
         drawn.append(view)
         return str(len(drawn))
 
@@ -177,6 +205,27 @@ def test_the_status_command(rig):
     assert json.loads(CliRunner().invoke(cli, ["status", url, "--json"]).output)["network"] == "net"
 
 
+def test_the_status_command_says_what_devices_were_told_and_who_obeys(rig, commanding):
+    output = CliRunner().invoke(cli, ["status", str(commanding), "--sensors"]).output
+    for line in (
+        "Problem +fitting a model failed",
+        "Fitting +a model",
+        "Readings .*40% not transmitted",
+        "Thresholds +6 sensors: 0.100 °C to 0.600 °C, median 0.300 °C",
+        "Heartbeats +6 sensors: 50 min",
+        "Intervals +3 sensors: 2 min to 10 min, median 5 min",
+        "Commands +9 slow",
+        "Not obeying +s6, <i>twin",
+        "s2 +0.200 °C +50 min +0.200 °C +NO +<i>twin",
+        "s7 +- +5 min +- +yes +s7",
+        "s11 +- +- +0.250 °C +- +s11",
+    ):
+        assert re.search(f"^{line}", output, re.M), output
+    assert "\x1b" not in output
+    output = CliRunner().invoke(cli, ["status", str(rig.daemon.http_address), "--sensors"]).output
+    assert "No device is commanded" in output and "Fitting" not in output
+
+
 def test_the_status_command_without_a_daemon(rig):
     for url, code, text in (
         (f"127.0.0.1:{free_port()}", 1, "Is the daemon running"),
@@ -193,7 +242,7 @@ def test_without_a_broker_it_is_healthy_but_not_ready(tmp_path, monkeypatch):
         address = rig.daemon.http_address
         wait_for(lambda: "Connection refused" in get(address, "/-/ready")[1])
         assert (get(address, "/-/ready")[0], get(address, "/-/healthy")[0]) == (503, 200)
-        metrics = metrics_of(rig)
+        metrics = metrics_of(address)
         assert metrics["connected"] == 0 and "audit_rmse" not in metrics
         output = CliRunner().invoke(cli, ["status", str(address)]).output
         assert re.search(r"Problem +not connected(.*\n)+Waiting for +\w", output)

@@ -1,0 +1,60 @@
+"""One sensor on the status page: its row of the table, and the chart that a click opens."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gsp_monitor.engine.outputs import Role
+from gsp_monitor.model.calibration import Z_95
+from gsp_monitor.outputs.recent import trace_of
+from gsp_monitor.outputs.reporting import Reporting
+from gsp_monitor.outputs.view import LiveView
+from gsp_monitor.web.axes import linear_axis, time_axis
+from gsp_monitor.web.chart import Chart
+from gsp_monitor.web.words import span
+
+
+class Row(NamedTuple):
+    node: str
+    role: Role
+    value: float
+    stddev: float
+    source: str
+    last_heard: str
+    reporting: Reporting | None
+
+
+class Detail(NamedTuple):
+    row: Row
+    chart: Chart | None  # None while there is nothing to draw
+    frames: int
+    readings: int  # heard in those frames
+
+
+def sensor_row(view: LiveView, reporting: dict[str, Reporting], index: int) -> Row:
+    frame, node = view.frame, view.network.nodes[index]
+    source, value, stddev = "unknown", math.nan, math.nan
+    if frame and math.isfinite(frame.values[index]):
+        source = "measured" if frame.measured[index] else "estimated"
+        value, stddev = float(frame.values[index]), float(frame.stddev[index])
+    # Against the frame, because the sensors' clock need not be the gateway's.
+    age = (frame.time if frame else view.time) - view.status.last_heard[index]
+    heard = "never" if math.isnan(age) else f"{span(age)} ago" if age > 0 else "this frame"
+    return Row(node, view.status.roles[index], value, stddev, source, heard, reporting.get(node))
+
+
+def sensor_detail(view: LiveView, reporting: dict[str, Reporting], index: int) -> Detail:
+    row, trace = sensor_row(view, reporting, index), trace_of(view.recent, index)
+    times, values, chart = trace.times, trace.values, None
+    if np.isfinite(values).any():
+        interval = values + np.outer([-Z_95, Z_95], trace.stddev)
+        band = trace.reports + np.outer([-1, 1], trace.widths)
+        chart = Chart(time_axis(times), linear_axis(np.r_[values, *interval, *band], 4))
+        # A band stands from one report to the next, so it is drawn in steps.
+        steps = np.repeat(times, 2) + np.tile([-0.5, 0.5], len(times)) * view.period
+        chart.band("silence", "band of its silence", steps, *np.repeat(band, 2, axis=1))
+        chart.band("band", "95% interval", times, *interval)
+        chart.line("ours", "estimate", times, values)
+        chart.dots("truth", "reading", times, np.where(trace.measured, values, np.nan))
+    return Detail(row, chart, len(times), int(trace.measured.sum()))

@@ -1,0 +1,36 @@
+"""A real daemon's view, changed into that of one whose devices have every kind of setting."""
+
+from contextlib import closing, contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from gsp_monitor.config.service import HttpConfig
+from gsp_monitor.engine.outputs import Orders
+from gsp_monitor.outputs.view import Savings
+from gsp_monitor.service.http.server import HttpService
+
+
+def commanded(view):
+    """Of its 12 sensors, 0 to 5 have thresholds, 6 to 8 intervals, and 11 a band of its own.
+
+    Sensor 1 is astray, and shares its device with 2. The commander has found that 6 ignores it.
+    """
+    nodes = view.network.nodes
+    thresholds = np.array([0.1, 0.2, 0.2, 0.4, 0.5, 0.6, *[0] * 6])
+    orders = Orders(np.array([*[3000.0] * 6, 120, 300, 600, 0, 0, 0]), thresholds)
+    widths = np.r_[thresholds[:6], [np.nan] * 5, 0.25]
+    return replace(
+        view,
+        status=replace(view.status, orders=orders, widths=widths, astray=np.arange(12) == 1),
+        savings=Savings(0.0, 0.4, nodes[:9], (nodes[6],), {"slow": 9, "restore": 0}),
+        device_names={nodes[1]: "<i>twin\x1b", nodes[2]: "<i>twin\x1b"},
+    )
+
+
+@contextmanager
+def served(view, **http):
+    """Yields the address of the routes."""
+    with closing(HttpService(view)) as service:
+        service.configure(HttpConfig.model_validate({"listen": "127.0.0.1:0", **http}))
+        yield service.address
