@@ -101,6 +101,7 @@ tests:
       - {series: 'gsp_monitor_readings_accepted_total{network="good"}', values: 0+3x40}
       - {series: 'gsp_monitor_readings_dropped_total{network="good", reason="resting"}', values: 0+9x40}
       - {series: 'gsp_monitor_readings_dropped_total{network="good", reason="late"}', values: 0+1x40}
+      - {series: 'gsp_monitor_readings_dropped_total{network="good", reason="repeated"}', values: 0+9x40}
     alert_rule_test:
       - {alertname: GspMonitorDroppingReadings, eval_time: 25m}
       - alertname: GspMonitorDroppingReadings
@@ -189,6 +190,32 @@ tests:
           - exp_labels: {network: bad, severity: warning}
             exp_annotations:
               summary: "bad is ignored by 2 devices. The status names them."
+
+  - interval: 1m
+    input_series:
+      - {series: 'gsp_monitor_last_fit_successful{network="bad"}', values: 0x70}
+      - {series: 'gsp_monitor_last_fit_successful{network="blip"}', values: 0x10 1x60}
+    alert_rule_test:
+      - {alertname: GspMonitorFitFailing, eval_time: 59m}
+      - alertname: GspMonitorFitFailing
+        eval_time: 61m
+        exp_alerts:
+          - exp_labels: {network: bad, severity: warning}
+            exp_annotations:
+              summary: "bad cannot fit a model. The status says why."
+
+  - interval: 1m
+    input_series:
+      - {series: 'gsp_monitor_fitting{network="bad"}', values: 1x130}
+      - {series: 'gsp_monitor_fitting{network="good"}', values: 1x60 0 1x70}
+    alert_rule_test:
+      - {alertname: GspMonitorFitTakesLong, eval_time: 119m}
+      - alertname: GspMonitorFitTakesLong
+        eval_time: 121m
+        exp_alerts:
+          - exp_labels: {network: bad, severity: warning}
+            exp_annotations:
+              summary: "bad has been fitting for two hours. Is it short of memory or processor?"
 
   - interval: 1m
     input_series:

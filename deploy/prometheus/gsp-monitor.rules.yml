@@ -25,7 +25,7 @@ groups:
         annotations:
           summary: "{{ $labels.network }} hears no sensor. Check input.topic and the broker's ACL."
 
-      # Nothing updates the other metrics while the loop is held up, as by a model fit.
+      # Nothing updates the other metrics while the loop is held up.
       - alert: GspMonitorStalled
         expr: >-
           changes(gsp_monitor_frames_total[20m]) == 0
@@ -53,7 +53,7 @@ groups:
       - alert: GspMonitorDroppingReadings
         expr: >-
           sum without (reason) (
-            rate(gsp_monitor_readings_dropped_total{reason!~"resting|duplicate|retained|unknown_node|unknown_topic"}[1h])
+            rate(gsp_monitor_readings_dropped_total{reason!~"resting|duplicate|repeated|retained|unknown_node|unknown_topic"}[1h])
           ) > rate(gsp_monitor_readings_accepted_total[1h])
         for: 30m
         labels: {severity: warning}
@@ -101,6 +101,21 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.network }} is ignored by {{ $value }} devices. The status names them."
+
+      # A failed fit is tried again, so one that then succeeds raises nothing.
+      - alert: GspMonitorFitFailing
+        expr: gsp_monitor_last_fit_successful == 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.network }} cannot fit a model. The status says why."
+
+      - alert: GspMonitorFitTakesLong
+        expr: gsp_monitor_fitting == 1
+        for: 2h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.network }} has been fitting for two hours. Is it short of memory or processor?"
 
       - alert: GspMonitorStateNotSaved
         expr: gsp_monitor_state_last_save_successful == 0
