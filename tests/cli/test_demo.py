@@ -5,18 +5,24 @@ import re
 import signal
 import subprocess
 import sys
+import tempfile
+from collections import Counter
 
 import pytest
 from click.testing import CliRunner
+from paho.mqtt.client import Client
 
 from gsp_monitor.cli import cli, demo
 from tests.support.broker import TIMEOUT, accepts_connections
 from tests.support.daemon import NODES, PERIOD, START, field, get
 
+AVAILABILITY = "gsp/simulated-greenhouse/availability"
+
 
 @pytest.fixture(autouse=True)
 def hurried(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     monkeypatch.setattr(demo, "SECONDS_PER_FRAME", 0)
     monkeypatch.setattr(demo, "SECONDS_PER_LATER_FRAME", 0)
     monkeypatch.setattr(demo, "configure_logging", lambda *_: None)  # it would outlast the test
@@ -40,16 +46,36 @@ def ports_in(text):
     return [int(port) for port in re.findall(r"127\.0\.0\.1:(\d+)", text)]
 
 
-def test_it_learns_switches_estimates_and_ends(tmp_path):
+def test_it_learns_estimates_saves_transmissions_and_ends(tmp_path, monkeypatch):
+    published, publish = [], Client.publish
+
+    def counted(client, topic, *arguments, **options):
+        published.append(topic)
+        return publish(client, topic, *arguments, **options)
+
+    monkeypatch.setattr(Client, "publish", counted)
     result = run()
-    text = result.stdout
+    text, _, commanding = result.stdout.partition("4. Saving transmissions")
     assert result.exit_code == 0 and "simulated" in text
     assert re.search(r"Learning.*48 of 48.*The switch.*9 of 48.*Sampling.*12 of 48", text, re.S)
     rows = re.findall(r"of 48 +[A-F]\d +([\d.]+) ± [\d.]+ +([\d.]+)", text)
     misses = [abs(float(estimate) - float(truth)) for estimate, truth in rows]
     assert len(rows) >= 10 and 0 < max(misses) < 1.5
     assert 0.05 < float(re.search(r"True error +([\d.]+) °C", text)[1]) < 0.5
-    assert "Readings saved  75%" in text
+    assert "Readings saved  75% not subscribed to, but still transmitted" in text
+
+    counts = re.search(r"([\d,]+) of ([\d,]+) readings were sent, and (\d+) commands", commanding)
+    sent, taken, commands = (int(number.replace(",", "")) for number in counts.groups())
+    restart = len(published) - published[::-1].index(
+        AVAILABILITY, published[::-1].index("sensors/A1")
+    )
+    by_devices = Counter(t.count("/") for t in published[restart:] if t.startswith("sensors/"))
+    assert (sent, taken) == (by_devices[1], 48 * 120) and 0 < commands <= by_devices[2]
+    assert f"Not transmitted {1 - (sent + commands) / taken:.0%}" in commanding
+    assert 0.1 < (sent + commands) / taken < 0.35
+    assert 0.05 < float(re.search(r"True error +([\d.]+) °C", commanding)[1]) < 0.5
+    step = r"open at (\w+), .* \1 reports, and the daemon publishes ([\d.]+) °C; the truth is \2"
+    assert re.search(step, commanding, re.S) and "in its own frame" in commanding
     assert list(map(accepts_connections, ports_in(text))) == [False, False]
     assert list(tmp_path.iterdir()) == []
 
@@ -61,6 +87,15 @@ def test_it_plays_a_recording_and_keeps_running_past_its_end(tmp_path, monkeypat
     assert result.exit_code == 0 and "simulated" not in result.stdout
     story = r"r\.csv: 12 sensors.*after 20 snapshots.*Over 20 frames.*Still running.*Stopping"
     assert re.search(story, result.stdout, re.S)
+
+
+def test_a_longer_recording_is_also_played_on_change(tmp_path, monkeypatch):
+    write_recording(tmp_path / "r.csv", 55)
+    monkeypatch.setattr(demo, "MOST_SNAPSHOTS", 20)
+    monkeypatch.setattr(demo.story, "SAMPLED_FRAMES", 20)
+    result = run("--data", "r.csv")
+    assert result.exit_code == 0 and "sudden step" not in result.stdout
+    assert re.search(r"of 165 readings were sent, and \d+ commands", result.stdout)
 
 
 def test_ctrl_c_ends_it_cleanly(tmp_path):

@@ -15,7 +15,7 @@ import numpy as np
 from gsp_monitor.arrays import FloatArray
 from gsp_monitor.cli.demo import field as demo_field
 from gsp_monitor.cli.demo.stage import Stage, open_stage
-from gsp_monitor.cli.demo.story import Story
+from gsp_monitor.cli.demo.story import Commanding, Incident, Unsubscribing
 from gsp_monitor.cli.flag_types import FILE, edges_option, nodes_option, range_option
 from gsp_monitor.cli.replay.trial import Flags, given, load_trial
 from gsp_monitor.cli.table_options import table_options
@@ -28,9 +28,10 @@ from gsp_monitor.service.process.logs import configure_logging
 from gsp_monitor.text.remarks import printable
 from gsp_monitor.web.words import count, span
 
-MOST_SNAPSHOTS, SAMPLED_FRAMES = 120, 120
+MOST_SNAPSHOTS = 120
+BUDGET, HEARTBEAT_FRAMES = "25%", 36
 FEWEST_ROWS = 10
-SECONDS_PER_FRAME, SECONDS_PER_LATER_FRAME = 0.1, 1.0
+SECONDS_PER_FRAME, SECONDS_PER_LATER_FRAME = 0.08, 1.0
 # The embedded broker keeps about 300 bytes of every message that it has passed on.
 MOST_MESSAGES = 1_000_000
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
@@ -44,6 +45,7 @@ class Show:
     start: float
     frames: Iterator[FloatArray]  # endless
     length: int | None = None  # the frames before they repeat
+    incident: Incident | None = None
 
 
 @click.command("demo", short_help="Watch it work, on simulated sensors.")
@@ -71,26 +73,18 @@ def command(
     show = _recorded(data, flags) if data else _simulated()
     configure_logging(LogConfig(level="error"), "demo")
     with _until_interrupted(), open_stage(show.network, show.sections, show.start) as stage:
-        config, page = stage.config, f"http://{stage.daemon.http_address}/"
-        click.echo(
-            f"{show.introduction}\n"
-            f"The daemon and the broker are real. Each frame stands for "
-            f"{span(show.sections['input']['period'])}.\n\n"
-            f"  Status page  {page}\n"
-            f"  MQTT broker  {config.mqtt.address}, topics sensors/# and gsp/{config.network}/#"
-        )
-        _tell(show, stage)
-        if keep_running:
-            click.echo(f"\nStill running: see {page} and stop it with Ctrl-C.")
-            n_frames = MOST_MESSAGES // len(show.network.nodes)
-            for readings in _paced(show, n_frames, SECONDS_PER_LATER_FRAME):
-                stage.play(readings)
-            click.echo("Stopping, because the embedded broker's memory grows with every message.")
-        else:
-            click.echo(
-                "\nAdd --keep-running to look at the status page. For your own sensors, try\n"
-                "`gsp-monitor replay` on a recording, or `gsp-monitor init` on your broker."
-            )
+        with stage.running():
+            _introduce(show, stage)
+            estimated = Unsubscribing(stage).tell(_paced(show, show.length, SECONDS_PER_FRAME))
+            left = None if show.length is None else show.length - stage.played
+            heartbeat = HEARTBEAT_FRAMES * stage.settings.period
+            if not estimated or heartbeat > MAX_DURATION or left in range(FEWEST_ROWS):
+                _conclude(show, stage, keep_running)
+                return
+        commands = stage.commands(heartbeat)
+        with stage.running(sampling={"rest": "on_change", "budget": BUDGET}, commands=commands):
+            Commanding(stage).tell(_paced(show, left, SECONDS_PER_FRAME), show.incident)
+            _conclude(show, stage, keep_running)
 
 
 def _simulated() -> Show:
@@ -102,7 +96,8 @@ def _simulated() -> Show:
         "sampling": {"sensors": 9, "audit": 3},
     }
     introduction = f"A simulated greenhouse: {len(network.nodes)} noisy temperature sensors."
-    return Show(introduction, network, sections, time.time() // 86400 * 86400, frames)
+    start, incident = time.time() // 86400 * 86400, Incident("A vent falls open", -4.0)
+    return Show(introduction, network, sections, start, frames, incident=incident)
 
 
 def _recorded(path: Path, flags: Flags) -> Show:
@@ -120,23 +115,34 @@ def _recorded(path: Path, flags: Flags) -> Show:
         "network": "recording",
         "input": {"period": min(trial.settings.period, MAX_DURATION), **flags.input},
         "learning": {"max_snapshots": min(MOST_SNAPSHOTS, usable // 2)},
-        "sampling": {"budget": "25%"},
+        "sampling": {"budget": BUDGET},
     }
     introduction = f"Playing {printable(path.name)}: {count(values.shape[1], 'sensor')}."
     frames = itertools.cycle(values)
     return Show(introduction, trial.network, sections, float(times[0]), frames, len(times))
 
 
-def _tell(show: Show, stage: Stage) -> None:
-    story = Story(show.network.nodes, stage.config.input.unit or "")
-    story.begin()
-    for readings in _paced(show, show.length, SECONDS_PER_FRAME):
-        story.played(stage.time, stage.settings.in_range(readings))
-        for topic, message in stage.play(readings):
-            story.hear(topic, message)
-        if story.sampled_frames >= SAMPLED_FRAMES:
-            break
-    story.end()
+def _introduce(show: Show, stage: Stage) -> None:
+    config = stage.config
+    click.echo(
+        f"{show.introduction}\n"
+        f"The daemon and the broker are real. Each frame stands for {span(stage.settings.period)}."
+        f"\n\n  Status page  http://{stage.daemon.http_address}/\n"
+        f"  MQTT broker  {config.mqtt.address}, topics sensors/# and gsp/{config.network}/#"
+    )
+
+
+def _conclude(show: Show, stage: Stage, keep_running: bool) -> None:
+    if not keep_running:
+        click.echo(
+            "\nAdd --keep-running to look at the status page. For your own sensors, try\n"
+            "`gsp-monitor replay` on a recording, or `gsp-monitor init` on your broker."
+        )
+        return
+    click.echo(f"\nStill running: see http://{stage.daemon.http_address}/ and stop it with Ctrl-C.")
+    for readings in _paced(show, MOST_MESSAGES // len(show.network.nodes), SECONDS_PER_LATER_FRAME):
+        stage.play(readings)
+    click.echo("Stopping, because the embedded broker's memory grows with every message.")
 
 
 def _paced(show: Show, n_frames: int | None, seconds: float) -> Iterator[FloatArray]:
