@@ -7,8 +7,9 @@ from pathlib import Path
 import click
 
 from gsp_monitor.config import Config
+from gsp_monitor.config.commands import CommandsConfig
 from gsp_monitor.config.file.reader import ConfigFile, read_config_file, refusal
-from gsp_monitor.config.method import SamplingConfig
+from gsp_monitor.config.method import SamplingConfig, WayOfResting
 from gsp_monitor.devices.decoder import Decoder
 from gsp_monitor.engine.inputs import Network
 from gsp_monitor.errors import InputError
@@ -53,10 +54,22 @@ def _summary(setup: Setup) -> Iterator[tuple[str, str]]:
         yield "History", f"{len(history.times):,} frames, {first} to {last}"
     yield "Sampling", _sampling(config.sampling, len(nodes))
     if config.commands:
-        yield "Commands", f"resting sensors report every {config.commands.resting_interval:g} s"
+        yield from _commands(config.commands, config.sampling.rest)
     yield "Output", Topics(config).signal
     yield "HTTP", f"http://{config.http.listen}/" if config.http.listen else "off"
     yield "State", str(config.state_dir or "not kept, so a restart learns again; set state_dir")
+
+
+def _commands(commands: CommandsConfig, rest: WayOfResting | None) -> Iterator[tuple[str, str]]:
+    """Payloads are not shown, because one may hold a token."""
+    when = {None: "every", "slow": "at least every", "on_change": "on change, and at least every"}
+    yield "Commands", f"resting sensors report {when[rest]} {commands.resting_interval:g} s"
+    own = f"an interval of {commands.normal_interval:g} s" if commands.sets("interval") else ""
+    if commands.sets("threshold"):
+        given = commands.threshold.restore
+        threshold = commands.threshold.min if given is None else given
+        own += f"{' and ' if own else ''}a threshold of {threshold:g}"
+    yield "Restore", own if commands.restore_payload is None else "restore_payload"
 
 
 def _graph(network: Network) -> str:
@@ -72,6 +85,8 @@ def _sampling(sampling: SamplingConfig, n_nodes: int) -> str:
         return f"as few readings as keep the error below {sampling.target_error:g}"
     if sampling.budget:
         return f"{sampling.budget.of(n_nodes)} of {n_nodes} readings per frame"
+    if sampling.max_error and not sampling.sensors:
+        return f"a threshold of {sampling.max_error:g} for every sensor"
     size = sampling.sensors.of(n_nodes) if sampling.sensors else "at most half"
     audit = f", and {sampling.audit.of(n_nodes)} audited per frame" if sampling.audit else ""
     return f"{size} of {n_nodes} sensors{audit}"

@@ -6,16 +6,11 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
+from gsp_monitor.config.commands import CommandsConfig
 from gsp_monitor.config.fields import ConfigPath, Section
 from gsp_monitor.config.input import InputConfig
 from gsp_monitor.config.method import GraphConfig, LearningConfig, SamplingConfig
-from gsp_monitor.config.service import (
-    CommandsConfig,
-    HttpConfig,
-    LogConfig,
-    MqttConfig,
-    OutputConfig,
-)
+from gsp_monitor.config.service import HttpConfig, LogConfig, MqttConfig, OutputConfig
 from gsp_monitor.config.syntax import check_network_name
 from gsp_monitor.config.tables import TableOptions
 

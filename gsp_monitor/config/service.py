@@ -1,4 +1,4 @@
-"""The `mqtt`, `output`, `commands`, `http` and `log` sections."""
+"""The `mqtt`, `output`, `http` and `log` sections."""
 
 import os
 import re
@@ -10,7 +10,6 @@ from pydantic import (
     AfterValidator,
     Field,
     PlainValidator,
-    PositiveFloat,
     PositiveInt,
     ValidationInfo,
     field_validator,
@@ -19,20 +18,24 @@ from pydantic import (
 
 from gsp_monitor.config.fields import Duration, Section
 
-PLACEHOLDER = re.compile(r"\{(\w+)\}")
 # Brokers hang up on a topic that holds a wildcard, a control character or a non-character.
 _NON_CHARACTERS = "".join(chr(plane << 16 | low) for plane in range(17) for low in (0xFFFE, 0xFFFF))
 NOT_IN_TOPIC = re.compile(f"[+#\x00-\x1f\x7f-\x9f\ud800-\udfff\ufdd0-\ufdef{_NON_CHARACTERS}]")
-TASMOTA_PERIODS = range(10, 3601)
 _ON, _OFF = ("true", "yes", "on"), ("false", "no", "off")
+
+
+def check_topic(text: str) -> str:
+    if not text:
+        raise ValueError("a topic cannot be empty; give one")
+    if found := NOT_IN_TOPIC.search(text):
+        raise ValueError(f"a topic to publish to cannot hold {found[0]!r}; take it out")
+    return text
 
 
 def _topic_text(text: str) -> str:
     if not text or text.startswith("$"):
         raise ValueError("a topic cannot be empty or start with $")
-    if found := NOT_IN_TOPIC.search(text):
-        raise ValueError(f"a topic to publish to cannot hold {found[0]!r}; take it out")
-    return text
+    return check_topic(text)
 
 
 def _credential_path(path: Path, info: ValidationInfo) -> Path:
@@ -148,50 +151,6 @@ class OutputConfig(Section):
     def sensor_topics(self) -> bool:
         """Home Assistant reads the per-sensor topics, so discovery turns them on."""
         return self.per_sensor or self.home_assistant
-
-
-class CommandsConfig(Section):
-    topic: TopicText
-    payload: str
-    restore_payload: str | None = None  # `payload` with the normal interval when left out
-    retain: bool = False
-    normal_interval: Duration
-    resting_interval: Duration
-    names: dict[str, str] = Field(default_factory=dict)  # node id to its device's name
-    min_gap: Duration = 3600.0
-    per_second: PositiveFloat = 5.0
-
-    @field_validator("topic", "payload", "restore_payload")
-    @classmethod
-    def _known_placeholders(cls, template: str | None) -> str | None:
-        for name in PLACEHOLDER.findall(template or ""):
-            if name not in ("node", "interval"):
-                raise ValueError(f"{{{name}}} is not known; use {{node}} or {{interval}}")
-        return template
-
-    @model_validator(mode="after")
-    def _commands_differ(self) -> Self:
-        for payload in (self.payload, self.restore_payload or self.payload):
-            if "{node}" not in self.topic + payload:
-                raise ValueError("every sensor would get the same command; put {node} in the topic")
-        if self.restore_payload is None and "{interval}" not in self.topic + self.payload:
-            raise ValueError("nothing would restore a sensor; use {interval} or restore_payload")
-        return self
-
-    @model_validator(mode="after")
-    def _intervals_make_sense(self) -> Self:
-        if not 0 < 2 * self.normal_interval <= self.resting_interval:
-            raise ValueError(
-                "normal_interval must be above zero, and resting_interval at least twice as long"
-            )
-        for_tasmota = "teleperiod" in (self.topic + self.payload).lower()
-        intervals = (self.normal_interval, self.resting_interval)
-        if for_tasmota and not all(seconds in TASMOTA_PERIODS for seconds in intervals):
-            raise ValueError(
-                "Tasmota's TelePeriod takes whole seconds from 10s to 3600s (0 turns reports off "
-                "and 1 resets the period); keep normal_interval and resting_interval within that"
-            )
-        return self
 
 
 class HttpConfig(Section):

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 
 from gsp_monitor.devices.decoder import Decoder, Rejection
+from gsp_monitor.devices.topic_filters import few_filters
 from gsp_monitor.engine.engine import Engine
 from gsp_monitor.engine.outputs import Refusal
 from gsp_monitor.outputs.topics import Topics
@@ -29,10 +30,15 @@ class Dispatcher:
         self._setup = setup
         self._decoder = Decoder(setup.config.input, setup.network.nodes, self._clock)
         self._relearn_topic = Topics(setup.config).relearn if mqtt.allow_relearn else None
+        self._reply_topics = self._commander.reply_topics
+        self._other_filters = {self._relearn_topic} if self._relearn_topic else set()
         self._listening: frozenset[int] | None = None
         self.filters: set[str] = set()
         if mqtt.subscriptions == "wildcard":
-            self.filters = self._with_relearn(self._decoder.wildcard_filters())
+            self._other_filters |= few_filters(self._reply_topics)
+            self.filters = self._decoder.wildcard_filters() | self._other_filters
+        else:
+            self._other_filters |= self._reply_topics
 
     def feed(
         self, engine: Engine, close_frames: Callable[[float], bool], relearn: Callable[[], None]
@@ -42,7 +48,8 @@ class Dispatcher:
         When `close_frames` answers False, the remaining messages go back to wait.
         """
         decode, receive, drop = self._decoder.decode, engine.receive, self._inbox.drops.add
-        heard = self._commander.heard if self._setup.config.commands else None
+        commander, reply_topics = self._commander, self._reply_topics
+        heard = commander.heard if self._setup.config.commands or commander.releases.open else None
         deadline, live = engine.next_deadline, False
         messages = iter(self._inbox.take())
         for topic, payload, retained, now in messages:
@@ -53,6 +60,10 @@ class Dispatcher:
                 if payload:  # an empty one only clears a retained message
                     relearn()
                 continue
+            if topic in reply_topics:
+                commander.courier.answered(topic, payload)
+                if not self._decoder.listens_to(topic):
+                    continue
             live = True
             if deadline is not None and now >= deadline:
                 if not close_frames(now):
@@ -70,8 +81,8 @@ class Dispatcher:
                     drop(refusal, topic, value)
                 else:
                     self.accepted += 1
-                if heard and refusal is not Refusal.REPEATED:
-                    heard(node, now)
+                if heard:
+                    heard(node, now, refusal is Refusal.REPEATED)
             if engine.ready:
                 if not close_frames(now):
                     self._inbox.put_back(list(messages))
@@ -85,7 +96,7 @@ class Dispatcher:
         """Update `filters`, which stays the same object for as long as nothing changes."""
         exact = self._setup.config.mqtt.subscriptions == "exact"
         if exact and listening != self._listening:
-            self.filters = self._with_relearn(self._decoder.topics_for(listening))
+            self.filters = self._decoder.topics_for(listening) | self._other_filters
         self._listening = listening
 
     @property
@@ -110,6 +121,3 @@ class Dispatcher:
                 self.silence,
                 min(self.filters, default=""),
             )
-
-    def _with_relearn(self, filters: set[str]) -> set[str]:
-        return filters | {self._relearn_topic} if self._relearn_topic else filters

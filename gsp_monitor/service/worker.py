@@ -3,12 +3,8 @@
 import math
 import os
 import time
-from typing import Any
-
-import numpy as np
 
 from gsp_monitor.config.service import MqttConfig
-from gsp_monitor.engine.inputs import Network
 from gsp_monitor.engine.outputs import Event, EventKind
 from gsp_monitor.outputs.topics import Topics
 from gsp_monitor.outputs.view import LiveView, Traffic
@@ -17,6 +13,7 @@ from gsp_monitor.service.broker.link import BrokerLink
 from gsp_monitor.service.broker.outbox import Outbox
 from gsp_monitor.service.broker.reconnector import Alarm, client_id_for
 from gsp_monitor.service.commands.commander import Commander
+from gsp_monitor.service.commands.restore import log_outcome, see_through
 from gsp_monitor.service.dispatcher import Dispatcher
 from gsp_monitor.service.process.fitter import Fitter
 from gsp_monitor.service.process.logs import log
@@ -48,7 +45,6 @@ class Worker:
         self._commander = Commander(saver.record, self._outbox, clock)
         self._publisher = Publisher(self._outbox, saver.record, clock)
         self._dispatcher = Dispatcher(self.inbox, self._commander, clock)
-        self._needed: frozenset[int] | None = None
         self._revision: int | None = None
         self._ignoring: set[str] = set()
         self._configure_parts()
@@ -137,7 +133,7 @@ class Worker:
     def reconfigure(self, setup: Setup) -> None:
         """Keep the engine and the connection unless the change concerns them."""
         old = self.setup
-        if setup.settings != old.settings or not _same_network(setup.network, old.network):
+        if not setup.has_engine_of(old):
             with self.broker.reconnector.unattended():
                 state = State(self._engine.export_state(), self._saver.record)
                 self._engine = build_engine(setup, state)
@@ -155,30 +151,24 @@ class Worker:
     def leave(self, *, save: bool) -> None:
         """Save, restore the slowed devices, say `offline` and hang up."""
         self._fitter.close()
-        slowed = self._saver.record.slowed
-        on_record = len(slowed)
+        on_record = bool(self._saver.record.slowed)
+        self._commander.release_all(within=RESTORE_WITHIN)
         if save:
             self._save()
-        self._commander.release_all(within=RESTORE_WITHIN)
-        self.broker.drain(self._commander)
+        see_through(self.setup, self._commander, self.broker, self.inbox)
         if unsent := self._outbox.queued:
             log.warning("%d messages could not be sent before the stop", unsent)
         self.broker.close()
-        if save and len(slowed) < on_record:
-            self._save()
-        if on_record and not slowed:
-            log.info("restored every slowed device")
-        if slowed:
-            text = (
-                "%d devices may still be slow; the next start or `gsp-monitor restore` sees to it"
-            )
-            log.error(text, len(slowed))
+        if on_record:
+            if save:
+                self._save()
+            log_outcome(self.setup, self._commander)
 
     def _new_link(self, setup: Setup) -> BrokerLink:
         return BrokerLink(*_endpoint(setup), self.inbox, self._outbox, self._alarm)
 
     def _configure_parts(self) -> None:
-        self._commander.configure(self.setup.config.commands, self.setup.network.nodes)
+        self._commander.configure(self.setup, self._engine)
         self._publisher.configure(self.setup)
         self._dispatcher.configure(self.setup)
 
@@ -189,6 +179,8 @@ class Worker:
             self._subscribe()
             self.broker.announce()
             self._publisher.greet()
+        else:
+            self._commander.lost_track()
 
     def _subscribe(self) -> None:
         self._dispatcher.listen_to(self._engine.listening)
@@ -245,20 +237,18 @@ class Worker:
         if events := engine.take_events():
             self._publisher.report(events)
             self.has_news = True
-        if self.setup.config.commands and engine.needed != self._needed:
+        if self.setup.config.commands and engine.orders is not self._commander.orders:
             self._plan_commands()
 
     def _plan_commands(self) -> None:
-        # A model that is about to come would only slow again what is restored now.
-        undecided = self._engine.awaits_first_model
-        if self.setup.config.commands and self.broker.connected and not undecided:
-            self._needed = self._engine.needed
-            self._commander.plan(self._needed, self._save)
+        if self.broker.connected:
+            self._commander.plan(self._save)
+            self._commander.send()
 
     def _report_ignoring(self, view: LiveView) -> None:
         ignoring = set(view.savings.ignoring)
         if new := tuple(sorted(ignoring - self._ignoring)):
-            text = f"not reporting at the interval that they were told: {', '.join(new)}"
+            text = f"not keeping to the interval or threshold that they were told: {', '.join(new)}"
             self._publisher.report([Event(view.time, EventKind.NOTICE, text, new)])
         self._ignoring = ignoring
 
@@ -270,14 +260,3 @@ class Worker:
 def _endpoint(setup: Setup) -> tuple[MqttConfig, str, str]:
     """All that a connection is made from."""
     return setup.config.mqtt, client_id_for(setup.config), Topics(setup.config).availability
-
-
-def _same_network(one: Network, other: Network) -> bool:
-    def parts(network: Network) -> list[Any]:
-        graph = network.adjacency
-        edges = () if graph is None else (graph.indptr, graph.indices, graph.data)
-        return [network.geographic, network.coordinates, *edges]
-
-    ours, theirs = parts(one), parts(other)
-    same_shape = one.nodes == other.nodes and len(ours) == len(theirs)
-    return same_shape and all(map(np.array_equal, ours, theirs))

@@ -48,6 +48,26 @@ def _check_sizes(config: Config, nodes: Sequence[str]) -> Iterator[Finding]:
             yield key, f"{count} is more than the {n_nodes} sensors; lower it"
 
 
+def check_rest(config: Config) -> Iterator[Finding]:
+    """The daemon must be able to give the orders that the way of resting makes."""
+    commands, rest, max_error = config.commands, config.sampling.rest, config.sampling.max_error
+    key, payload = ("sampling", "rest"), ("commands", "payload")
+    if commands is None:
+        if rest in ("slow", "on_change"):
+            yield key, f"{rest} sets the devices; add a commands section that says how"
+    elif rest == "unsubscribed":
+        yield key, "unsubscribed tells the devices nothing; remove commands, or choose another way"
+    elif rest != "on_change":
+        if commands.sets("threshold"):
+            yield payload, "has {threshold}, which needs sampling.rest: on_change; add that"
+        elif rest and not commands.sets("interval"):
+            yield payload, "rest: slow gives each device its own interval; put {interval} in it"
+    elif not commands.sets("threshold"):
+        yield payload, "rest: on_change gives each device a threshold; put {threshold} in it"
+    elif max_error and max_error < (finest := commands.threshold.min or commands.threshold_step):
+        yield ("sampling", "max_error"), f"the devices take no threshold below {finest:g}; raise it"
+
+
 def check_topics(config: Config, nodes: Sequence[str]) -> Iterator[Finding]:
     if unknown := list(_unknown_ids(_ids_with_topics(config), nodes)):
         yield from unknown

@@ -1,18 +1,22 @@
 """A configuration with the files that it names, checked against each other."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from gsp_monitor.config import Config
 from gsp_monitor.config.file.reader import ConfigFile, read_config_file, refusal
 from gsp_monitor.config.file.yaml_document import Key
-from gsp_monitor.engine.inputs import Network, OnChange, Recording, Settings
+from gsp_monitor.engine.inputs import Network, OnChange, Recording, Settings, ThresholdLimits
 from gsp_monitor.errors import InputError
 from gsp_monitor.files.networks.reader import read_network
 from gsp_monitor.files.recordings.reader import read_recording, select_nodes_of
-from gsp_monitor.setup.cross_checks import Finding, check_sampling, check_topics
+from gsp_monitor.setup.cross_checks import Finding, check_rest, check_sampling, check_topics
 
 # A replay without input.period takes its frames from the recording and replaces this.
 FALLBACK_PERIOD = 60.0
@@ -27,6 +31,9 @@ class Setup:
     history: Recording | None  # with the network's nodes, in their order
     notes: tuple[str, ...]  # what was skipped, merged or assumed in the files
 
+    def has_engine_of(self, other: "Setup") -> bool:
+        return self.settings == other.settings and _same_network(self.network, other.network)
+
 
 def load_setup(path: Path) -> Setup:
     """Everything that the daemon needs, or an InputError that lists what is wrong."""
@@ -35,7 +42,7 @@ def load_setup(path: Path) -> Setup:
 
 def setup_from(file: ConfigFile) -> Setup:
     config = file.config
-    findings = list(_missing_keys(config))
+    findings = [*_missing_keys(config), *check_rest(config)]
     notes: list[str] = []
     history = network = None
     if config.learning.history:
@@ -59,6 +66,10 @@ def settings_from(config: Config) -> Settings:
     sources = config.input.sources or (config.input,)
     deadbands = {source.deadband for source in sources}
     hold = max(source.silence_holds_for for source in sources)
+    commands, limits = config.commands, ThresholdLimits()
+    if commands:
+        accepted = commands.threshold
+        limits = ThresholdLimits(accepted.min, accepted.max or math.inf, commands.threshold_step)
     return Settings(
         on_change=OnChange(hold, deadbands.pop() if len(deadbands) == 1 else None),
         period=config.input.period or FALLBACK_PERIOD,
@@ -67,7 +78,9 @@ def settings_from(config: Config) -> Settings:
         operator=config.graph.operator,
         learning=config.learning,
         sampling=config.sampling,
-        heartbeat=config.commands.resting_interval if config.commands else None,
+        heartbeat=commands.resting_interval if commands else None,
+        threshold_limits=limits,
+        commands_per_day=(commands and commands.per_day) or math.inf,
     )
 
 
@@ -119,3 +132,14 @@ def _reported_at(key: Key, findings: list[Finding]) -> Iterator[None]:
         yield
     except InputError as error:
         findings.append((key, str(error)))
+
+
+def _same_network(one: Network, other: Network) -> bool:
+    def parts(network: Network) -> list[Any]:
+        graph = network.adjacency
+        edges = () if graph is None else (graph.indptr, graph.indices, graph.data)
+        return [network.geographic, network.coordinates, *edges]
+
+    ours, theirs = parts(one), parts(other)
+    same_shape = one.nodes == other.nodes and len(ours) == len(theirs)
+    return same_shape and all(map(np.array_equal, ours, theirs))

@@ -11,7 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
-from gsp_monitor.config.service import Address, CommandsConfig, HttpConfig, MqttConfig
+from gsp_monitor.config.commands import CommandsConfig
+from gsp_monitor.config.service import Address, HttpConfig, MqttConfig
 from gsp_monitor.devices.commands import device_commands
 from gsp_monitor.engine.outputs import FrameResult, Phase
 from gsp_monitor.outputs.messages import FrameEncoder, to_json

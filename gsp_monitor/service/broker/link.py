@@ -10,7 +10,6 @@ from gsp_monitor.service.broker.outbox import Outbox, Outgoing
 from gsp_monitor.service.broker.reconnector import Alarm, Reconnector
 from gsp_monitor.service.broker.session import OFFLINE, ONLINE, Session
 from gsp_monitor.service.broker.subscriptions import Subscriptions
-from gsp_monitor.service.commands.commander import Commander
 from gsp_monitor.service.process.logs import log
 
 PATIENCE = 3.0  # for a broker that confirms nothing, when leaving
@@ -82,17 +81,19 @@ class BrokerLink:
             problem = "waiting for the broker to confirm the subscriptions"
         return Link(str(self._mqtt.address), problem, self.connections, granted, refused, silence)
 
-    def drain(self, commander: Commander | None = None) -> None:
-        """Send all that waits, for as long as the broker keeps taking it."""
+    def drain(self, work: Callable[[], bool] = lambda: False) -> None:
+        """Send all that waits, for as long as the broker keeps taking it.
+
+        `work` may add to it, and says whether it has more to do.
+        """
         published, deadline = self._outbox.published, time.monotonic() + PATIENCE
         while self.connected:
-            if commander:
-                commander.send()
             self._outbox.flush()
+            busy = work()
             now = time.monotonic()
             if self._outbox.published > published or not self._outbox.queued:
                 published, deadline = self._outbox.published, now + PATIENCE
-            if now > deadline or not (self._outbox.queued or (commander and commander.busy)):
+            if now > deadline or not (self._outbox.queued or busy):
                 return
             self.exchange(DRAIN_STEP)
 

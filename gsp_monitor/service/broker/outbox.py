@@ -10,6 +10,7 @@ from gsp_monitor.service.process.logs import log
 MAX_QUEUED_BYTES = 8 << 20
 FLUSH_BATCH = 100  # then the socket is read again
 PACKET_OVERHEAD = 10  # the most that PUBLISH adds to a topic and a payload
+NO_SUBSCRIBERS, FIRST_FAILURE = 16, 128  # reason codes, which only MQTT 5 gives
 LOSS_REASONS = {
     "queue_full": "the broker is away or too slow, so the oldest is given up",
     "superseded": "a newer value came before it could be sent",
@@ -26,6 +27,7 @@ class Outgoing:
     qos: int = 1
     retain: bool = False
     on_delivered: Callable[[], object] | None = None
+    on_failed: Callable[[], object] | None = None  # it was lost, or reached nobody
     key: Hashable = None  # set on control messages
     resent: bool = False
 
@@ -129,17 +131,20 @@ class Outbox:
 
     def _read_acks(self) -> None:
         while self._session and self._session.publish_acks:
-            mid, accepted = self._session.publish_acks.popleft()
+            mid, code = self._session.publish_acks.popleft()
             message = self._in_flight.pop(mid, None)
-            if message and accepted:
+            if message and code < FIRST_FAILURE:
                 self.published += 1
-                if message.on_delivered:
-                    message.on_delivered()
+                unheard = code == NO_SUBSCRIBERS and not message.retain
+                if then := message.on_failed if unheard else message.on_delivered:
+                    then()
             elif message:
                 self._lose(message, "refused")
 
     def _lose(self, message: Outgoing, reason: str) -> None:
         self.lost[reason] += 1
+        if message.on_failed:
+            message.on_failed()
         if reason != "superseded":  # routine in an outage, and once for each sensor
             text = "lost a message of %d bytes to %s: %s"
             why = LOSS_REASONS[reason]

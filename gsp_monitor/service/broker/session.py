@@ -43,8 +43,8 @@ class Session:
         self.ended: str | None = None  # the reason
         self.max_packet_size = mqtt.max_packet_size or MAX_PACKET_BYTES
         self.max_in_flight = MAX_IN_FLIGHT
-        # Message ids that the broker has answered, with whether it agreed.
-        self.publish_acks: deque[tuple[int, bool]] = deque()
+        # Message ids that the broker has answered, with its reason code or whether it agreed.
+        self.publish_acks: deque[tuple[int, int]] = deque()
         self.subscription_acks: deque[tuple[int, list[bool]]] = deque()
         self._max_qos = 2
         self._has_written = False
@@ -150,7 +150,7 @@ class Session:
         self.ended = self.ended or reason
 
     def _on_publish(self, _: Client, __: Any, mid: int, code: ReasonCode, ___: Any) -> None:
-        self.publish_acks.append((mid, not code.is_failure))
+        self.publish_acks.append((mid, code.value))
 
     def _on_subscription(
         self, _: Client, __: Any, mid: int, codes: list[ReasonCode], ___: Any

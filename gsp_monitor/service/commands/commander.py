@@ -1,212 +1,238 @@
-"""Slowing resting devices down, restoring them, and checking that they obey."""
+"""Carrying out the engine's orders, and telling it what the devices have really been set to."""
 
 import math
 import time
 from collections import deque
-from collections.abc import Callable, Sequence, Set
-from dataclasses import dataclass
-from enum import StrEnum
+from collections.abc import Callable, Sequence
 from functools import partial
 
-from gsp_monitor.config.service import CommandsConfig
-from gsp_monitor.devices.commands import Command, DeviceCommands, device_commands
+import numpy as np
+
+from gsp_monitor.devices.commands import (
+    EVERY_READING,
+    DeviceCommands,
+    Setting,
+    device_commands,
+    nearest_setting,
+)
+from gsp_monitor.devices.replies import reply_topic
+from gsp_monitor.engine.engine import Engine
+from gsp_monitor.engine.outputs import Orders
 from gsp_monitor.outputs.view import Savings
 from gsp_monitor.service.broker.inbox import Clock
-from gsp_monitor.service.broker.outbox import Outbox, Outgoing
-from gsp_monitor.service.state.file import Record, SlowedDevice
+from gsp_monitor.service.broker.outbox import Outbox
+from gsp_monitor.service.commands.courier import DEFAULT_RATE, Action, Courier
+from gsp_monitor.service.commands.device import Device
+from gsp_monitor.service.commands.releases import Releases
+from gsp_monitor.service.state.file import Record, Told
+from gsp_monitor.setup.loading import Setup
 
-CONTRARY_REPORTS = 3  # in a row; one or two may be a lost message, or the answer to the command
-MAX_ATTEMPTS = 3
 RETRY_UNSAVED = 60.0
-CATCH_UP = 0.05  # seconds' worth of commands that may go together, so that high rates are met
-DEFAULT_RATE: float = CommandsConfig.model_fields["per_second"].default
-
-
-class Action(StrEnum):
-    SLOW = "slow"
-    RESTORE = "restore"
-
-
-@dataclass(slots=True)
-class _Device:
-    commands: DeviceCommands
-    may_command_at: float
-    wanted: Action = Action.RESTORE
-    told: Action = Action.RESTORE
-    attempts: int = 0
-    contrary: int = 0  # successive reports at the pace that it was not told
-    last_heard: float = -math.inf
-    skipping: float = 0.0  # share of its normal reports that it left out before the last one
-
-    @property
-    def ignoring(self) -> bool:
-        return self.contrary >= CONTRARY_REPORTS
 
 
 class Commander:
-    """Keeps `record.slowed` a superset of the devices that may be slow.
+    """Keeps `record.slowed` a superset of the devices that may not have their owner's settings.
 
-    It exists without a `commands` section too, to restore what an earlier configuration slowed.
+    It exists without a `commands` section too, to restore what an earlier configuration set.
     """
 
     def __init__(self, record: Record, outbox: Outbox, clock: Clock) -> None:
-        self.sent = {action.value: 0 for action in Action}
-        self._record, self._outbox, self._clock = record, outbox, clock
-        self._config: CommandsConfig | None = None
-        self._devices: dict[str, _Device] = {}
-        self._device_of: dict[int, _Device] = {}
-        self._queue: deque[_Device] = deque()
-        self._releases: dict[str, Command] = {}  # restores that are done once the broker has them
-        self._rate = DEFAULT_RATE
-        self._min_gap = 0.0
-        self._next_send = 0.0
+        self.courier = Courier(record, outbox, clock)
+        self.releases = Releases(record, self.courier, clock, self._restored)
+        self.orders: Orders | None = None  # those last planned for
+        self._record, self._clock = record, clock
+        self._devices: dict[str, Device] = {}
+        self._device_of: dict[int, Device] = {}
+        self._queue: deque[Device] = deque()
+        self._engine: Engine | None = None
+        self._nodes: Sequence[str] = ()
+        self._two_paces = True
 
-    def configure(self, config: CommandsConfig | None, nodes: Sequence[str]) -> None:
-        earlier = {device.commands: device for device in self._devices.values()}
-        all_commands = device_commands(config, nodes) if config else []
-        self._min_gap = config.min_gap if config else 0.0
-        first = time.monotonic() + self._remaining_gap()
-        self._config, self._rate = config, config.per_second if config else DEFAULT_RATE
-        devices = [earlier.get(each) or self._resume(each, first) for each in all_commands]
+    def configure(self, setup: Setup, engine: Engine | None) -> None:
+        config, self._nodes = setup.config.commands, setup.network.nodes
+        self._engine, self.orders = engine, None
+        self._two_paces = setup.config.sampling.rest is None
+        self.courier.rate = config.per_second if config else DEFAULT_RATE
+        devices = list(map(self._resume, device_commands(config, self._nodes) if config else []))
         self._devices = {device.commands.name: device for device in devices}
         self._device_of = {node: device for device in devices for node in device.commands.nodes}
         self._queue.clear()
-        self._releases.clear()
+        self.releases.clear()
         for name, slowed in self._record.slowed.items():
-            commands = self._devices[name].commands if name in self._devices else None
-            if commands is None or commands.restore.topic != slowed.restore.topic:
-                self._releases[name] = slowed.restore
-            elif slowed != _entry(commands):
-                self._releases[name] = commands.restore
+            device = self._devices.get(name)
+            if device is None or device.commands.restore.topic != slowed.restore.topic:
+                self.releases.add(name, slowed.restore)
+            elif slowed != device.entry:
+                self.releases.add(name, device.commands.restore)
+        self.releases.plan()
+        if engine and not self._two_paces:
+            self._bring_up_to_date(engine.status().orders)
+
+    @property
+    def reply_topics(self) -> set[str]:
+        replies = {name: self._record.told[name].reply for name in self.releases.open}.items()
+        configured = ((name, each.commands.config.reply) for name, each in self._devices.items())
+        return {reply_topic(reply, name) for name, reply in (*replies, *configured) if reply}
 
     def assume_all_slowed(self) -> None:
         """For when the record is lost or not trusted."""
-        for device in self._devices.values():
-            self._record.slowed.setdefault(device.commands.name, _entry(device.commands))
-            device.told = Action.SLOW
+        for name, device in self._devices.items():
+            self._record.slowed.setdefault(name, device.entry)
+            device.assume_set()
 
     def release_all(self, within: float = math.inf) -> None:
-        """Restore every device on record, above the configured rate if time is short."""
-        for device in self._queue:
-            if device.told is Action.RESTORE and device.attempts == 0 and not device.ignoring:
-                self._record.slowed.pop(device.commands.name, None)  # its turn never came
+        """Restore every device on record. Nothing else is sent from here on."""
+        for name, device in self._devices.items():
+            if device.untouched and not device.ignoring:
+                self._record.slowed.pop(name, None)
+            device.ready = False
         self._queue.clear()
-        for name, slowed in self._record.slowed.items():
-            self._releases.setdefault(name, slowed.restore)
-        self._rate = max(self._rate, len(self._releases) / within)
-        self._next_send = 0.0
+        self.releases.add_all(within)
 
-    def heard(self, node: int, now: float) -> None:
-        """Judge a device's pace by the time since its last report."""
-        device, config = self._device_of[node], self._config
-        gap = now - device.last_heard
-        if config is None or 0 <= gap < config.normal_interval / 2:
-            return  # one report may come as several messages
-        device.last_heard = now
-        if not 0 < gap < math.inf or device.commands.name not in self._record.slowed:
+    def heard(self, node: int, now: float, repeated: bool = False) -> None:
+        if self.releases.open:
+            self.releases.heard(self._nodes[node], now)
+        if (device := self._device_of.get(node)) is None:
             return
-        slow = gap * gap > config.normal_interval * config.resting_interval
-        skipped = 1 - config.normal_interval / min(gap, config.resting_interval)
-        device.skipping = skipped if slow else 0.0
-        if slow != (device.told is Action.SLOW):
-            device.contrary += 1
+        name, told, device.heard_at = device.commands.name, device.told, now
+        if device.ready and told.sleeps:
+            self._queue.append(device)
+        setting = told.setting if name in self._record.slowed else None
+        if not device.conduct.heard(device.commands.config, setting, now, repeated):
             return
-        device.contrary = device.attempts = 0
-        if device.told is device.wanted is Action.RESTORE:
-            del self._record.slowed[device.commands.name]
+        if not device.wanted.threshold and not device.astray:
+            device.attempts = 0
+        if self._two_paces and setting == device.wanted == device.awake and not device.unsure:
+            del self._record.slowed[name]
 
-    def plan(self, needed: Set[int], save: Callable[[], bool]) -> None:
-        """Queue what is due. A device is slowed only after `save` has put it on record."""
-        now = time.monotonic()
+    def lost_track(self) -> None:
         for device in self._devices.values():
-            resting = needed.isdisjoint(device.commands.nodes)
-            device.wanted = Action.SLOW if resting else Action.RESTORE
-        due = [device for device in self._devices.values() if self._is_due(device, now)]
-        new = [each for each in due if each.commands.name not in self._record.slowed]
-        self._record.slowed.update({each.commands.name: _entry(each.commands) for each in new})
-        if new and not save():
-            for device in new:
-                del self._record.slowed[device.commands.name]
-                device.may_command_at = now + RETRY_UNSAVED
-        due = [device for device in due if device.commands.name in self._record.slowed]
-        self._queue = deque(sorted(due, key=lambda device: device.wanted is Action.SLOW))
+            device.conduct.lost_track()
 
-    @property
-    def busy(self) -> bool:
-        return bool(self._releases or self._queue)
+    def plan(self, save: Callable[[], bool]) -> None:
+        """Queue what is due. A device is set wider only after `save` has put that on record."""
+        now, engine = self._clock(), self._engine
+        self.courier.expire()
+        self.releases.plan()
+        # A model that is about to come would only slow again what is woken now.
+        if not self._devices or engine is None or engine.awaits_first_model:
+            return
+        self._follow(engine)
+        for name, device in self._devices.items():
+            free = name not in self.releases.open and name not in self.courier.underway
+            device.ready = free and device.is_due(now)
+        due = [device for device in self._devices.values() if device.ready]
+        self._put_on_record(due, save)
+        self._queue = deque(sorted(due, key=lambda device: device.widens))
 
     @property
     def next_send(self) -> float:
         """When `send` has something to do, on the monotonic clock."""
-        return self._next_send if self.busy else math.inf
+        return self.courier.next_send if self._queue or self.releases.queue else math.inf
 
     def send(self) -> None:
         """Hand the outbox the commands that the rate allows. Call only while connected."""
-        now = time.monotonic()
-        while now >= self.next_send:
-            self._next_send = max(self._next_send, now - CATCH_UP) + 1 / self._rate
-            self._send_one(now)
+        self.releases.send()
+        while self._queue and time.monotonic() >= self.courier.next_send:
+            device, now = self._queue.popleft(), self._clock()
+            if device.ready and device.listens(now):
+                self._send(device, now)
 
     def savings(self, not_subscribed: float) -> Savings:
-        slowed = [
-            each for each in self._devices.values() if each.commands.name in self._record.slowed
-        ]
-        skipped = sum(device.skipping * len(device.commands.nodes) for device in slowed)
+        on_record = [each for name, each in self._devices.items() if name in self._record.slowed]
+        skipped = sum(device.conduct.skipping * len(device.commands.nodes) for device in on_record)
+        awake = {
+            device.commands.name
+            for device in on_record
+            if device.told.setting == device.awake and not (self._two_paces or device.ignoring)
+        }
         return Savings(
             not_subscribed=not_subscribed,
-            not_transmitted=skipped / len(self._device_of) if self._config else None,
-            slowed=tuple(sorted(self._record.slowed)),
-            ignoring=tuple(device.commands.name for device in slowed if device.ignoring),
-            commands=dict(self.sent),
+            not_transmitted=skipped / len(self._device_of) if self._devices else None,
+            slowed=tuple(sorted(self._record.slowed.keys() - awake)),
+            ignoring=tuple(device.commands.name for device in on_record if device.ignoring),
+            commands=dict(self.courier.sent),
         )
 
-    def _send_one(self, now: float) -> None:
-        if self._releases:
-            name, command = self._releases.popitem()
-            self._put(name, Action.RESTORE, command, partial(self._released, name))
+    def _resume(self, commands: DeviceCommands) -> Device:
+        name, record = commands.name, self._record
+        told, slowed = record.told.setdefault(name, Told()), record.slowed.get(name)
+        device, earlier = Device(commands, told, self._two_paces), self._devices.get(name)
+        # What was set through another topic is restored in the way that it was set.
+        if slowed is None or slowed.restore.topic == commands.restore.topic:
+            self._describe(device)
+        if earlier and earlier.resembles(device):
+            earlier.commands = commands
+            return earlier
+        self.courier.underway.pop(name, None)
+        device.resume(record, self._clock())
+        return device
+
+    def _describe(self, device: Device) -> None:
+        told, config = device.told, device.commands.config
+        told.sensors = tuple(self._nodes[node] for node in device.commands.nodes)
+        told.sleeps, told.reply = config.sleeps, config.reply
+
+    def _bring_up_to_date(self, known: Orders | None) -> None:
+        """The engine's state may be older than the last command, or than a restore."""
+        for device in self._devices.values():
+            nodes = list(device.commands.nodes)
+            theirs = np.c_[known.intervals[nodes], known.thresholds[nodes]] if known else 0.0
+            if not np.allclose(theirs, device.told.setting or EVERY_READING, atol=0):
+                self._tell_engine(device)
+
+    def _follow(self, engine: Engine) -> None:
+        if (orders := engine.orders) is not self.orders:
+            self.orders = orders
+            both = orders.intervals.tolist(), orders.thresholds.tolist()
+            for device in self._devices.values():
+                nodes = device.commands.nodes
+                order = Setting(*(min(values[node] for node in nodes) for values in both))
+                device.wanted = nearest_setting(device.commands.config, order)
+        astray = set(np.flatnonzero(engine.astray).tolist())
+        for device in self._devices.values():
+            device.astray = not astray.isdisjoint(device.commands.nodes)
+
+    def _put_on_record(self, due: list[Device], save: Callable[[], bool]) -> None:
+        slowed = self._record.slowed
+        new = {each.commands.name: each for each in due if each.commands.name not in slowed}
+        changed = [each for each in due if each.saved_for != each.wanted and not self._two_paces]
+        for device in changed:
+            device.told.pending = device.saved_for = device.wanted
+        for name, device in new.items():
+            slowed[name], device.untouched = device.entry, True
+        if not (new or changed) or save():
             return
-        device = self._queue.popleft()
-        device.attempts = device.attempts + 1 if device.told is device.wanted else 1
-        if device.told is not device.wanted:
-            device.told, device.contrary = device.wanted, 0
-        device.may_command_at = now + self._min_gap
-        commands = device.commands
-        command = commands.slow if device.told is Action.SLOW else commands.restore
-        self._put(commands.name, device.told, command)
+        for device in (*new.values(), *(each for each in changed if each.widens)):
+            device.ready, device.saved_for = False, None
+            device.not_before = self._clock() + RETRY_UNSAVED
+        for name in new:
+            del slowed[name]
 
-    def _resume(self, commands: DeviceCommands, may_command_at: float) -> _Device:
-        on_record = self._record.slowed.get(commands.name) == _entry(commands)
-        return _Device(commands, may_command_at, told=Action.SLOW if on_record else Action.RESTORE)
+    def _send(self, device: Device, now: float) -> None:
+        """The engine hears of a wider setting at once, and of any other when it has arrived."""
+        wanted, widens = device.wanted, device.widens
+        device.sending(now)
+        if widens:
+            device.believe(wanted)
+            self._tell_engine(device)
+        action = Action.RESTORE if wanted == device.awake else Action.SLOW
+        then = partial(self._ended, device, None if widens else wanted)
+        self.courier.post(device.commands.name, action, device.command(), then)
 
-    def _released(self, name: str) -> None:
-        self._record.slowed.pop(name, None)
+    def _ended(self, device: Device, untold: Setting | None, arrived: bool) -> None:
+        device.ended(arrived, self._clock())
+        if untold:
+            device.believe(untold if arrived else device.told.setting)
+            self._tell_engine(device)
+
+    def _restored(self, name: str) -> None:
         if device := self._devices.get(name):
-            device.told, device.may_command_at = Action.RESTORE, time.monotonic() + self._min_gap
+            self._describe(device)
+            device.believe(device.own)
+            device.last_command, device.unsure, device.saved_for = self._clock(), False, None
 
-    def _remaining_gap(self) -> float:
-        """Restarts must not get round the limit. A clock that went back costs one gap at most."""
-        if self._record.last_command is None:
-            return 0.0
-        elapsed = max(self._clock() - self._record.last_command, 0.0)
-        return max(self._min_gap - elapsed, 0.0)
-
-    def _is_due(self, device: _Device, now: float) -> bool:
-        rested, name = now >= device.may_command_at, device.commands.name
-        if device.told is device.wanted:
-            return rested and device.ignoring and device.attempts < MAX_ATTEMPTS
-        if device.wanted is Action.RESTORE:
-            return True
-        being_released = self._record.slowed.get(name) not in (None, _entry(device.commands))
-        return rested and device.last_heard > -math.inf and not being_released
-
-    def _put(
-        self, name: str, action: Action, command: Command, then: Callable[[], object] | None = None
-    ) -> None:
-        self.sent[action] += 1
-        self._record.last_command = self._clock()
-        message = Outgoing(command.topic, command.payload.encode(), 1, command.retain, then)
-        self._outbox.control(("command", name), message)
-
-
-def _entry(commands: DeviceCommands) -> SlowedDevice:
-    return SlowedDevice(commands.slow, commands.restore)
+    def _tell_engine(self, device: Device) -> None:
+        """Of unknown settings it is told that silence means nothing."""
+        if self._engine:
+            self._engine.delivered(device.commands.nodes, *(device.told.setting or EVERY_READING))

@@ -1,8 +1,11 @@
-"""Restoring slowed devices without the daemon."""
+"""Seeing restores through: when the daemon stops, and without the daemon."""
 
 import time
 from contextlib import closing
+from typing import NamedTuple
 
+from gsp_monitor.config.service import MqttConfig
+from gsp_monitor.devices.decoder import Decoder, Reading
 from gsp_monitor.errors import InputError, RunError
 from gsp_monitor.service.broker.inbox import Inbox
 from gsp_monitor.service.broker.link import BrokerLink
@@ -10,12 +13,70 @@ from gsp_monitor.service.broker.outbox import Outbox
 from gsp_monitor.service.broker.paho_setup import check_credentials
 from gsp_monitor.service.broker.reconnector import Alarm, client_id_for
 from gsp_monitor.service.commands.commander import Commander
+from gsp_monitor.service.process.logs import log
 from gsp_monitor.service.state.file import DamagedStateError, Record, State, StateFile
 from gsp_monitor.setup.loading import Setup
 
+REPLY_PATIENCE = 3.0  # after the last command
+UNCONFIRMED = (
+    "MQTT 3.1.1 does not say whether anyone received a restore, so this is unconfirmed; "
+    'set mqtt.protocol to "5", or commands.reply'
+)
 
-def restore_devices(setup: Setup, *, everything: bool) -> list[str]:
-    """Restore the devices on record, or all that are configured. Returns their names."""
+
+class Restored(NamedTuple):
+    names: list[str]
+    unconfirmed: bool
+
+
+def see_through(
+    setup: Setup, commander: Commander, link: BrokerLink, inbox: Inbox, wait: float = 0.0
+) -> None:
+    """Send the restores and hear the replies. Keep trying the failed ones for `wait` seconds."""
+    releases, courier = commander.releases, commander.courier
+    decoder = Decoder(setup.config.input, setup.network.nodes)
+    end, sent_at, n_sent = time.monotonic() + wait, 0.0, 0
+
+    def work() -> bool:
+        nonlocal sent_at, n_sent
+        while inbox.waiting:
+            for topic, payload, retained, arrived in inbox.take():
+                if not retained:
+                    courier.answered(topic, payload)
+                    for outcome in decoder.decode(topic, payload):
+                        if isinstance(outcome, Reading):
+                            releases.heard(setup.network.nodes[outcome.node], arrived)
+        releases.send()
+        now = time.monotonic()
+        if n_sent != (total := sum(courier.sent.values())):
+            sent_at, n_sent = now, total
+        awaited = now < sent_at + REPLY_PATIENCE and not releases.open.keys().isdisjoint(
+            courier.underway
+        )
+        return bool(releases.queue) or awaited
+
+    link.drain(work)
+    filters = commander.reply_topics | decoder.wildcard_filters()
+    while releases.open and time.monotonic() < end:
+        link.exchange(min(end - time.monotonic(), 1.0))
+        link.subscribe(filters)
+        courier.expire()
+        releases.plan()
+        link.drain(work)
+
+
+def log_outcome(setup: Setup, commander: Commander) -> None:
+    if left := len(commander.releases.open):
+        text = "%d devices may still be slow; the next start or `gsp-monitor restore` sees to it"
+        log.error(text, left)
+    elif commander.releases.unconfirmed and setup.config.mqtt.protocol != "5":
+        log.info("sent every slowed device its restore. %s", UNCONFIRMED)
+    else:
+        log.info("restored every slowed device")
+
+
+def restore_devices(setup: Setup, *, everything: bool, wait: float = 0.0) -> Restored:
+    """Restore the devices on record, or all that are configured."""
     config = setup.config
     if config.state_dir is None:
         raise InputError(f"{setup.path}: state_dir is not set, so nothing is on record as slowed")
@@ -26,20 +87,28 @@ def restore_devices(setup: Setup, *, everything: bool) -> list[str]:
         record = state.record if state else Record()
         outbox = Outbox(config.output.max_queued)
         commander = Commander(record, outbox, time.time)
-        commander.configure(config.commands, setup.network.nodes)
+        commander.configure(setup, None)
         if everything:
             commander.assume_all_slowed()
-        names = sorted(record.slowed)
-        if names:
-            _send(setup, commander, outbox)
-        if names and state:
-            _save(store, state)
-    if record.slowed:
-        raise RunError(
-            f"the broker did not take the commands for {len(record.slowed)} of {len(names)} "
-            f"devices, such as {min(record.slowed)!r}; check its access rules and try again"
+        names, protocol = sorted(record.slowed), "5"
+        try:
+            if names:
+                protocol = _send(setup, commander, outbox, wait)
+        finally:  # an interrupted wait keeps what it has achieved
+            if state and any(commander.courier.sent.values()):
+                _save(store, state)
+    if left := record.slowed:
+        asleep = any(record.told[name].sleeps for name in left)
+        remedy = (
+            "to catch a sleeping device as it reports, add --wait with its resting interval"
+            if asleep
+            else "check that they or their bridge are online, and the broker's access rules"
         )
-    return names
+        raise RunError(
+            f"the restore did not reach {len(left)} of {len(names)} devices, "
+            f"such as {min(left)!r}; {remedy}"
+        )
+    return Restored(names, protocol != "5" and commander.releases.unconfirmed > 0)
 
 
 def _load(store: StateFile, *, optional: bool) -> State | None:
@@ -58,20 +127,27 @@ def _load(store: StateFile, *, optional: bool) -> State | None:
     return state
 
 
-def _send(setup: Setup, commander: Commander, outbox: Outbox) -> None:
-    mqtt = setup.config.mqtt
+def _send(setup: Setup, commander: Commander, outbox: Outbox, wait: float) -> str:
+    """Returns the protocol. Unless one is set, MQTT 5 is tried first: it tells if nobody heard."""
+    mqtt, inbox = setup.config.mqtt, Inbox()
     check_credentials(mqtt)
-    with closing(Alarm()) as alarm:
-        # The daemon's own id, which the broker's rules may ask for. The lock shows it is free.
-        link = BrokerLink(mqtt, client_id_for(setup.config), None, Inbox(), outbox, alarm)
-        with closing(link):
-            link.reconnector.start()
-            while not link.connected:
-                if link.reconnector.problem:
-                    raise RunError(f"cannot connect to {mqtt.address}: {link.reconnector.problem}")
-                link.exchange(1.0)
-            commander.release_all()
-            link.drain(commander)
+    choices: list[MqttConfig] = [mqtt]
+    if "protocol" not in mqtt.model_fields_set:
+        choices.insert(0, mqtt.model_copy(update={"protocol": "5"}))
+    for choice in choices:
+        with closing(Alarm()) as alarm:
+            # The daemon's own id, which the broker's rules may ask for. The lock shows it is free.
+            link = BrokerLink(choice, client_id_for(setup.config), None, inbox, outbox, alarm)
+            with closing(link):
+                link.reconnector.start()
+                while not link.connected and not (problem := link.reconnector.problem):
+                    link.exchange(1.0)
+                if link.connected:
+                    link.subscribe(commander.reply_topics)
+                    commander.release_all()
+                    see_through(setup, commander, link, inbox, wait)
+                    return choice.protocol
+    raise RunError(f"cannot connect to {mqtt.address}: {problem}")
 
 
 def _save(store: StateFile, state: State) -> None:

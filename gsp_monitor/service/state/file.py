@@ -14,7 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
-from gsp_monitor.devices.commands import Command
+from gsp_monitor.config.commands import ReplyConfig
+from gsp_monitor.devices.commands import Command, Setting
 from gsp_monitor.errors import InputError, RunError
 
 FORMAT_VERSION = 1
@@ -31,10 +32,22 @@ class SlowedDevice(NamedTuple):
     restore: Command
 
 
+class Told(BaseModel):
+    """What one device has been told, and how it takes a command."""
+
+    setting: Setting | None = None  # None: its owner's, or unknown while it is in `slowed`
+    pending: Setting | None = None  # from before it is sent until it is known to have arrived
+    times: list[float] = []  # of the last day's commands
+    sensors: tuple[str, ...] = ()
+    sleeps: bool = False
+    reply: ReplyConfig | None = None
+
+
 class Record(BaseModel):
     """What the daemon has changed outside itself and may have to undo."""
 
     slowed: dict[str, SlowedDevice] = {}
+    told: dict[str, Told] = {}
     last_command: float | None = None  # Unix time
     discovery_topics: set[str] = set()
 

@@ -1,0 +1,92 @@
+"""Sending commands at the allowed rate, and finding out whether each one arrived."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import partial
+
+from gsp_monitor.config.commands import CommandsConfig, ReplyConfig
+from gsp_monitor.devices.commands import Command
+from gsp_monitor.devices.replies import reply_topic, verdict
+from gsp_monitor.service.broker.inbox import Clock
+from gsp_monitor.service.broker.outbox import Outbox, Outgoing
+from gsp_monitor.service.state.file import Record, Told
+
+DAY = 86400.0
+AWAKE_FOR = 2.0  # seconds after a report, in which a sleeping device still listens
+REPLY_TIMEOUT = 30.0
+FIRST_RETRY = 30.0
+CATCH_UP = 0.05  # seconds' worth of commands that may go together, so that high rates are met
+DEFAULT_RATE: float = CommandsConfig.model_fields["per_second"].default
+
+
+class Action(StrEnum):
+    SLOW = "slow"
+    RESTORE = "restore"
+
+
+def retry_delay(failures: int) -> float:
+    """A bridge may be away for a minute or for good."""
+    return min(FIRST_RETRY * 2.0 ** min(failures - 1, 20), DAY)
+
+
+@dataclass(slots=True)
+class _Errand:
+    reply: ReplyConfig | None
+    then: Callable[[bool], None]
+    deadline: float = math.inf
+
+
+class Courier:
+    """A command has arrived when its reply says so, or else when the broker has passed it on."""
+
+    def __init__(self, record: Record, outbox: Outbox, clock: Clock) -> None:
+        self.sent = {action.value: 0 for action in Action}
+        self.rate = DEFAULT_RATE
+        self.next_send = 0.0  # on the monotonic clock
+        self.underway: dict[str, _Errand] = {}  # by device
+        self._record, self._outbox, self._clock = record, outbox, clock
+
+    def post(
+        self, name: str, action: Action, command: Command, then: Callable[[bool], None]
+    ) -> None:
+        """`then` is told whether it arrived, unless another command replaces it first."""
+        told, now = self._record.told.setdefault(name, Told()), self._clock()
+        told.times = [*(sent for sent in told.times if now - sent < DAY), now]
+        self._record.last_command = now
+        self.sent[action] += 1
+        self.next_send = max(self.next_send, time.monotonic() - CATCH_UP) + 1 / self.rate
+        errand = self.underway[name] = _Errand(told.reply, then)
+        taken, failed = partial(self._taken, name, errand), partial(self._end, name, errand, False)
+        message = Outgoing(
+            command.topic, command.payload.encode(), 1, command.retain, taken, failed
+        )
+        self._outbox.control(("command", name), message)
+
+    def answered(self, topic: str, payload: bytes) -> None:
+        for name, errand in list(self.underway.items()):
+            reply = (
+                errand.reply if errand.reply and reply_topic(errand.reply, name) == topic else None
+            )
+            if reply and (arrived := verdict(reply, name, payload)) is not None:
+                self._end(name, errand, arrived)
+
+    def expire(self) -> None:
+        """Give up on the replies that are overdue."""
+        now = self._clock()
+        for name, errand in list(self.underway.items()):
+            if now >= errand.deadline:
+                self._end(name, errand, False)
+
+    def _taken(self, name: str, errand: _Errand) -> None:
+        if errand.reply:
+            errand.deadline = self._clock() + REPLY_TIMEOUT
+        else:
+            self._end(name, errand, True)
+
+    def _end(self, name: str, errand: _Errand, arrived: bool) -> None:
+        if self.underway.get(name) is errand:
+            del self.underway[name]
+            errand.then(arrived)

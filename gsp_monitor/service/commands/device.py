@@ -1,0 +1,119 @@
+"""One device: what it should be set to, what it has been told, and when to tell it again."""
+
+import math
+
+from gsp_monitor.devices.commands import (
+    EVERY_READING,
+    Command,
+    DeviceCommands,
+    Setting,
+    nearest_setting,
+)
+from gsp_monitor.service.commands.conduct import CONTRARY_REPORTS, Conduct, SlowOrNormal
+from gsp_monitor.service.commands.courier import AWAKE_FOR, DAY, retry_delay
+from gsp_monitor.service.state.file import Record, SlowedDevice, Told
+
+MAX_ATTEMPTS = 3
+
+
+class Device:
+    """Times are on the wall clock, because the limits hold across restarts.
+
+    With `two_paces`, as without `sampling.rest`, it is either slow or has its owner's settings.
+    """
+
+    def __init__(self, commands: DeviceCommands, told: Told, two_paces: bool) -> None:
+        self.commands, self.told, self._two_paces = commands, told, two_paces
+        self.entry = SlowedDevice(commands.slow, commands.restore)
+        self.conduct = SlowOrNormal() if two_paces else Conduct()
+        # The nearest that it comes to sending every reading.
+        self.awake = self.wanted = nearest_setting(commands.config, EVERY_READING)
+        self.wake = commands.restore if two_paces else commands.command(self.awake)
+        own_is_awake = self.awake == EVERY_READING and self.wake == commands.restore
+        self.own = EVERY_READING if own_is_awake else None  # what its owner's settings do, if known
+        self.last_command = self.not_before = self.heard_at = -math.inf
+        self.unsure = False  # the last command may not have arrived
+        self.untouched = False  # on record, but its turn has not come
+        self.saved_for: Setting | None = None  # the coming command, once the state holds it
+        self.ready = False  # a command is due, and on record
+        self.astray = False
+        self.attempts = self.failures = 0
+
+    def resembles(self, other: "Device") -> bool:
+        mine, theirs = ((d.commands, d.wake, d.awake, d._two_paces) for d in (self, other))
+        return mine == theirs
+
+    def resume(self, record: Record, now: float) -> None:
+        told = self.told
+        last = record.last_command if self._two_paces else max(told.times, default=None)
+        self.last_command = -math.inf if last is None else last
+        if record.slowed.get(self.commands.name) != self.entry:
+            told.setting = self.own
+        elif self._two_paces:
+            self.assume_set()
+        elif told.pending:  # it may have gone out, or not
+            told.setting, self.unsure = told.setting and told.setting.widened_to(told.pending), True
+            told.times.append(now)
+        told.pending = told.pending if self.unsure else None
+
+    def assume_set(self) -> None:
+        slow = Setting(self.commands.config.resting_interval, 0.0)
+        self.told.setting = slow if self._two_paces else None
+
+    @property
+    def ignoring(self) -> bool:
+        contrary = self.conduct.contrary >= CONTRARY_REPORTS
+        return contrary or self.astray or self.failures >= MAX_ATTEMPTS
+
+    @property
+    def widens(self) -> bool:
+        """Whether the wanted setting lets it keep quiet where it now would not."""
+        setting = self.told.setting or self.own
+        return setting is not None and setting.widened_to(self.wanted) != setting
+
+    def command(self) -> Command:
+        return self.wake if self.wanted == self.awake else self.commands.command(self.wanted)
+
+    def listens(self, now: float) -> bool:
+        return not self.told.sleeps or now - self.heard_at <= AWAKE_FOR
+
+    def is_due(self, now: float) -> bool:
+        config, changes = self.commands.config, self.wanted != self.told.setting
+        if self.last_command > now:  # a clock that went back costs one wait at most
+            self.not_before -= self.last_command - now
+            self.last_command = now
+            self.told.times = [min(sent, now) for sent in self.told.times]
+        if not (changes or self.unsure or self._needs_reminding(now)):
+            return False
+        if self.widens and self.heard_at == -math.inf:
+            return False
+        urgent = (changes and not self.widens) or (self.unsure and self.wanted == self.awake)
+        if now < self.not_before or (not urgent and now < self.last_command + config.min_gap):
+            return False
+        # The day's last command is kept for waking it.
+        today = sum(now - sent < DAY for sent in self.told.times)
+        return today + (self.wanted != self.awake) < (config.per_day or math.inf)
+
+    def sending(self, now: float) -> None:
+        repeat = self.wanted == self.told.setting
+        self.attempts = self.attempts + (not self.unsure) if repeat else 1
+        if self.told.setting is not None or self.wanted != self.awake:
+            self.last_command = now  # being woken for the first learning starts no gap
+        self.conduct.reports, self.ready, self.untouched, self.saved_for = 0, False, False, None
+
+    def believe(self, setting: Setting | None) -> None:
+        if setting != self.told.setting:
+            self.told.setting, self.conduct.contrary, self.astray = setting, 0, False
+
+    def ended(self, arrived: bool, now: float) -> None:
+        self.unsure, self.failures = not arrived, 0 if arrived else self.failures + 1
+        if arrived:
+            self.told.pending = None
+        else:
+            self.not_before = now + retry_delay(self.failures)
+
+    def _needs_reminding(self, now: float) -> bool:
+        if not self.ignoring and now - self.last_command >= DAY:
+            self.attempts = 0  # so that it is reminded when its defaults come back
+        judged = self.conduct.reports >= CONTRARY_REPORTS
+        return self.ignoring and judged and self.attempts < MAX_ATTEMPTS
