@@ -39,6 +39,13 @@ tests:
       - {series: 'gsp_monitor_last_message_age_seconds{network="hourly"}', values: 0+60x30}
       - {series: 'gsp_monitor_period_seconds{network="hourly"}', values: 3600x30}
       - {series: 'gsp_monitor_connected{network="hourly"}', values: 1x30}
+      - {series: 'gsp_monitor_interval_seconds{network="bad", statistic="min"}', values: 3600x30}
+      - {series: 'gsp_monitor_sensors_told{network="bad", rule="every_reading"}', values: 2x30}
+      - {series: 'gsp_monitor_last_message_age_seconds{network="calm"}', values: 0+60x30}
+      - {series: 'gsp_monitor_period_seconds{network="calm"}', values: 60x30}
+      - {series: 'gsp_monitor_connected{network="calm"}', values: 1x30}
+      - {series: 'gsp_monitor_interval_seconds{network="calm", statistic="min"}', values: 3600x30}
+      - {series: 'gsp_monitor_sensors_told{network="calm", rule="every_reading"}', values: 0x30}
       - {series: 'gsp_monitor_last_message_age_seconds{network="offline"}', values: 0+60x30}
       - {series: 'gsp_monitor_period_seconds{network="offline"}', values: 60x30}
       - {series: 'gsp_monitor_connected{network="offline"}', values: 0x30}

@@ -16,10 +16,16 @@ groups:
         annotations:
           summary: "{{ $labels.network }} has no broker. /-/ready says why."
 
+      # If every device was told to rest, nobody need speak before the shortest interval is over.
       - alert: GspMonitorHearsNothing
         expr: >-
           gsp_monitor_last_message_age_seconds > 5 * gsp_monitor_period_seconds
           and gsp_monitor_connected == 1
+          unless (
+            gsp_monitor_last_message_age_seconds
+            < ignoring (statistic) 2 * gsp_monitor_interval_seconds{statistic="min"}
+            and ignoring (rule) gsp_monitor_sensors_told{rule="every_reading"} == 0
+          )
         for: 15m
         labels: {severity: critical}
         annotations:

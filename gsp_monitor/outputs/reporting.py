@@ -37,11 +37,11 @@ def reporting_of(view: LiveView) -> dict[str, Reporting]:
         return {}
     columns = (orders.thresholds, orders.intervals) if orders else (nothing, nothing)
     rows = zip(nodes, *(column.tolist() for column in (*columns, widths)), strict=True)
-    ignoring, found = set(view.ignoring), {}
+    ignoring, found = set(view.savings.ignoring), {}
     for node, *numbers in rows:
         threshold, interval, band = (x if 0 < x < math.inf else None for x in numbers)
         rule = Rule.THRESHOLD if threshold else Rule.INTERVAL if interval else Rule.EVERY_READING
-        device = view.device_of(node)
+        device = view.device_names.get(node, node)
         obeys = False if device in ignoring else True if threshold or interval else None
         found[node] = Reporting(device, rule if orders else None, threshold, interval, band, obeys)
     return found

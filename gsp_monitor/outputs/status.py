@@ -30,7 +30,7 @@ def status_document(view: LiveView) -> dict[str, object]:
         "never_heard": view.never_heard,
         "suspect": view.with_role(Role.SUSPECT),
         "silent": view.with_role(Role.SILENT),
-        "ignoring_commands": view.ignoring,
+        "ignoring_commands": view.savings.ignoring,
         "dropped": {reason: asdict(drop) for reason, drop in view.drops.items()},
     }
 

@@ -87,16 +87,6 @@ class LiveView:
     def never_heard(self) -> list[str]:
         return [self.network.nodes[i] for i in np.flatnonzero(np.isnan(self.status.last_heard))]
 
-    @property
-    def ignoring(self) -> list[str]:
-        """The devices whose traffic contradicts their interval or their threshold."""
-        astray = () if self.status.astray is None else np.flatnonzero(self.status.astray)
-        names = (self.device_of(self.network.nodes[index]) for index in astray)
-        return list(dict.fromkeys([*self.savings.ignoring, *names]))
-
-    def device_of(self, node: str) -> str:
-        return self.device_names.get(node, node)
-
     def with_role(self, role: Role) -> list[str]:
         pairs = zip(self.network.nodes, self.status.roles, strict=True)
         return [node for node, its_role in pairs if its_role is role]

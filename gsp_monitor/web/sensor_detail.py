@@ -50,7 +50,7 @@ def sensor_detail(view: LiveView, reporting: dict[str, Reporting], index: int) -
     if np.isfinite(values).any():
         interval = values + np.outer([-Z_95, Z_95], trace.stddev)
         band = trace.reports + np.outer([-1, 1], trace.widths)
-        chart = Chart(time_axis(times), linear_axis(np.r_[values, *interval, *band], 4))
+        chart = Chart(time_axis(times), linear_axis(np.r_[values, *interval, *band], 8))
         # A band stands from one report to the next, so it is drawn in steps.
         steps = np.repeat(times, 2) + np.tile([-0.5, 0.5], len(times)) * view.period
         chart.band("silence", "band of its silence", steps, *np.repeat(band, 2, axis=1))

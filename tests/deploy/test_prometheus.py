@@ -5,20 +5,17 @@ import re
 import shutil
 import subprocess
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
 from urllib.parse import urlencode
 
 import pytest
 import yaml
 
 from gsp_monitor.config.service import DEFAULT_LISTEN
-from gsp_monitor.outputs.view import Traffic
 from gsp_monitor.service.broker.embedded import LOOPBACK, free_port
 from tests.support.broker import accepts_connections, any_broker, wait_for
 from tests.support.daemon import NODES, PERIOD, get, running
 from tests.support.reference import ROOT, listed, page
 from tests.support.tools import succeed, tool
-from tests.support.views import commanded, served
 
 FOLDER = ROOT / "deploy" / "prometheus"
 RULES_FILE, CASES_FILE = FOLDER / "gsp-monitor.rules.yml", FOLDER / "gsp-monitor.rules.test.yml"
@@ -35,12 +32,15 @@ SLOWING = {
     "normal_interval": PERIOD,
     "resting_interval": 2 * PERIOD,
 }
-# With a view of devices that have thresholds, these export every series.
-DAEMONS = {
+# Between them these export every series.
+NETWORKS = {
     "aiming": {"sampling": {"sensors": None, "audit": None, "target_error": 0.5}},
     "slowing": {"commands": SLOWING},
+    "changing": {
+        "sampling": {"sensors": None, "audit": None, "rest": "on_change", "max_error": 0.5},
+        "commands": {**SLOWING, "payload": "{interval} {threshold}"},
+    },
 }
-NETWORKS = {*DAEMONS, "told"}
 
 
 class Prometheus:
@@ -94,18 +94,17 @@ def prometheus(tmp_path_factory):
     tool("prometheus")
     with ExitStack() as stack:
         rigs = []
-        for name, sections in DAEMONS.items():
+        for name, sections in NETWORKS.items():
             folder = tmp_path_factory.mktemp(name)
             broker = stack.enter_context(any_broker(folder))
             http = {"listen": f"{LOOPBACK}:0", "per_sensor_metrics": True}
             daemon = running(folder, broker, network=name, http=http, **sections)
             rigs.append(stack.enter_context(daemon))
-            rigs[-1].send([(f"sensors/{NODES[0]}", "unavailable")])
-            rigs[-1].learn()
-        view = replace(commanded(rigs[0].view), name="told", traffic=Traffic())
-        told = stack.enter_context(served(view))
-        addresses = [told, *(rig.daemon.http_address for rig in rigs)]
+        addresses = [rig.daemon.http_address for rig in rigs]
         server = stack.enter_context(scraping(tmp_path_factory.mktemp("prometheus"), addresses))
+        for rig in rigs:
+            rig.send([(f"sensors/{NODES[0]}", "unavailable")])
+            rig.learn()
         # Scrapes before and after some traffic give every rate a value.
         server.scrape_again()
         for rig in rigs:
@@ -138,7 +137,7 @@ def test_the_target_is_the_default_address():
 
 def test_the_daemons_are_scraped(prometheus):
     series = prometheus.query('gsp_monitor_phase{job="gsp-monitor", phase="sampling"} == 1')
-    assert {one["metric"]["network"] for one in series} == NETWORKS
+    assert {one["metric"]["network"] for one in series} == NETWORKS.keys()
 
 
 def test_the_rules_are_loaded_and_read_series_that_exist(prometheus):
@@ -153,7 +152,6 @@ def test_the_rules_are_loaded_and_read_series_that_exist(prometheus):
 def test_no_alert_on_the_service_is_pending_for_a_healthy_daemon(prometheus):
     # The accuracy after so few frames is a matter of luck, and the test's devices obey nobody.
     expected = {"TargetMissed", "ErrorBarsTooNarrow", "DevicesIgnoreCommands"}
-    expected.add("Stalled")  # the view that is served without a daemon
     true = {name for name, rule in RULES.items() if prometheus.query(rule["expr"])}
     assert {name.removeprefix("GspMonitor") for name in true} <= expected
 

@@ -14,17 +14,17 @@ from gsp_monitor.service.http.server import HttpService
 def commanded(view):
     """Of its 12 sensors, 0 to 5 have thresholds, 6 to 8 intervals, and 11 a band of its own.
 
-    Sensor 1 is astray, and shares its device with 2. The commander has found that 6 ignores it.
+    Sensors 1 and 2 share a device. That one and sensor 6 ignore their commands.
     """
-    nodes = view.network.nodes
+    nodes, twin = view.network.nodes, "<i>twin\x1b"
     thresholds = np.array([0.1, 0.2, 0.2, 0.4, 0.5, 0.6, *[0] * 6])
     orders = Orders(np.array([*[3000.0] * 6, 120, 300, 600, 0, 0, 0]), thresholds)
     widths = np.r_[thresholds[:6], [np.nan] * 5, 0.25]
     return replace(
         view,
-        status=replace(view.status, orders=orders, widths=widths, astray=np.arange(12) == 1),
-        savings=Savings(0.0, 0.4, nodes[:9], (nodes[6],), {"slow": 9, "restore": 0}),
-        device_names={nodes[1]: "<i>twin\x1b", nodes[2]: "<i>twin\x1b"},
+        status=replace(view.status, orders=orders, widths=widths),
+        savings=Savings(0.0, 0.4, nodes[:9], (nodes[6], twin), {"slow": 9, "restore": 0}),
+        device_names={nodes[1]: twin, nodes[2]: twin},
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from gsp_monitor.engine.inputs import Network
-from gsp_monitor.engine.outputs import Role
+from gsp_monitor.engine.outputs import Orders, Role
 from gsp_monitor.outputs.recent import RecentFrames
 from gsp_monitor.service.broker.embedded import free_port
 from gsp_monitor.web.status_page import MOST_ROWS, render_status_page
@@ -41,7 +41,7 @@ def resized(view, n_nodes):
     roles = (Role.SAMPLED, *[Role.RESTING] * (n_nodes - 2), Role.SUSPECT)
     tables = {"values": points[:, 0], "stddev": points[:, 1], "measured": points[:, 0] > 0.9}
     last_heard = np.full(n_nodes, view.frame.time)
-    unknown = dict.fromkeys(("graph", "widths", "astray"))
+    unknown = dict.fromkeys(("graph", "widths"))
     return replace(
         view,
         network=Network(tuple(f"n{index}" for index in range(n_nodes)), points),
@@ -171,6 +171,14 @@ def test_targets_savings_and_problems_are_said(rig):
         "the disk is full",
     ):
         assert text in page
+
+
+@pytest.mark.parametrize(("silence", "alarming"), [(5000, False), (7000, True)])
+def test_silence_is_no_problem_while_every_device_may_rest(rig, silence, alarming):
+    view, orders = rig.view, Orders(np.full(len(IDS), 3000.0), np.ones(len(IDS)))
+    status, link = replace(view.status, orders=orders), replace(view.link, silence=silence)
+    page = render_status_page(replace(view, status=status, link=link))
+    assert ("No message has arrived" in page) == alarming
 
 
 @pytest.mark.parametrize("value", [0.0, 1e30, -1e-30, np.nan])

@@ -111,7 +111,7 @@ def _savings(view: LiveView) -> Iterator[_Family]:
     ):
         yield _Family(f"readings_not_{name}_ratio", f"Share of readings {text}.", share)
     yield _Family("devices_slowed", "Devices slowed and not yet restored.", len(savings.slowed))
-    yield _Family("devices_ignoring", "Devices that ignore their command.", len(view.ignoring))
+    yield _Family("devices_ignoring", "Devices that ignore their command.", len(savings.ignoring))
     yield _Family("commands_total", "Commands sent to devices.", savings.commands, "action")
 
 
