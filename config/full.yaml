@@ -98,18 +98,32 @@ output:
   #device_class: temperature        # Home Assistant's
   max_queued: 1000                  # messages kept while the broker is away
 
-# Tell resting devices to report less often. Only this saves battery. It needs state_dir.
-# commands/ has examples for Tasmota and Zigbee2MQTT.
+# Set the devices' intervals or thresholds. Only this saves transmissions. It needs state_dir.
+# commands/ has an example for each kind of device.
 #commands:
-  #topic: "sensors/{node}/interval"
-  #payload: "{interval}"            # in seconds
-  #restore_payload: default         # else payload, with normal_interval
-  #retain: true                     # the broker keeps it for a device that is asleep
+  #topic: "sensors/{node}/settings"
+  #payload: '{"data": "{base64}"}'  # may also hold {interval}, in seconds, and {threshold}
+  #bytes: "01 {interval:u16be} {threshold:u8}"    # what {base64} encodes
+  #restore_payload: default         # else payload, with normal_interval and threshold.restore
+  #threshold:                       # for sampling.rest: on_change; in the sensors' unit
+    #scale: 10                      # the device takes tenths
+    #step: 0.1
+    #min: 0.1
+    #max: 5
+    #restore: 1                     # your own setting
+  #retain: false                    # true: the broker keeps it for a device that is asleep
+  #sleeps: true                     # send only just after the device has reported
+  #reply:
+    #topic: sensors/replies
+    #node: device                   # where the reply names the device, if the topic does not
+    #ok: result                     # a success has this
+    #error: error                   # a failure has this
   #normal_interval: 60s
   #resting_interval: 10m            # at least twice normal_interval
   #names:                           # where a device's name is not its sensor's id
     #west: annex
   #min_gap: 1h                      # between commands to one device, to spare its flash
+  #per_day: 10                      # commands to one device
   #per_second: 5                    # over all devices
 
 # Needed only when a recording, node list or edge list is ambiguous. The error names the key.
