@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 GSP_MONITOR_DATASETS ?= $(firstword $(wildcard data ../shared/data))
 export GSP_MONITOR_DATASETS
 
-.PHONY: demo test lint bench bench-accuracy bench-speed paper clean
+.PHONY: demo test lint bench bench-accuracy bench-speed bench-kills paper clean
 .PRECIOUS: $(VENV)/has-%
 .NOTPARALLEL:
 
@@ -21,7 +21,7 @@ lint: $(VENV)/has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: bench-accuracy bench-speed
+bench: bench-accuracy bench-speed bench-kills
 
 bench-accuracy: $(VENV)/has-bench
 	$(if $(GSP_MONITOR_DATASETS),,$(error set GSP_MONITOR_DATASETS; see docs/accuracy.md))
@@ -29,6 +29,9 @@ bench-accuracy: $(VENV)/has-bench
 
 bench-speed: $(VENV)/has-bench $(VENV)/has-test
 	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+bench-kills: $(VENV)/has-test
+	$(BIN)/python -m benchmarks.kills $(ARGS)
 
 paper: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.paper $(ARGS)

@@ -1,9 +1,11 @@
-"""Commands that slow devices down, with simulated devices on mosquitto."""
+"""Commands without `sampling.rest`, which slow devices down, on mosquitto."""
 
 import json
 import shutil
 from contextlib import contextmanager
+from itertools import compress
 
+import numpy as np
 import pytest
 import yaml
 from click.testing import CliRunner
@@ -11,6 +13,7 @@ from click.testing import CliRunner
 from gsp_monitor.cli import cli
 from gsp_monitor.engine.outputs import Phase
 from gsp_monitor.errors import InputError
+from gsp_monitor.model.devices import Pace, SimulatedDevices
 from gsp_monitor.service.broker.embedded import free_port
 from gsp_monitor.service.state.file import StateFile
 from gsp_monitor.setup.loading import load_setup
@@ -18,7 +21,7 @@ from tests.support.broker import Peer, wait_for
 from tests.support.daemon import EVENTS, NODES, PERIOD, START, Rig, field, write_config
 from tests.support.reference import ROOT
 
-EXAMPLES = ROOT / "config" / "commands"
+EXAMPLES = ROOT / "tests" / "service" / "commands" / "released"
 COMMANDS = {
     "topic": "set/{node}",
     "payload": "{interval}",
@@ -47,7 +50,7 @@ class Devices:
         self.interval = dict.fromkeys(NODES, period)
         self.commands, self.deaf, self.dead = [], set(), set()
         self.report = lambda node, value: (f"sensors/{node}", str(value))
-        self._last = dict.fromkeys(NODES, 0.0)
+        self._simulated = SimulatedDevices(Pace.every_frame(len(NODES)))
 
     def on_message(self, message):
         if not message.topic.startswith("gsp/"):
@@ -62,9 +65,11 @@ class Devices:
 
     def play(self, rig, frames):
         for _ in range(frames):
-            due = {n for n in NODES if rig.now >= self._last[n] + self.interval[n]} - self.dead
-            self._last.update(dict.fromkeys(due, rig.now))
             values = field(int(rig.now // self.period))
+            intervals = np.array([self.interval[node] / self.period for node in NODES])
+            self._simulated.pace = self._simulated.told = Pace(intervals, np.inf * intervals)
+            alive = [np.nan if node in self.dead else values[node] for node in NODES]
+            due = compress(NODES, ~np.isnan(self._simulated.report(np.array(alive))))
             # Slow ones first: the frame closes with the last of the others.
             rig.send(
                 self.report(n, values[n]) for n in sorted(due, key=lambda n: (-self.interval[n], n))
@@ -109,7 +114,7 @@ def crash(directory, broker, devices):
         ("retained", "sensors/+/interval", plain_command, "%s"),
     ],
 )
-def test_with_each_example_the_brokers_traffic_falls_as_predicted(
+def test_with_each_released_example_the_brokers_traffic_falls_as_predicted(
     tmp_path, mosquitto, example, listens, parse, payload
 ):
     path = EXAMPLES / f"{example}.yaml"
