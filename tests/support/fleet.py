@@ -10,7 +10,7 @@ import numpy as np
 
 from gsp_monitor.model.devices import Pace, SimulatedDevices
 from gsp_monitor.service.state.file import StateFile
-from tests.support.broker import Peer, wait_for
+from tests.support.broker import TIMEOUT, Peer
 from tests.support.daemon import EVENTS, NODES, PERIOD, START, Rig, write_config
 
 REPLY = {"topic": "said/{node}", "error": "error"}
@@ -23,6 +23,7 @@ BOTH = {
     "per_second": 10_000,
 }
 INTERVAL = {**BOTH, "payload": '{"interval": {interval}}'}
+FOR_EVER = {"learning": {"min_snapshots": 2000, "max_snapshots": 2000}}  # so that nothing is fitted
 
 
 class Dialect(NamedTuple):
@@ -60,7 +61,7 @@ class Fleet:
         self.queues = False  # a command waits until after the next report
         self.deaf = set()  # they answer, but change nothing
         self.refusing = set()  # they answer with an error
-        self.grid = 0.0  # they round thresholds up to this
+        self.coarse = {}  # by name, the step to which it rounds a threshold up
         self.loss = 0.0  # the share of reports and commands that is lost
         self.repeats = 0.0  # the chance, in each frame, of the last value being sent again
         self.replies = False
@@ -68,7 +69,7 @@ class Fleet:
         self._rng, self._lock = np.random.default_rng(seed), threading.Lock()
         self.subscribed = threading.Event()  # set after each reconnection
         self._awake, self._answers, self._playing = set(), [], False
-        self._marker = f"marker/{uuid.uuid4().hex}"
+        self._marker, self._marked = f"marker/{uuid.uuid4().hex}", threading.Event()
 
     @contextmanager
     def online(self, broker):
@@ -91,9 +92,9 @@ class Fleet:
 
     def catch_up(self):
         """Until the devices have had all that the broker has taken."""
-        markers = self.peer.texts(self._marker)
-        self.peer.publish(self._marker, "", qos=1)
-        wait_for(lambda: len(self.peer.texts(self._marker)) > len(markers), "the marker")
+        self._marked.clear()
+        self.peer.publish(self._marker, "")
+        assert self._marked.wait(TIMEOUT), "the marker did not come back"
 
     def next_messages(self, now):
         """Move on by a frame. Those who report are awake until `doze`."""
@@ -133,6 +134,8 @@ class Fleet:
             self.catch_up()
 
     def _on_message(self, message):
+        if message.topic == self._marker:
+            self._marked.set()
         if message.topic in (self._marker, EVENTS):
             return
         name, told = self.dialect.parse(message.topic.split("/"), message.payload)
@@ -144,8 +147,8 @@ class Fleet:
             if heard and name not in self.deaf:
                 interval, threshold = self.settings[name]
                 threshold = told.get("threshold", threshold)
-                if self.grid and threshold:
-                    threshold = self.grid * np.ceil(threshold / self.grid)
+                if step := self.coarse.get(name):
+                    threshold = step * np.ceil(threshold / step)
                 self._set(name, (told.get("interval", interval), threshold), not self.queues)
         if self.replies and self._playing:
             self._answers.append(self.dialect.reply(name, heard))

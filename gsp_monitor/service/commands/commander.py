@@ -100,7 +100,7 @@ class Commander:
         setting = told.setting if name in self._record.slowed else None
         if not device.conduct.heard(device.commands.config, setting, now, repeated):
             return
-        if not device.wanted.threshold and not device.astray:
+        if not device.wanted.threshold and not device.ignoring:
             device.attempts = 0
         if self._two_paces and setting == device.wanted == device.awake and not device.unsure:
             del self._record.slowed[name]
@@ -191,7 +191,7 @@ class Commander:
                 device.wanted = nearest_setting(device.commands.config, order)
         astray = set(np.flatnonzero(engine.astray).tolist())
         for device in self._devices.values():
-            device.astray = not astray.isdisjoint(device.commands.nodes)
+            device.found_astray(not astray.isdisjoint(device.commands.nodes))
 
     def _put_on_record(self, due: list[Device], save: Callable[[], bool]) -> None:
         slowed = self._record.slowed

@@ -8,6 +8,7 @@ from gsp_monitor.devices.commands import Setting
 
 CONTRARY_REPORTS = 3  # in a row; one or two may be a lost message, or the answer to the command
 TOLERANCE = 0.2  # of an interval, for a device's clock
+FORGIVEN_AFTER = 10  # reports; one that ignores its threshold often sends a step beyond it
 MEMORY = 2  # resting intervals, over which the share that is skipped is averaged
 
 
@@ -19,6 +20,7 @@ class Conduct:
     last_report: float = -math.inf  # a message that repeats a cached value is none
     reports: int = 0  # since the last command
     contrary: int = 0  # successive reports at a pace that it was not told
+    doubted: int = 0  # for so many more reports, since the engine last found it astray
     skipping: float = 0.0  # share of its normal reports that it has lately left out
     _sent: float = 0.0
     _normally_sent: float = 0.0
@@ -32,12 +34,15 @@ class Conduct:
         quiet, gap = now - self.last_message, now - self.last_report
         if not 0 <= quiet < normal / 2:  # one report may come as several messages
             self.last_message = now
-            if 0 < quiet < math.inf:
+            if interval == normal:
+                self._sent = self._normally_sent = self.skipping = 0.0
+            elif 0 < quiet < math.inf:
                 # A longer silence is a lost message, which was transmitted all the same.
                 self._count(min(quiet, interval) / normal, quiet / config.resting_interval)
         if repeated or 0 <= gap < normal / 2:
             return False
         self.last_report, self.reports = now, self.reports + 1
+        self.doubted = max(self.doubted - 1, 0)
         if setting is None or not 0 < gap < math.inf:
             return False
         slack = max(TOLERANCE * interval, normal / 2)

@@ -9,7 +9,12 @@ from gsp_monitor.devices.commands import (
     Setting,
     nearest_setting,
 )
-from gsp_monitor.service.commands.conduct import CONTRARY_REPORTS, Conduct, SlowOrNormal
+from gsp_monitor.service.commands.conduct import (
+    CONTRARY_REPORTS,
+    FORGIVEN_AFTER,
+    Conduct,
+    SlowOrNormal,
+)
 from gsp_monitor.service.commands.courier import AWAKE_FOR, DAY, retry_delay
 from gsp_monitor.service.state.file import Record, SlowedDevice, Told
 
@@ -62,8 +67,11 @@ class Device:
 
     @property
     def ignoring(self) -> bool:
-        contrary = self.conduct.contrary >= CONTRARY_REPORTS
-        return contrary or self.astray or self.failures >= MAX_ATTEMPTS
+        return self._strays or self.conduct.doubted > 0 or self.failures >= MAX_ATTEMPTS
+
+    @property
+    def _strays(self) -> bool:
+        return self.astray or self.conduct.contrary >= CONTRARY_REPORTS
 
     @property
     def widens(self) -> bool:
@@ -101,9 +109,15 @@ class Device:
             self.last_command = now  # being woken for the first learning starts no gap
         self.conduct.reports, self.ready, self.untouched, self.saved_for = 0, False, False, None
 
+    def found_astray(self, astray: bool) -> None:
+        self.astray = astray
+        if astray:
+            self.conduct.doubted = FORGIVEN_AFTER
+
     def believe(self, setting: Setting | None) -> None:
         if setting != self.told.setting:
-            self.told.setting, self.conduct.contrary, self.astray = setting, 0, False
+            self.told.setting, self.astray = setting, False
+            self.conduct.contrary = self.conduct.doubted = 0
 
     def ended(self, arrived: bool, now: float) -> None:
         self.unsure, self.failures = not arrived, 0 if arrived else self.failures + 1
@@ -116,4 +130,4 @@ class Device:
         if not self.ignoring and now - self.last_command >= DAY:
             self.attempts = 0  # so that it is reminded when its defaults come back
         judged = self.conduct.reports >= CONTRARY_REPORTS
-        return self.ignoring and judged and self.attempts < MAX_ATTEMPTS
+        return self._strays and judged and self.attempts < MAX_ATTEMPTS

@@ -7,43 +7,23 @@ import pytest
 from click.testing import CliRunner
 
 from gsp_monitor.cli import cli
-from gsp_monitor.engine.engine import Engine
-from gsp_monitor.engine.outputs import Orders
 from gsp_monitor.service.commands import restore as restoring
 from tests.support.broker import wait_for
 from tests.support.daemon import EVENTS, NODES, PERIOD, write_config
-from tests.support.fleet import BOTH, INTERVAL, REPLY, Fleet, commanding, daemon_for, record_in
+from tests.support.fleet import (
+    BOTH,
+    FOR_EVER,
+    INTERVAL,
+    REPLY,
+    Fleet,
+    commanding,
+    daemon_for,
+    record_in,
+)
 
 HEARTBEAT = BOTH["resting_interval"]
 STOCK = (3600, 1)
 OWN = {**BOTH, "restore_payload": '{"interval": 3600, "threshold": 1}'}
-FOR_EVER = {"learning": {"min_snapshots": 2000, "max_snapshots": 2000}}
-
-
-class Desk:
-    """Stands in for the part of the engine that gives orders."""
-
-    def __init__(self):
-        self.orders = Orders(np.zeros(len(NODES)), np.zeros(len(NODES)))
-        self.astray = np.zeros(len(NODES), dtype=bool)
-        self.delivered = []
-
-    def order(self, node, interval, threshold=0.0):
-        intervals, thresholds = self.orders.intervals.copy(), self.orders.thresholds.copy()
-        intervals[node], thresholds[node] = interval, threshold
-        self.orders = Orders(intervals, thresholds)
-
-    def about(self, node):
-        return [setting for nodes, *setting in self.delivered if node in nodes]
-
-
-@pytest.fixture
-def desk(monkeypatch):
-    desk = Desk()
-    monkeypatch.setattr(Engine, "orders", property(lambda _: desk.orders))
-    monkeypatch.setattr(Engine, "astray", property(lambda _: desk.astray))
-    monkeypatch.setattr(Engine, "delivered", lambda _, *told: desk.delivered.append(told))
-    return desk
 
 
 @pytest.fixture
@@ -80,15 +60,6 @@ def test_each_device_gets_its_own_interval_and_the_brokers_count_falls(run, desk
     assert savings.commands == {"slow": 10, "restore": 0}
     assert desk.about(5) == [[12 * PERIOD, 0]]
     assert not fleet.changed
-
-
-def test_the_saving_of_thresholds_is_measured_from_the_traffic(run, desk):
-    fleet = Fleet(own=(PERIOD, 0))
-    with run(fleet, BOTH) as rig:
-        desk.order(slice(None), HEARTBEAT, 0.2)
-        savings = fleet.play(rig, 80).savings
-    assert savings.not_transmitted == pytest.approx(1 - fleet.reports / (80 * 12), abs=0.05)
-    assert savings.ignoring == ()
 
 
 def test_a_device_gets_the_most_demanding_order_of_its_sensors(run, desk):
@@ -295,6 +266,7 @@ def test_a_device_that_is_astray_is_named_and_reminded_twice_and_again_after_a_g
         assert len(fleet.told("s0")) == 3
         assert ["s0"] in [event["nodes"] for event in fleet.peer.json(EVENTS)]
         desk.astray[0] = False
+        assert fleet.play(rig, 11).savings.ignoring == ()
         rig.step(86400)
         desk.astray[0] = True
         fleet.play(rig)

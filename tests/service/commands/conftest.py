@@ -1,0 +1,32 @@
+import numpy as np
+import pytest
+
+from gsp_monitor.engine.engine import Engine
+from gsp_monitor.engine.outputs import Orders
+from tests.support.daemon import NODES
+
+
+class Desk:
+    """Stands in for the part of the engine that gives orders."""
+
+    def __init__(self):
+        self.orders = Orders(np.zeros(len(NODES)), np.zeros(len(NODES)))
+        self.astray = np.zeros(len(NODES), dtype=bool)
+        self.delivered = []
+
+    def order(self, node, interval, threshold=0.0):
+        intervals, thresholds = self.orders.intervals.copy(), self.orders.thresholds.copy()
+        intervals[node], thresholds[node] = interval, threshold
+        self.orders = Orders(intervals, thresholds)
+
+    def about(self, node):
+        return [setting for nodes, *setting in self.delivered if node in nodes]
+
+
+@pytest.fixture
+def desk(monkeypatch):
+    desk = Desk()
+    monkeypatch.setattr(Engine, "orders", property(lambda _: desk.orders))
+    monkeypatch.setattr(Engine, "astray", property(lambda _: desk.astray))
+    monkeypatch.setattr(Engine, "delivered", lambda _, *told: desk.delivered.append(told))
+    return desk
