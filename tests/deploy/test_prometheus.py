@@ -32,10 +32,14 @@ SLOWING = {
     "normal_interval": PERIOD,
     "resting_interval": 2 * PERIOD,
 }
-# Between them these two export every series.
+# Between them these export every series.
 NETWORKS = {
     "aiming": {"sampling": {"sensors": None, "audit": None, "target_error": 0.5}},
     "slowing": {"commands": SLOWING},
+    "changing": {
+        "sampling": {"sensors": None, "audit": None, "rest": "on_change", "max_error": 0.5},
+        "commands": {**SLOWING, "payload": "{interval} {threshold}"},
+    },
 }
 
 
