@@ -23,6 +23,12 @@ RANGES = {
     "beijing-pm25": None,
     "la-traffic-speed": None,
     "danube-discharge": None,
+    "germany-pm10": None,
+    "intel-lab-humidity": (0.0, 100.0),
+    "keti-co2": None,
+    "pacific-sst": None,
+    "manitoba-temperature": None,
+    "swiss-meters": None,
 }
 HISTORY_TENTHS = 3
 SCORED_PRESENCE = 0.3  # of the history

@@ -12,11 +12,13 @@ import numpy as np
 
 from gsp_monitor.arrays import FloatArray
 from gsp_monitor.engine import notices
-from gsp_monitor.engine.frames.evidence import Evidence, Listener
+from gsp_monitor.engine.frames.evidence import Evidence
+from gsp_monitor.engine.frames.listener import Listener
 from gsp_monitor.engine.inputs import Network, Settings
 from gsp_monitor.engine.journal import Journal
 from gsp_monitor.engine.learning.fit import Fit
 from gsp_monitor.engine.learning.jobs import Findings, Job, Task
+from gsp_monitor.engine.learning.last_values import LastValues
 from gsp_monitor.engine.learning.learner import Learner
 from gsp_monitor.engine.learning.newcomers import Newcomers
 from gsp_monitor.engine.learning.study import Examiner
@@ -51,6 +53,7 @@ class Monitor:
         self.share_not_needed = 0.0
         self.revision = 0
         self._sampled_frames = 0
+        self._last_values = LastValues(self.listener)
         self._coming = np.inf
         self._undigested: tuple[Evidence, FrameResult] | None = None
         self._newcomers: Newcomers | None = None
@@ -73,12 +76,9 @@ class Monitor:
             result = self.sampler.estimate(evidence, self.request, self.phase)
         else:
             assert self.learner
-            measured, values, stddev = ~np.isnan(evidence.values), evidence.values, 0 * readings
-            if not measured.all():
-                last, wandered = self.listener.last_values(evidence)
-                values, stddev = np.where(measured, values, last), np.where(measured, 0, wandered)
-            suspect = self.learner.suspects
-            result = FrameResult(time, self.phase, values, np.abs(stddev), measured, suspect, None)
+            values, stddev = self._last_values.estimate(evidence)
+            measured, suspect = ~np.isnan(evidence.values), self.learner.suspects
+            result = FrameResult(time, self.phase, values, stddev, measured, suspect, None)
         self.latest, self._undigested = result, (evidence, result)
         return result
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gsp_monitor.arrays import BoolArray, IntArray
-from gsp_monitor.engine.frames.evidence import Listener
+from gsp_monitor.engine.frames.listener import Listener
 from gsp_monitor.engine.journal import Journal
 from gsp_monitor.engine.learning.fit import Fit
 from gsp_monitor.engine.outputs import EventKind

@@ -21,7 +21,7 @@ from gsp_monitor.web.chart import Chart
 from gsp_monitor.web.floor_plan import floor_plan
 from gsp_monitor.web.network_map import NetworkMap, network_map
 from gsp_monitor.web.pages import render
-from gsp_monitor.web.verdict import Verdict, chosen_sensors
+from gsp_monitor.web.verdict import Verdict
 from gsp_monitor.web.words import amount
 
 MOST_EVENTS = 200
@@ -57,7 +57,7 @@ def render_report(report: Report) -> str:
         "copy.js",
         report=report,
         version=version("gsp-monitor"),
-        chosen=chosen_sensors(run),
+        chosen=run.chosen,
         events=run.events[:MOST_EVENTS],
         map=_map(run, errors, report.unit) if report.score.frames else None,
         budget_chart=charts.budget_chart(report.curve) if report.curve else None,
@@ -77,7 +77,7 @@ def _by_hand(report: Report) -> tuple[list[tuple[str, float]], float | None, flo
 
 
 def _map(run: Replay, errors: FloatArray, unit: str) -> NetworkMap:
-    network, chosen = run.network, set(chosen_sensors(run))
+    network, chosen = run.network, set(run.chosen)
     roles = [Role.SAMPLED if node in chosen else Role.RESTING for node in network.nodes]
 
     def title_of(index: int) -> str:

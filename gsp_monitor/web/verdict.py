@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-from gsp_monitor.engine.outputs import EventKind, Phase
+from gsp_monitor.engine.outputs import Phase
 from gsp_monitor.engine.replay.run import Replay
 from gsp_monitor.engine.replay.scoring import Score
 from gsp_monitor.web.omissions import left_out, sparse_frames
@@ -34,14 +34,6 @@ class Verdict:
     headline: str
     judgement: str
     cautions: tuple[str, ...] = ()
-
-
-def chosen_sensors(run: Replay) -> tuple[str, ...]:
-    """The last sampling set, even if the recording ends during a relearn."""
-    if run.status.phase is Phase.SAMPLING:
-        return run.status.sampling_set
-    earlier = (event.nodes for event in reversed(run.events) if event.kind is EventKind.PHASE)
-    return next(filter(None, earlier), ())
 
 
 def judge(run: Replay, score: Score, unit: str) -> Verdict:

@@ -118,7 +118,7 @@ def test_a_hold_bridges_gaps(readings, tmp_path):
     (tmp_path / "c.yaml").write_text("input: {hold: 90s}")
     summary(f"--config c.yaml --learn {LEARN} --output out.csv")
     held, sources = estimates(tmp_path / "out.csv")
-    assert (held[1, 0], sources[1, 0]) == (TRUTH[0, 0], "measured")
+    assert (held[1, 0], sources[1, 0]) == (TRUTH[0, 0], "estimated")
 
 
 def test_slowed_sensors_are_heard_at_their_heartbeat(tmp_path):

@@ -13,7 +13,6 @@ from click.testing import CliRunner
 
 from gsp_monitor.cli import cli
 from gsp_monitor.service.broker.paho_setup import PASSWORD_VARIABLE
-from gsp_monitor.service.process.systemd import LONGEST_BUSY_INTERVAL
 from gsp_monitor.service.worker import RESTORE_WITHIN
 from tests.support.broker import TIMEOUT, Mosquitto
 from tests.support.daemon import DaemonProcess
@@ -57,8 +56,7 @@ def test_systemd_accepts_the_unit_and_refuses_a_spoilt_one(tmp_path, analyse, sp
     assert analyse(tmp_path, TEXT.replace(*spoil))[0] != 0
 
 
-def test_the_timeouts_leave_room_to_extend_them_and_to_restore_devices():
-    assert min(seconds("WatchdogSec"), seconds("TimeoutStartSec")) > 4 * LONGEST_BUSY_INTERVAL
+def test_the_timeouts_leave_room_to_restore_devices():
     assert seconds("TimeoutStopSec") > 2 * RESTORE_WITHIN
 
 

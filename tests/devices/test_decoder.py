@@ -9,6 +9,7 @@ from gsp_monitor.config.input import InputConfig
 from gsp_monitor.devices import decoder as decoder_module
 from gsp_monitor.devices.decoder import Decoder, Reading, Reason
 from gsp_monitor.devices.payloads.documents import MAX_NESTING, MAX_PAYLOAD_BYTES
+from gsp_monitor.engine.inputs import PERIODIC, OnChange
 
 NOW = 1736071200.0
 NODES = ("a", "b", "007")
@@ -117,8 +118,8 @@ def test_a_repeated_key_spoils_only_itself():
 def test_path_scale_offset_time_and_hold():
     keys = {"value": r"probes[-1].pm2\.5", "time": "meta.0", "scale": "0.1", "offset": "-5"}
     payload = json.dumps({"probes": [{}, {"pm2.5": "250"}], "meta": [NOW * 1000]}).encode()
-    outcomes = make(topic="s/{node}", hold="1h", **keys).decode("s/007", payload)
-    assert outcomes == [Reading(node=2, value=20, time=NOW, hold=3600)]
+    outcomes = make(topic="s/{node}", hold="1h", deadband=0.5, **keys).decode("s/007", payload)
+    assert outcomes == [Reading(node=2, value=20, time=NOW, on_change=OnChange(3600, 0.5))]
 
 
 def test_scaling_cannot_overflow():
@@ -216,7 +217,7 @@ def test_a_sensor_listed_in_topics_is_heard_only_there():
     decoder = make(sources=[{"topic": "s/+/n-{node}"}, {"topics": {"b": "t/b"}, "scale": "2"}])
     assert decoder.topics_for([0, 1]) == {"s/+/n-a", "t/b"}
     assert decoder.wildcard_filters() == {"s/+/+", "t/b"}
-    assert decoder.decode("t/b", b"1") == [Reading(1, 2, None, 0)]
+    assert decoder.decode("t/b", b"1") == [Reading(1, 2, None, PERIODIC)]
     assert decoder.listens_to("s/x/n-a")
     assert not decoder.listens_to("s/x/n-b")
 
@@ -255,7 +256,9 @@ def test_sources_must_fit_the_nodes(nodes, keys, message):
 def test_endless_topics_take_bounded_memory(monkeypatch):
     monkeypatch.setattr(decoder_module, "MAX_REMEMBERED_TOPICS", 10)
     decoder = make(topic="s/+/{node}")
-    assert all(decoder.decode(f"s/{i}/a", b"1") == [Reading(0, 1, None, 0)] for i in range(100))
+    assert all(
+        decoder.decode(f"s/{i}/a", b"1") == [Reading(0, 1, None, PERIODIC)] for i in range(100)
+    )
     assert len(decoder._known_topics) <= 10
 
 

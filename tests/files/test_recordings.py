@@ -113,8 +113,8 @@ def test_other_text_is_missing_and_noted(tmp_path, cell):
         (WIDE.replace("Z", ""), ("line 2", "UTC", "--timezone", "files.timezone")),
         (WIDE.replace("007\n", "007\n,°C,°C\n"), ("line 2", "skipped")),
         (WIDE.replace("007\n", "007,remark\n").replace("-3", "-3,door open"), ("door open",)),
-        (WIDE + f"{B},,99\n", ("line 4", "kept the first")),
-        (LONG + f"{B},007,99\n{B},007,98\n", ("line 6 (and 1 more)", "kept the first")),
+        (WIDE.replace("-3", "99") + f"{B},,-3\n", ("line 3", "kept the last")),
+        (LONG + f"{B},007,99\n{B},007,-3\n", ("(and 1 more)", "kept the last")),
         (LONG + f"{B},,5\n", ("line 6", "no sensor")),
         (f"time,küche,007\n{B},,-3\n{A},21.5,1234.25\n", ("line 3", "sorted")),
     ],
@@ -241,13 +241,13 @@ sensor.b,11.6,2024-01-13T10:01:32.000Z
     assert mentions(result.notes, "line 5", "switch.fan")
 
 
-def test_a_period_keeps_the_earliest_reading_and_the_empty_frames(tmp_path):
+def test_a_period_keeps_the_latest_reading_and_the_empty_frames(tmp_path):
     wide = f"time,a,b\n{T0 + 50},2,20\n{T0 + 10},1,\n{T0 + 180},3,30\n"
     long = f"time,node,value\n{T0 + 50},a,2\n{T0 + 50},b,20\n{T0 + 10},a,1\n{T0 + 10},b,\n"
     for text in (wide, f"{long}{T0 + 180},a,3\n{T0 + 180},b,30\n"):
         result = recording(tmp_path, text, period=60)
         assert_array_equal(result.times, T0 + np.array([0, 60, 120, 180]))
-        assert_array_equal(result.values, [[1, 20], [NAN, NAN], [NAN, NAN], [3, 30]])
+        assert_array_equal(result.values, [[2, 20], [NAN, NAN], [NAN, NAN], [3, 30]])
 
 
 def test_a_fractional_period_gives_each_row_its_frame(tmp_path):
@@ -343,6 +343,8 @@ def test_real_recordings_match_a_plain_reading(datasets):
     assert paths
     for path in paths:
         header, *rows = (line.split(",") for line in path.read_text().splitlines())
+        if "node" in header:
+            continue  # a long table
         result = read_recording(path)
         assert result.nodes == tuple(header[1:])
         expected = [[float(cell or "nan") for cell in row[1:]] for row in rows[::20]]

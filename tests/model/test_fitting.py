@@ -71,7 +71,7 @@ def test_audits_correct_a_model_that_misjudges_its_error(misjudged):
     for misses in rng.normal(0, misjudged, (2000, 4)):
         calibration.score(nodes, misses + 20, misses, variances)
     assert calibration.stddev(variances).mean() == pytest.approx(misjudged, rel=0.25)
-    expected = calibration.expected_rmse(variances, nodes, ceilings=np.full(4, np.inf))
+    expected = calibration.expected_squares(variances, np.full(4, np.inf)).mean() ** 0.5
     assert expected == pytest.approx(misjudged, rel=0.2)
     assert calibration.audit_rmse == pytest.approx(misjudged, rel=0.2)
 

@@ -11,6 +11,7 @@ from gsp_monitor.engine.engine import Engine
 from gsp_monitor.engine.outputs import Phase
 from gsp_monitor.service import publisher
 from gsp_monitor.service.broker import inbox
+from gsp_monitor.service.state.file import StateFile
 from tests.support.broker import TIMEOUT, Peer, wait_for
 from tests.support.daemon import (
     AVAILABILITY,
@@ -31,7 +32,7 @@ def last_status(rig, condition):
 
 
 @pytest.fixture
-def slow_fit(monkeypatch):
+def slow_work(monkeypatch):
     """Once `armed` is set, the next prepare() sets `busy` and lasts until `done` is set."""
     armed, busy, done, prepare = *(threading.Event() for _ in range(3)), Engine.prepare
 
@@ -152,18 +153,36 @@ def test_a_silent_sensor_is_replaced_and_named(tmp_path, broker):
         )
 
 
-def test_during_a_long_fit_it_stays_connected_and_notes_when_readings_arrive(
-    tmp_path, mosquitto, slow_fit
+@pytest.fixture
+def slow_save(monkeypatch):
+    """A disk that takes until `done` is set."""
+    busy, done, save = threading.Event(), threading.Event(), StateFile.save
+
+    def slow(file, state):
+        busy.set()
+        assert done.wait(TIMEOUT)
+        return save(file, state)
+
+    def begin(rig):
+        monkeypatch.setattr(StateFile, "save", slow)
+        rig.daemon.reload()
+        assert busy.wait(TIMEOUT)
+
+    yield begin, done
+    done.set()
+
+
+def test_during_a_slow_save_it_stays_connected_and_notes_when_readings_arrive(
+    tmp_path, mosquitto, slow_save
 ):
-    armed, busy, done = slow_fit
+    begin, done = slow_save
     with running(tmp_path, mosquitto, mqtt={"keepalive": "2s"}) as rig:
         rig.send((f"sensors/{node}", "1") for node in NODES[1:])
         pings = f"Received PINGREQ from {rig.daemon.client_id}"
-        armed.set()
-        assert busy.wait(TIMEOUT)
+        begin(rig)
         rig.peer.publish("sensors/s0", "1")
         before = mosquitto.log().count(pings)
-        wait_for(lambda: mosquitto.log().count(pings) >= before + 2, "pings during the fit")
+        wait_for(lambda: mosquitto.log().count(pings) >= before + 2, "pings during the save")
         rig.now += PERIOD
         done.set()
         view = rig.daemon.settle(len(NODES))
@@ -171,8 +190,8 @@ def test_during_a_long_fit_it_stays_connected_and_notes_when_readings_arrive(
         assert view.frame.measured.all()  # s0 counts for the frame in which it arrived
 
 
-def test_the_signal_is_on_the_wire_before_any_slow_work(tmp_path, broker, slow_fit, monkeypatch):
-    armed, busy, done = slow_fit
+def test_the_signal_is_on_the_wire_before_any_slow_work(tmp_path, broker, slow_work, monkeypatch):
+    armed, busy, done = slow_work
     advance = Engine.advance
 
     def advance_and_arm(engine, now):
@@ -189,14 +208,13 @@ def test_the_signal_is_on_the_wire_before_any_slow_work(tmp_path, broker, slow_f
         done.set()
 
 
-def test_what_overflows_the_inbox_during_a_fit_is_counted(
-    tmp_path, mosquitto, slow_fit, monkeypatch
+def test_what_overflows_the_inbox_during_a_save_is_counted(
+    tmp_path, mosquitto, slow_save, monkeypatch
 ):
     monkeypatch.setattr(inbox, "MAX_INBOX_BYTES", 10_000)
-    armed, busy, done = slow_fit
+    begin, done = slow_save
     with running(tmp_path, mosquitto, mqtt={"qos": 1}) as rig:
-        armed.set()
-        assert busy.wait(TIMEOUT)
+        begin(rig)
         for _ in range(200):
             rig.peer.publish("sensors/s0", "junk", qos=1)
         acknowledged = f"Received PUBACK from {rig.daemon.client_id}"
@@ -277,8 +295,8 @@ def test_awkward_ids_get_their_own_topics_and_home_assistant_entities(tmp_path, 
         wait_for(lambda: "" in rig.peer.texts("homeassistant/sensor/gsp-net/a_2f_b/config"))
 
 
-def test_a_backlog_from_a_fit_is_published_whole(tmp_path, mosquitto, slow_fit):
-    armed, busy, done = slow_fit
+def test_a_backlog_from_a_fit_is_published_whole(tmp_path, mosquitto, slow_work):
+    armed, busy, done = slow_work
     sections = {
         "input": {"topic": "snapshot", "value": "values", "time": "time"},
         "learning": {"min_snapshots": 20, "max_snapshots": 20, "relearn": False},

@@ -46,13 +46,13 @@ def field(network, n_frames, support=(0, 1, 2, 3), noise=0.05, memory=0.8, own=0
     return 20 + shared + slow + noise * rng.normal(size=shared.shape)
 
 
-def recording_of(network, values, start=START):
-    return Recording(network.nodes, start + PERIOD * np.arange(len(values)), values)
+def recording_of(network, values, start=START, period=PERIOD):
+    return Recording(network.nodes, start + period * np.arange(len(values)), values)
 
 
-def settings_of(sampling=None, learning=None, **others):
+def settings_of(sampling=None, learning=None, period=PERIOD, **others):
     return Settings(
-        PERIOD,
+        period,
         sampling=SamplingConfig(**sampling or {}),
         learning=LearningConfig(**learning or {}),
         **{"learn_frames": LEARN, "fixed_recipe": UNTUNED, **others},
@@ -60,7 +60,8 @@ def settings_of(sampling=None, learning=None, **others):
 
 
 def play(network, values, sampling=None, learning=None, **others):
-    return replay(network, settings_of(sampling, learning, **others), recording_of(network, values))
+    settings = settings_of(sampling, learning, **others)
+    return replay(network, settings, recording_of(network, values, period=settings.period))
 
 
 def events_of(run, kind):
@@ -76,3 +77,9 @@ def always_heard(run, rows):
 def rmse(run, truth, rows=slice(LEARN, None), nodes=slice(None)):
     misses = (run.values - truth)[rows][:, nodes][~run.measured[rows][:, nodes]]
     return float(np.sqrt(np.mean(misses**2)))
+
+
+def covered(run, truth, rows, nodes=slice(None)):
+    """The share of the estimates that lie within 1.96 stddev of the truth."""
+    inside = (np.abs(run.values - truth) <= 1.96 * run.stddev)[rows][:, nodes]
+    return float(inside[(~run.measured & ~np.isnan(truth))[rows][:, nodes]].mean())

@@ -11,7 +11,7 @@ from gsp_monitor.engine.replay.scoring import Score
 from gsp_monitor.outputs.messages import event_document
 from gsp_monitor.text.remarks import printable
 from gsp_monitor.text.times import format_time
-from gsp_monitor.web.verdict import Verdict, chosen_sensors
+from gsp_monitor.web.verdict import Verdict
 from gsp_monitor.web.words import amount, count, share, span
 
 WIDTH, LABEL_WIDTH = 100, 13
@@ -44,7 +44,7 @@ def summary_document(
         "phase": status.phase,
         "waiting_for": status.waiting_for,
         "bandwidth": status.bandwidth,
-        "sampling_set": chosen_sensors(run),
+        "sampling_set": run.chosen,
         "audits_per_frame": status.audits_per_frame,
         "readings_per_frame": score.readings_per_frame if score.frames else None,
         "share_saved": score.share_saved,
@@ -86,7 +86,7 @@ def _filled(label: str, text: str) -> str:
 
 def _rows(run: Replay, score: Score, unit: str) -> Iterator[tuple[str, str]]:
     first, last = map(format_time, run.times[[0, -1]])
-    n_nodes, chosen = len(run.network.nodes), chosen_sensors(run)
+    n_nodes, chosen = len(run.network.nodes), run.chosen
     size = f"{count(n_nodes, 'sensor')}, {count(len(run.times), 'row')}"
     yield "Recording", f"{size} {span(run.settings.period)} apart, {first} to {last}"
     if not score.frames:

@@ -8,7 +8,7 @@ import numpy as np
 from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
 from gsp_monitor.engine.engine import Engine
 from gsp_monitor.engine.inputs import Network, Recording, Settings
-from gsp_monitor.engine.outputs import Event, Orders, Status
+from gsp_monitor.engine.outputs import Event, EventKind, Orders, Phase, Status
 from gsp_monitor.engine.rest.ledger import pace_of
 from gsp_monitor.model.devices import Pace, SimulatedDevices
 
@@ -33,6 +33,14 @@ class Replay:
     commands: IntArray  # per frame
     # Where sensors report on change: the estimate and stddev of each report, made without it.
     blind: FloatArray | None = None
+
+    @property
+    def chosen(self) -> tuple[str, ...]:
+        """The last sampling set, even if the recording ends during a relearn."""
+        if self.status.phase is Phase.SAMPLING:
+            return self.status.sampling_set
+        earlier = (event.nodes for event in reversed(self.events) if event.kind is EventKind.PHASE)
+        return next(filter(None, earlier), ())
 
     def rows(self, which: slice) -> "Replay":
         tables = ("times", "truth", "values", "stddev", "measured", "suspect", "expected_rmse")

@@ -75,7 +75,7 @@ def score(run: Replay) -> Score:
     share = (n_sent + commands if commanded else n_heard) / max(n_readings, 1)
     scored = np.asarray(estimated.any(axis=0))
     lacking = (known & np.isnan(run.values[start:])).any(axis=0)
-    in_set = np.isin(run.network.nodes, run.status.sampling_set)
+    in_set = np.isin(run.network.nodes, run.chosen)
     sizes = np.abs(misses[estimated])
 
     def error_of(estimates: FloatArray) -> float | None:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
-from gsp_monitor.engine.frames.evidence import LATE_SHARE, Evidence
+from gsp_monitor.engine.frames.evidence import Evidence
+from gsp_monitor.engine.frames.listener import LATE_SHARE
 from gsp_monitor.engine.outputs import Orders
 from gsp_monitor.model.devices import Pace
 

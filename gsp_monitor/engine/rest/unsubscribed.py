@@ -54,11 +54,10 @@ class Unsubscribed:
             sampled = sampled[: max(len(sampled) - 1, 1)]
         n_audits = max(needs.audits - len(probes), int(self._needs_scout()))
         wanted = needs.owing | needs.pinned | (needs.watched & ~needs.suspect)
-        if needs.audits and needs.standing.any():
-            # Unsubscribing would lose a band, so that is put off while the readings last.
-            self._unspent = min(self._unspent + len(sampled) + needs.audits, 4 * len(wanted))
-            wanted |= needs.standing & (self._unspent > 0)
-            n_audits *= self._unspent > 0
+        planned = len(sampled) + needs.audits
+        self._unspent = min(self._unspent + planned, 4 * len(wanted))
+        if needs.audits and self._unspent > 3 * planned:
+            wanted |= needs.standing  # unsubscribing would lose a band, and silence costs nothing
         free = ~(wanted | needs.watched)
         audits = needs.rota.next(n_audits, sampled, free, needs.outlook, needs.suspect)
         audited = np.r_[probes, audits]
@@ -71,7 +70,7 @@ class Unsubscribed:
             evidence.connected and served.sampled.size and not heard[served.sampled].any()
         )
         self._empty_frames = self._empty_frames + 1 if set_is_silent else 0
-        self._unspent = max(self._unspent - int(heard.sum()), -len(heard))
+        self._unspent = max(self._unspent - int(heard.sum()), 0)
 
     def _probes(self, needs: Needs) -> IntArray:
         """One of the suspects that would otherwise never be heard again, now and then."""

@@ -21,7 +21,6 @@ from gsp_monitor.model.tracker import Estimate, Tracker
 # Readings that have all leapt out of their range may be nonsense for this many frames, and are not
 # held against the model.
 SURGE_ON_TRIAL = 30
-UNREHEARSED_WIDTH = 1.2
 
 
 @dataclass(frozen=True)
@@ -150,7 +149,7 @@ class Estimator:
     def _stddev_in_bands(self, variances: FloatArray, widths: FloatArray) -> FloatArray:
         fit = self._fit
         if not fit.correction.band.size:
-            return np.sqrt(variances) * UNREHEARSED_WIDTH
+            return np.sqrt(variances)
         rehearsed = fit.correction.least_width * np.sqrt(variances)
         return np.minimum(np.maximum(fit.calibration.stddev(variances), rehearsed), widths)
 

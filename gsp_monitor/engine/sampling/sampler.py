@@ -6,9 +6,11 @@ from functools import lru_cache, partial
 import numpy as np
 
 from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
-from gsp_monitor.engine.frames.evidence import Evidence, Listener
+from gsp_monitor.engine.frames.evidence import Evidence
+from gsp_monitor.engine.frames.listener import Listener
 from gsp_monitor.engine.journal import Journal
 from gsp_monitor.engine.learning.fit import Fit
+from gsp_monitor.engine.learning.last_values import LastValues
 from gsp_monitor.engine.learning.study import Examiner
 from gsp_monitor.engine.outputs import ErrorReport, FrameResult, Phase
 from gsp_monitor.engine.rest.protocol import Needs, Request, Rest
@@ -33,6 +35,7 @@ class Sampler:
         self.fit = fit
         self._settings = settings = examiner.settings
         self._listener, self._rest = listener, rest
+        self._last_values = LastValues(listener)  # for the sensors that the model lacks
         self._pinned = examiner.named(settings.sampling.pin)
         self._excluded = examiner.named(settings.sampling.exclude)
         self.estimator = Estimator(fit, history, settings.period, journal)
@@ -56,7 +59,7 @@ class Sampler:
         if self._settings.value_range:
             values = values.clip(*self._settings.value_range)
         if not (modelled := self.fit.modelled).all():
-            last, wandered = self._listener.last_values(evidence)
+            last, wandered = self._last_values.estimate(evidence)
             values = np.where(modelled, values, np.where(evidence.silent, np.nan, last))
             stddev = np.where(modelled, stddev, wandered)
         values = np.where(measured, evidence.values, np.where(evidence.asleep, np.nan, values))

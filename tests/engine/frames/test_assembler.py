@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from gsp_monitor.engine.frames.assembler import LONGEST_SETTLE, MOST_EMPTY_FRAMES
 from gsp_monitor.engine.frames.attendance import FIRST_PATIENCE
+from gsp_monitor.engine.inputs import OnChange
 from gsp_monitor.engine.outputs import Refusal
 from tests.support.daemon import PERIOD, START
 from tests.support.engine import EVERYONE, GRACE, Driver
@@ -43,13 +44,13 @@ def test_an_incomplete_frame_goes_out_at_its_deadline(grace):
     assert math.isnan(driver.frames[0].values[0])
 
 
-def test_the_first_of_two_readings_counts_before_and_after_publication():
+def test_the_last_reading_before_publication_counts():
     driver = Driver()
     assert driver.send([0], value=1) + driver.send([0], value=2) == [Refusal.DUPLICATE]
     driver.send(OTHERS)
     assert driver.send([0], value=3) == [Refusal.DUPLICATE]
     driver.wait(2 * PERIOD)
-    assert driver.frames[0].values[0] == 1
+    assert driver.frames[0].values[0] == 2
     assert driver.heard == [ALL, []]
 
 
@@ -63,7 +64,7 @@ def test_a_delayed_reading_joins_its_own_frame_within_the_grace():
     driver.send(OTHERS, time=START + PERIOD)
     assert [(frame.time, frame.values[0]) for frame in driver.frames] == [
         (START, 1),
-        (START + PERIOD, 2),
+        (START + PERIOD, 3),
     ]
 
 
@@ -133,17 +134,41 @@ def test_a_reading_out_of_range_leaves_room_for_a_good_one(value):
     assert driver.heard == [ALL]
 
 
-def test_a_held_value_stands_in_until_it_expires_but_not_in_an_outage():
-    driver = Driver()
-    driver.send([0], value=7, hold=2 * PERIOD)
+def test_a_held_value_is_an_estimate_within_its_band_until_it_expires_or_the_broker_is_away():
+    driver, promise = Driver(), OnChange(hold=2 * PERIOD, deadband=0.1)
+    driver.play(2, OTHERS)
+    driver.send([0], value=7, on_change=promise)
     driver.play(4, OTHERS)
-    assert driver.heard == [ALL, ALL, ALL, OTHERS]
-    assert driver.frames[2].values[0] == 7
-    driver.send([0], hold=2 * PERIOD)
+    assert driver.heard[2:] == [ALL, OTHERS, OTHERS, OTHERS]
+    assert [frame.values[0] for frame in driver.frames[2:]] == [7, 7, 7, 7]
+    assert [0 < frame.stddev[0] < 0.1 for frame in driver.frames[3:]] == [True, True, False]
+    driver.send([0], value=8, on_change=promise)
     driver.play(1, OTHERS)
-    driver.engine.set_connected(False)
-    driver.wait(PERIOD)
-    assert driver.heard[-2:] == [ALL, []]
+    for connected in (False, True):
+        driver.engine.set_connected(connected)
+    driver.play(1, OTHERS)
+    assert driver.frames[-1].stddev[0] > 0.1
+
+
+def test_a_frame_learns_to_wait_for_the_end_of_a_burst():
+    driver = Driver()
+    for new in (18, 19, 20, 21):
+        driver.send(OTHERS)
+        for value in (new - 1, new - 1, new):  # the cached value comes first
+            driver.send([0], value=value)
+            driver.wait(0.1)
+        driver.wait(PERIOD - 0.3)
+    assert [frame.values[0] for frame in driver.frames[1:]] == [19, 20, 21]
+    assert max(driver.times - np.array([frame.time for frame in driver.frames])) < 1
+
+
+def test_of_two_readings_the_one_taken_later_counts_whichever_arrives_first():
+    driver = Driver(grace=GRACE)
+    driver.wait(30)
+    driver.send([0], time=START + 20, value=2)
+    driver.send([0], time=START + 10, value=1)
+    driver.send(OTHERS, time=START)
+    assert driver.frames[0].values[0] == 2
 
 
 @quick

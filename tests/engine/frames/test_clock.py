@@ -137,3 +137,25 @@ def test_resting_sensors_that_share_a_wrong_time_zone_cannot_outvote_the_few_tha
     assert driver.send(resting, time=driver.now + HOUR) == 4 * [Refusal.WRONG_CLOCK]
     assert driver.play(1, ahead=0) == []
     assert frame_numbers(driver) == list(range(len(driver.frames)))
+
+
+@pytest.mark.parametrize("live_first", [False, True])
+def test_the_queue_of_a_long_outage_is_late_and_no_time_is_published_twice(live_first):
+    driver = Driver(grace=GRACE)
+    driver.play(4, ahead=0)
+    driver.wait(14 * PERIOD + GRACE)
+    if live_first:
+        driver.send(ALL[:2], time=driver.now)
+    refusals = [driver.send(ALL, time=START + frame * PERIOD) for frame in range(4, 17)]
+    assert {refusal for each in refusals for refusal in each} == {Refusal.LATE}
+    driver.play(3, ahead=0)
+    assert frame_numbers(driver) == list(range(len(driver.frames)))
+    assert driver.heard[-1] == ALL
+
+
+def test_time_that_goes_back_is_announced():
+    driver = Driver(grace=GRACE)
+    driver.play(30, ahead=0)
+    driver.play(MEMORY + 3, ahead=-20 * PERIOD)
+    assert driver.frames[-1].time == driver.now - 21 * PERIOD
+    assert any("gone back" in event.message for event in driver.engine.take_events())

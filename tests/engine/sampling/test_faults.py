@@ -62,7 +62,7 @@ def test_a_set_that_dies_all_at_once_is_replaced_even_without_audits(healthy):
 
 
 def wild(readings):
-    return np.full(len(readings), 122.0) + np.arange(len(readings)) % 3
+    return np.full(len(readings), 122.0)
 
 
 def stuck(readings):
@@ -120,7 +120,8 @@ def test_an_event_that_several_sensors_confirm_is_believed():
     truth[200:230] += 30
     run = play(NETWORK, truth, AUDITED)
     assert not events_of(run, "suspect")
-    assert rmse(run, truth, slice(200, 230)) < 0.1 * 30
+    assert (np.abs(run.values - truth)[200] <= 1.96 * run.stddev[200]).all()  # not yet confirmed
+    assert rmse(run, truth, slice(201, 260)) < 0.01 * 30
 
 
 def test_a_local_event_is_believed_once_the_neighbours_have_been_asked(victim):

@@ -162,9 +162,9 @@ def test_uncertainty_grows_through_frames_with_no_reading():
 
 
 def test_estimates_stay_within_the_range():
-    truth = np.maximum(field(NETWORK, 300) - 20, 0)
-    assert play(NETWORK, truth, {"sensors": 5}).values.min() < 0
-    assert play(NETWORK, truth, {"sensors": 5}, value_range=(0, 100)).values.min() == 0
+    truth = np.maximum(field(NETWORK, 300), 20)
+    assert play(NETWORK, truth, {"sensors": 5}).values.min() < 20
+    assert play(NETWORK, truth, {"sensors": 5}, value_range=(20, 100)).values.min() == 20
 
 
 def test_the_least_squares_error_stays_within_its_bound():

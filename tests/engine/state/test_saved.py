@@ -16,7 +16,7 @@ SETTINGS = settings_of({"sensors": 6, "audit": 1})
 
 def feed(engine, rows, nodes=slice(None)):
     frames = [engine.play(START + PERIOD * row, TRUTH[row, nodes]) for row in rows]
-    engine.prepare()
+    engine.work_in_line()
     return frames
 
 
@@ -68,6 +68,9 @@ def test_a_relearn_resumes_and_the_old_model_still_fills_gaps(first):
 def test_new_sampling_settings_refit_without_learning_again(first):
     engine, [note] = resumed(first.export_state(), settings=settings_of({"sensors": 9, "audit": 1}))
     assert "sampling.sensors changed" in note
+    assert len(engine.status().sampling_set) == 6  # the old model goes on meanwhile
+    engine, _ = resumed(engine.export_state(), settings=settings_of({"sensors": 9, "audit": 1}))
+    engine.work_in_line()
     assert len(engine.status().sampling_set) == 9
 
 
@@ -92,3 +95,21 @@ def test_a_state_with_a_part_missing_is_refused(first):
     del state["fit.model.loadings"]
     with pytest.raises(ValueError, match="incomplete"):
         resumed(state)
+
+
+def test_what_is_known_of_faults_survives_a_restart(first):
+    engine, _ = resumed(first.export_state())
+    dead, wild, moved = (NETWORK.nodes.index(node) for node in engine.status().sampling_set[:3])
+    readings = TRUTH.copy()
+    readings[:, dead], readings[:, wild] = np.nan, -127
+    readings[:, moved] += 30
+    for row in range(150, 190):
+        engine.play(START + PERIOD * row, readings[row])
+    engine.prepare()
+    engine, _ = resumed(engine.export_state())
+    roles = engine.status().roles
+    assert (roles[dead], roles[wild]) == ("silent", "suspect")
+    readings[190, moved] = np.nan
+    frame = engine.play(START + PERIOD * 190, readings[190])
+    assert frame.values[moved] == pytest.approx(TRUTH[190, moved] + 30, abs=1)
+    assert not [event for event in engine.take_events() if event.kind == "suspect"]

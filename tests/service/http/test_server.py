@@ -18,6 +18,7 @@ from gsp_monitor.config.service import HttpConfig
 from gsp_monitor.devices.readings import Reason
 from gsp_monitor.engine.outputs import EventKind, Refusal
 from gsp_monitor.errors import RunError
+from gsp_monitor.outputs.view import RETAINED
 from gsp_monitor.service.broker import inbox, outbox
 from gsp_monitor.service.broker.embedded import free_port
 from gsp_monitor.service.http import server as http
@@ -124,7 +125,7 @@ def test_the_manual_lists_every_topic_field_event_and_reason(rig):
     for topic in (SIGNAL, ERROR, STATUS, EVENTS, "gsp/net/node/s0"):
         assert [key for key in rig.peer.json(topic)[-1] if f"`{key}`" not in outputs] == []
     assert [kind for kind in EventKind if f"`{kind}`" not in outputs] == []
-    reasons = [*Reason, *Refusal, inbox.RETAINED, inbox.INBOX_FULL, *outbox.LOSS_REASONS]
+    reasons = [*Reason, *Refusal, RETAINED, inbox.INBOX_FULL, *outbox.LOSS_REASONS]
     assert [reason for reason in reasons if f"`{reason}`" not in operation] == []
 
 

@@ -147,7 +147,7 @@ def test_blas_gets_one_thread_unless_told_otherwise(tmp_path, monkeypatch):
             daemon.logged("cannot connect")
             return len(list(Path(f"/proc/{daemon.process.pid}/task").iterdir()))
 
-    assert threads() == 3 < threads(OMP_NUM_THREADS="2")  # the loop, the network and the vigil
+    assert threads() == 2 < threads(OMP_NUM_THREADS="2")  # the loop and the network
 
 
 def test_a_wrong_configuration_exits_2_with_its_place(tmp_path):
