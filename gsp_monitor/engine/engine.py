@@ -155,10 +155,6 @@ class Engine:
         return _indices(wanted)
 
     @property
-    def needed(self) -> frozenset[int]:
-        return _indices(self.orders.intervals == 0)
-
-    @property
     def orders(self) -> Orders:
         """What the devices should be set to now. It is a new object whenever that has changed."""
         return self._monitor.rest.ledger.orders

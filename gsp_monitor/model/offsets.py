@@ -17,8 +17,8 @@ SMALL_SHARE = 0.15
 # Below this many variances, a squared offset or change may be the ordinary estimate's own error.
 SIGNIFICANT = 4.0
 GAIN = 0.3
-# A sensor speaks for the others again once its offset has held still for this many frames.
-SETTLED = 100
+# A sensor speaks for the others again while its offset changes by less than this share per frame.
+STILL_SHARE = 0.02
 
 
 @dataclass
@@ -57,18 +57,19 @@ class Offsets:
         ages = self.ages[nodes]
         if not ages.any():
             return np.ones(len(nodes), dtype=bool)
-        still = self.wander[nodes] * ages < (SMALL_SHARE * self.sizes[nodes]) ** 2
-        return np.asarray((ages == 0) | ((ages >= SETTLED) & still))
+        still = self.wander[nodes] < (STILL_SHARE * self.sizes[nodes]) ** 2
+        return np.asarray((ages == 0) | ((ages > 1) & still))
 
-    def end_if_returned(self, nodes: IntArray, departures: FloatArray) -> None:
-        self._end(nodes[np.abs(departures) < SMALL_SHARE * np.abs(self.sizes[nodes])])
+    def end_if_returned(self, nodes: IntArray, departures: FloatArray, crept: BoolArray) -> None:
+        """`crept` back are those that returned so slowly that the ordinary estimate gave way."""
+        self._end(nodes[crept | (np.abs(departures) < SMALL_SHARE * np.abs(self.sizes[nodes]))])
 
     def update(
         self, nodes: IntArray, misses: FloatArray, variances: FloatArray, apart: BoolArray
     ) -> None:
         """The misses are of readings less their offsets. Those set apart move the offsets."""
         waited, ages = np.maximum(self.unseen[nodes], 1), self.ages[nodes]
-        excess = np.maximum(misses**2 - SIGNIFICANT * variances, 0)
+        excess = np.maximum(misses**2 - SIGNIFICANT * variances, 0) * apart
         gains = np.where(excess > 0, 1, np.maximum(waited / (ages + waited), GAIN))
         sizes = self.sizes[nodes] + misses * gains * apart
         new = apart & (2 * np.abs(misses) > np.abs(sizes))

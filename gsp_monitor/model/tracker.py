@@ -26,6 +26,7 @@ SURPRISING = 16.0
 FORGOTTEN = 10
 # A reading this many times the expected one is no event that others could share.
 ABSURD = 100.0
+CALM_FADES = 0.1
 SWEEPS = 2  # of expectation propagation
 
 
@@ -69,6 +70,10 @@ class Tracker:
         self.offsets.unseen += steps
         self.surges.advance(steps)
 
+    def forget_calm(self) -> None:
+        """For a frame that says nothing of how calm things are, as in an outage or on a plateau."""
+        self._turbulence.level += CALM_FADES * max(1 - self._turbulence.level, 0)
+
     def expect(self, nodes: IntArray) -> None:
         """Makes `observe` quicker, if it then gets just these sensors."""
         self._belief.expect(nodes, self.model.noise[nodes])
@@ -86,7 +91,9 @@ class Tracker:
         sound = np.ones(len(nodes), dtype=bool) if faulty is None else ~faulty
         foreseen, foreseen_doubts = (each[nodes] for each in self._departures(mean))
         if foreseen.any():
-            offsets.end_if_returned(nodes, readings - self.forecast(time, nodes))
+            raw, less = (warp(x, recipe) - mean[nodes] for x in (readings, readings - foreseen))
+            crept = less**2 > np.maximum(raw**2, self._least_jumps[nodes])
+            offsets.end_if_returned(nodes, readings - self.forecast(time, nodes), crept)
         corrected = readings - offsets.sizes[nodes]
         warped = warp(corrected, recipe)
         anomalies, prior_variances = warped - mean[nodes], prior.variances(nodes)
@@ -198,7 +205,9 @@ class Tracker:
             if not surprising.any():
                 break
             earlier = self._surprises[among]
-            jumped = (freedom > 0) & (misses**2 > self._least_jumps[among])
+            jumped = (freedom > 0) & (
+                misses**2 > self._least_jumps[among] * (self.offsets.ages[among] == 0)
+            )
             jumped |= surprising & (np.abs(misses - earlier) < np.abs(earlier) / 2)
             if not jumped.any():
                 break

@@ -74,7 +74,7 @@ class Governor(Allowance):
             return None
         frames = sums.frames + PRIOR_SHARE * self._memory * (1 - sums.frames / self._memory)
         excess = sums.used / sums.allowed - 1
-        aim = min(max(1 - excess * sums.frames / (REPAYMENT * frames), 0.3), 1.2)
+        aim = min(max(1 - excess * sums.frames / (REPAYMENT * frames), 0.3), 1.6)
         expected = max(1 + sums.activity / frames, 1e-9) * sums.scale**self._elasticity
         off = math.log(expected / aim)
         if off * excess <= 0 or abs(excess) < self._tolerance or abs(off) < 2 * self._tolerance:

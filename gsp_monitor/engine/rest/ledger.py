@@ -10,8 +10,8 @@ from gsp_monitor.engine.frames.listener import LATE_SHARE
 from gsp_monitor.engine.outputs import Orders
 from gsp_monitor.model.devices import Pace
 
-# A step below this share of the threshold should not have been sent, least of all so many in a row.
-TOO_FINE, FINE_IN_A_ROW = 0.8, 3
+# A step below this share of the threshold should not have been sent. A lost message explains one.
+TOO_FINE, FINE_REPORTS = 0.8, 3
 # After a wait of a few frames, a signal seldom overshoots its threshold by more than this factor.
 CLOSE, CREEPING_FRAMES = 1.5, 3
 # Evidence that the threshold is wider than it was told, as minus the logarithm of a probability.
@@ -26,16 +26,17 @@ class Told:
     thresholds: FloatArray
     assumed_intervals: FloatArray  # the wider of these and the ones before, until the next report
     assumed_thresholds: FloatArray
-    too_fine: FloatArray  # reports in a row
+    too_fine: FloatArray  # a tally of reports
     too_coarse: FloatArray
-    least_coarse: FloatArray  # the smallest step among those
+    least_coarse: FloatArray  # the smallest crossing among those
+    widest_beat: FloatArray  # and the largest step at a heartbeat
 
 
 class Ledger:
     def __init__(self, n_nodes: int, period: float) -> None:
         self._period = period
         ones, zeros = np.ones(n_nodes), np.zeros(n_nodes)
-        self.told = Told(*np.array([ones, zeros, ones, zeros, zeros, zeros, zeros + np.inf]))
+        self.told = Told(*np.array([ones, zeros, ones, zeros, zeros, zeros, zeros + np.inf, zeros]))
         self.orders = Orders(zeros, zeros)
         self.commands = 0
         self.close_shares = np.zeros(n_nodes)  # of a device's steps, if it obeys
@@ -44,12 +45,13 @@ class Ledger:
     def pace(self) -> Pace:
         """What the devices may be doing now. It says what their silence means, and until when."""
         told = self.told
-        seen = np.where(told.too_coarse >= DOUBTED, told.least_coarse, 0)
+        seen = np.where(np.isinf(told.least_coarse), CLOSE * told.widest_beat, told.least_coarse)
+        seen = np.where(told.too_coarse >= DOUBTED, seen, 0)
         return Pace(told.assumed_intervals, np.maximum(told.assumed_thresholds, seen))
 
     @property
     def astray(self) -> BoolArray:
-        return (self.told.too_fine >= FINE_IN_A_ROW) | (self.told.too_coarse >= ASTRAY)
+        return (self.told.too_fine >= FINE_REPORTS) | (self.told.too_coarse >= ASTRAY)
 
     @property
     def as_told(self) -> Orders:
@@ -90,16 +92,19 @@ class Ledger:
         sizes, early = steps / told.thresholds[nodes], waits < 0.9 * told.intervals[nodes]
         punctual = waits <= LATE_SHARE * told.intervals[nodes]
         fine = sizes < TOO_FINE
-        told.too_fine[nodes] = np.where(early, (told.too_fine[nodes] + 1) * fine, 0)
+        told.too_fine[nodes] = np.clip(
+            told.too_fine[nodes] + np.where(early & fine, 1, -0.5), 0, 2 * FINE_REPORTS
+        )
         unlikely = -np.log1p(-self.close_shares[nodes]) * (waits >= CREEPING_FRAMES)
         against = np.where(early, unlikely, HEARTBEAT_BEYOND * punctual) * (sizes >= CLOSE)
         obeys = early & (sizes < CLOSE)
         told.too_coarse[nodes] = np.where(obeys, 0, told.too_coarse[nodes] + against)
-        least = told.least_coarse[nodes]
-        least = np.where(
-            early | np.isinf(least), np.fmin(least, np.where(fine, np.nan, steps)), least
-        )
-        told.least_coarse[nodes] = np.where(told.too_coarse[nodes] > 0, least, np.inf)
+        # A crossing shows how wide the threshold is at most, and a heartbeat how wide at least.
+        least = np.fmin(told.least_coarse[nodes], np.where(early & ~fine, steps, np.nan))
+        beat = np.maximum(told.widest_beat[nodes], steps * (punctual & ~early))
+        doubted = told.too_coarse[nodes] > 0
+        told.least_coarse[nodes] = np.where(doubted, least, np.inf)
+        told.widest_beat[nodes] = beat * doubted
 
     def _as_orders(self, pace: Pace) -> Orders:
         resting = pace.intervals > 1

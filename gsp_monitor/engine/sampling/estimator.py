@@ -43,6 +43,7 @@ class Estimator:
         self.time: float | None = None
         self._plateaus = Plateaus(history.frames, fit.envelope)
         self._values = fit.envelope.centre  # the last frame's estimates
+        self._before_surge, self._trial_left = self._values, 0
         self._corrector = Corrector(fit, self.tracker)
         self._reports: tuple[IntArray, FloatArray, FloatArray] | None = None  # yet to be trailed
 
@@ -60,6 +61,8 @@ class Estimator:
     def estimate(self, evidence: Evidence) -> Outcome:
         fit, faults, tracker, time = self._fit, self.faults, self.tracker, evidence.time
         self._cross_any_break(time)
+        if evidence.outage or self._plateaus.is_common:
+            tracker.forget_calm()
         heard = np.flatnonzero(~np.isnan(evidence.values))
         readings = evidence.values[heard]
         wild, stuck = faults.screen(heard, readings, tracker.forecast(time, heard), tracker.offsets)
@@ -79,9 +82,7 @@ class Estimator:
             trends = self._corrector.trends(blind)
             estimate, misses = replace(estimate, values=blind + trends), misses - trends[heard]
             estimate.values[used] = evidence.values[used]
-        on_trial = (
-            faults.all_outside and tracker.surges.calm and tracker.surges.age < SURGE_ON_TRIAL
-        )
+        on_trial = self._follow_trial()
         scorable = known & ~faulty & (not on_trial and not self._plateaus.is_common)
         if fit.correction.band.size:
             scorable &= self._score_heartbeats(evidence, heard, scorable, misses, variances)
@@ -126,6 +127,13 @@ class Estimator:
         self._reports = None
         tracker.advance()
 
+    def _follow_trial(self) -> bool:
+        """Whether the readings have lately all leapt out of their range, and are still there."""
+        if self.faults.all_jumped and not self._trial_left:
+            self._before_surge, self._trial_left = self._values, SURGE_ON_TRIAL + 1
+        self._trial_left = max(self._trial_left - 1, 0) if self.faults.all_outside else 0
+        return self._trial_left > 0
+
     def _score_heartbeats(
         self,
         evidence: Evidence,
@@ -159,6 +167,9 @@ class Estimator:
         if self.faults.suspect.any():
             values, doubts = self.faults.estimates(estimate, self.tracker.offsets)
         values, confined = self._plateaus.confine(values)
+        if self._trial_left:
+            gaps = np.abs(values - self._before_surge)
+            doubts = np.maximum(doubts, (np.maximum(gaps, np.median(gaps)) / REACHED_AT) ** 2)
         if self.faults.all_jumped:
             message = "all sensors jumped at once; the others follow only if the next frame agrees"
             self._journal.note(EventKind.NOTICE, message)

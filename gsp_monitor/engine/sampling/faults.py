@@ -22,7 +22,7 @@ TESTIMONY = 10
 # Probation doubles with each relapse, up to this many sound readings in a row.
 LONGEST_PROBATION = 96
 # An offset is steady if it changes by less than this share of the reach per frame.
-STEADY = 0.05
+STEADY = 0.2
 
 
 @dataclass
@@ -70,11 +70,14 @@ class FaultWatch:
     @property
     def is_constant(self) -> BoolArray:
         """The suspects that keep repeating one value."""
-        return self.conduct.suspect & (self.conduct.runs > 1)
+        conduct = self.conduct
+        return conduct.suspect & (conduct.runs >= np.where(conduct.jumped, 2, SHORTEST_STUCK))
 
     def distrust(self, suspect: BoolArray, latest: FloatArray) -> None:
         """Take over suspects found in a history. They count as stuck until a reading differs."""
         conduct, limits = self.conduct, self._envelope.stuck_after
+        if 2 * suspect.sum() > len(suspect):
+            return  # whatever befell them all, it was no sensor's fault
         conduct.suspect |= suspect
         conduct.latest[suspect] = latest[suspect]
         conduct.runs[suspect] = np.nan_to_num(limits[suspect], posinf=1)

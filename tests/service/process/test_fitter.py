@@ -99,7 +99,7 @@ def test_when_a_relearn_keeps_failing_the_old_model_goes_on(tmp_path, broker, mo
         view = rig.learn()
         assert view.status.sampling_set == before and view.fit_failures == 3
         assert "the old model goes on, and the relearn is given up" in view.status.fit_problem
-        assert rig.play(2).frame.measured.sum() == 5
+        assert rig.play(3).frame.measured.sum() == 5
 
 
 class Greedy(Job):
