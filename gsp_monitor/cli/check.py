@@ -12,6 +12,8 @@ from gsp_monitor.config.file.reader import ConfigFile, read_config_file, refusal
 from gsp_monitor.config.method import SamplingConfig, WayOfResting
 from gsp_monitor.devices.decoder import Decoder
 from gsp_monitor.engine.inputs import Network
+from gsp_monitor.engine.rest.on_change import OnChange
+from gsp_monitor.engine.rest.slow import Slow
 from gsp_monitor.errors import InputError
 from gsp_monitor.outputs.topics import Topics
 from gsp_monitor.service.broker.paho_setup import PASSWORD_VARIABLE, check_credentials
@@ -87,6 +89,9 @@ def _sampling(sampling: SamplingConfig, n_nodes: int) -> str:
         return f"{sampling.budget.of(n_nodes)} of {n_nodes} readings per frame"
     if sampling.max_error and not sampling.sensors:
         return f"a threshold of {sampling.max_error:g} for every sensor"
+    if sampling.rest in ("slow", "on_change") and not sampling.sensors:
+        share = (Slow if sampling.rest == "slow" else OnChange).default_share
+        return f"{share:.0%} of the readings"
     size = sampling.sensors.of(n_nodes) if sampling.sensors else "at most half"
     audit = f", and {sampling.audit.of(n_nodes)} audited per frame" if sampling.audit else ""
     return f"{size} of {n_nodes} sensors{audit}"
@@ -99,6 +104,9 @@ def _warnings(config: Config) -> Iterator[str]:
         yield f"mqtt.username has no password here; set mqtt.password_file or {PASSWORD_VARIABLE}"
     if mqtt.tls and not mqtt.tls.verify:
         yield "mqtt.tls.verify is off, so anyone on the way can pose as the broker"
+    commands = config.commands if config.sampling.rest else None
+    if commands and not (commands.reply or commands.retain or mqtt.protocol == "5"):
+        yield 'a command that reaches nobody would go unnoticed; set mqtt.protocol to "5"'
     if config.state_dir and not _can_hold_files(config.state_dir):
         yield f"this user cannot keep files in {config.state_dir}; the daemon's user must"
 

@@ -83,6 +83,8 @@ class Worker:
     def tick(self, reload_problem: str | None) -> LiveView:
         """The work that does not wait for a message or a frame. Returns a new snapshot."""
         self._advance()  # the wall clock may have jumped, making the deadline meaningless
+        if not self.inbox.waiting:  # or a reply might be among those that wait
+            self._commander.courier.expire()
         self._plan_commands()
         self.inbox.drops.log_new()
         view = self.view(reload_problem)

@@ -55,7 +55,7 @@ class Fleet:
         self.own = own or (period, None)
         self.settings = dict.fromkeys(NODES, self.own)
         self.truth, self.frame = weather(frames, seed), 0
-        self.commands, self.reports = [], 0
+        self.commands = []
         # The vices.
         self.sleeps = False  # they hear only in the moment after a report
         self.queues = False  # a command waits until after the next report
@@ -103,7 +103,6 @@ class Fleet:
             self.frame += 1
             again = self._rng.random(len(NODES)) < self.repeats
             values = np.where(again, self._simulated.reported, sent)
-            self.reports += int(np.sum(~np.isnan(values)))
             arrives = ~np.isnan(values) & (self._rng.random(len(NODES)) >= self.loss)
             heard = {NODES[index]: float(values[index]) for index in np.flatnonzero(arrives)}
             self._awake = set(heard)

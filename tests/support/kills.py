@@ -1,5 +1,6 @@
 """Killing the daemon and the broker at random, while the daemon sets unreliable devices."""
 
+import logging
 import multiprocessing
 import random
 import time
@@ -10,6 +11,7 @@ import numpy as np
 from gsp_monitor.engine.outputs import Phase
 from gsp_monitor.model.calibration import Z_95
 from gsp_monitor.service.broker import reconnector
+from gsp_monitor.service.process.logs import log
 from tests.support.broker import TIMEOUT, Mosquitto, wait_for
 from tests.support.daemon import PERIOD, START, Rig
 from tests.support.fleet import BOTH, INTERVAL, REPLY, Fleet, commanding, record_in
@@ -25,6 +27,7 @@ LOSS = 0.02
 
 def _serve(config, now, pipe):
     """The daemon in a process of its own, on the clock of the process that kills it."""
+    log.setLevel(logging.ERROR)
     reconnector.FIRST_DELAY = reconnector.MAX_DELAY = 0.02
     with Rig(config, None, now) as rig:
         while request := pipe.recv():
@@ -81,10 +84,9 @@ class Tally:
     broker_kills: int = 0
     commands: int = 0
     frames: int = 0
-    reports: int = 0
     off_record: int = 0  # a device without its owner's settings, which the state does not list
     wider: int = 0  # a device that is set wider than the state allows for
-    left_set: int = 0  # off record and not restored, after the final stop
+    left_set: int = 0  # without its owner's settings after the final stop
     inside: list = field(default_factory=list)  # for each estimate: within its 95% interval
     inside_after_kill: list = field(default_factory=list)
 
@@ -115,7 +117,7 @@ def kill_at_random(directory, rest, kills, seed=0):
             rig.stop()
         fleet.catch_up()
     tally.left_set = len(fleet.changed)
-    tally.commands, tally.frames, tally.reports = len(fleet.commands), fleet.frame, fleet.reports
+    tally.commands, tally.frames = len(fleet.commands), fleet.frame
     return tally
 
 

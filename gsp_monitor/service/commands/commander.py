@@ -8,13 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from gsp_monitor.devices.commands import (
-    EVERY_READING,
-    DeviceCommands,
-    Setting,
-    device_commands,
-    nearest_setting,
-)
+from gsp_monitor.devices.commands import EVERY_READING, DeviceCommands, Setting, device_commands
 from gsp_monitor.devices.replies import reply_topic
 from gsp_monitor.engine.engine import Engine
 from gsp_monitor.engine.outputs import Orders
@@ -56,6 +50,8 @@ class Commander:
         devices = list(map(self._resume, device_commands(config, self._nodes) if config else []))
         self._devices = {device.commands.name: device for device in devices}
         self._device_of = {node: device for device in devices for node in device.commands.nodes}
+        for name in self._record.told.keys() - self._devices.keys() - self._record.slowed.keys():
+            del self._record.told[name]
         self._queue.clear()
         self.releases.clear()
         for name, slowed in self._record.slowed.items():
@@ -112,7 +108,6 @@ class Commander:
     def plan(self, save: Callable[[], bool]) -> None:
         """Queue what is due. A device is set wider only after `save` has put that on record."""
         now, engine = self._clock(), self._engine
-        self.courier.expire()
         self.releases.plan()
         # A model that is about to come would only slow again what is woken now.
         if not self._devices or engine is None or engine.awaits_first_model:
@@ -188,7 +183,7 @@ class Commander:
             for device in self._devices.values():
                 nodes = device.commands.nodes
                 order = Setting(*(min(values[node] for node in nodes) for values in both))
-                device.wanted = nearest_setting(device.commands.config, order)
+                device.want(order)
         astray = set(np.flatnonzero(engine.astray).tolist())
         for device in self._devices.values():
             device.found_astray(not astray.isdisjoint(device.commands.nodes))

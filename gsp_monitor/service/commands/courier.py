@@ -1,6 +1,5 @@
 """Sending commands at the allowed rate, and finding out whether each one arrived."""
 
-import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -36,7 +35,7 @@ def retry_delay(failures: int) -> float:
 class _Errand:
     reply: ReplyConfig | None
     then: Callable[[bool], None]
-    deadline: float = math.inf
+    taken_at: float | None = None  # by the broker
 
 
 class Courier:
@@ -45,7 +44,7 @@ class Courier:
     def __init__(self, record: Record, outbox: Outbox, clock: Clock) -> None:
         self.sent = {action.value: 0 for action in Action}
         self.rate = DEFAULT_RATE
-        self.next_send = 0.0  # on the monotonic clock
+        self.sent_at = self.next_send = 0.0  # on the monotonic clock
         self.underway: dict[str, _Errand] = {}  # by device
         self._record, self._outbox, self._clock = record, outbox, clock
 
@@ -57,7 +56,8 @@ class Courier:
         told.times = [*(sent for sent in told.times if now - sent < DAY), now]
         self._record.last_command = now
         self.sent[action] += 1
-        self.next_send = max(self.next_send, time.monotonic() - CATCH_UP) + 1 / self.rate
+        self.sent_at = time.monotonic()
+        self.next_send = max(self.next_send, self.sent_at - CATCH_UP) + 1 / self.rate
         errand = self.underway[name] = _Errand(told.reply, then)
         taken, failed = partial(self._taken, name, errand), partial(self._end, name, errand, False)
         message = Outgoing(
@@ -67,22 +67,21 @@ class Courier:
 
     def answered(self, topic: str, payload: bytes) -> None:
         for name, errand in list(self.underway.items()):
-            reply = (
-                errand.reply if errand.reply and reply_topic(errand.reply, name) == topic else None
-            )
-            if reply and (arrived := verdict(reply, name, payload)) is not None:
+            if (reply := errand.reply) is None or reply_topic(reply, name) != topic:
+                continue
+            if (arrived := verdict(reply, name, payload)) is not None:
                 self._end(name, errand, arrived)
 
     def expire(self) -> None:
         """Give up on the replies that are overdue."""
         now = self._clock()
         for name, errand in list(self.underway.items()):
-            if now >= errand.deadline:
+            if errand.taken_at is not None and abs(now - errand.taken_at) >= REPLY_TIMEOUT:
                 self._end(name, errand, False)
 
     def _taken(self, name: str, errand: _Errand) -> None:
         if errand.reply:
-            errand.deadline = self._clock() + REPLY_TIMEOUT
+            errand.taken_at = self._clock()
         else:
             self._end(name, errand, True)
 

@@ -79,6 +79,11 @@ class Device:
         setting = self.told.setting or self.own
         return setting is not None and setting.widened_to(self.wanted) != setting
 
+    def want(self, order: Setting) -> None:
+        """A new order does not wait for the back-off of the one before."""
+        if (wanted := nearest_setting(self.commands.config, order)) != self.wanted:
+            self.wanted, self.not_before = wanted, -math.inf
+
     def command(self) -> Command:
         return self.wake if self.wanted == self.awake else self.commands.command(self.wanted)
 

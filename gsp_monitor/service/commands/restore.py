@@ -34,29 +34,29 @@ def see_through(
 ) -> None:
     """Send the restores and hear the replies. Keep trying the failed ones for `wait` seconds."""
     releases, courier = commander.releases, commander.courier
-    decoder = Decoder(setup.config.input, setup.network.nodes)
-    end, sent_at, n_sent = time.monotonic() + wait, 0.0, 0
+    if not releases.open:
+        link.drain()
+        return
+    decoder, reply_topics = Decoder(setup.config.input, setup.network.nodes), commander.reply_topics
+    end = time.monotonic() + wait
+
+    def hear(topic: str, payload: bytes, retained: bool, arrived: float) -> None:
+        if topic in reply_topics and not retained:
+            courier.answered(topic, payload)
+        for outcome in () if retained else decoder.decode(topic, payload):
+            if isinstance(outcome, Reading):
+                releases.heard(setup.network.nodes[outcome.node], arrived)
 
     def work() -> bool:
-        nonlocal sent_at, n_sent
         while inbox.waiting:
-            for topic, payload, retained, arrived in inbox.take():
-                if not retained:
-                    courier.answered(topic, payload)
-                    for outcome in decoder.decode(topic, payload):
-                        if isinstance(outcome, Reading):
-                            releases.heard(setup.network.nodes[outcome.node], arrived)
+            for message in inbox.take():
+                hear(*message)
         releases.send()
-        now = time.monotonic()
-        if n_sent != (total := sum(courier.sent.values())):
-            sent_at, n_sent = now, total
-        awaited = now < sent_at + REPLY_PATIENCE and not releases.open.keys().isdisjoint(
-            courier.underway
-        )
-        return bool(releases.queue) or awaited
+        patient = time.monotonic() < courier.sent_at + REPLY_PATIENCE
+        return bool(releases.queue or (patient and courier.underway))
 
     link.drain(work)
-    filters = commander.reply_topics | decoder.wildcard_filters()
+    filters = reply_topics | decoder.wildcard_filters()
     while releases.open and time.monotonic() < end:
         link.exchange(min(end - time.monotonic(), 1.0))
         link.subscribe(filters)

@@ -8,7 +8,7 @@ from click.testing import CliRunner
 
 from gsp_monitor.cli import cli
 from gsp_monitor.service.commands import restore as restoring
-from tests.support.broker import wait_for
+from tests.support.broker import Embedded, wait_for
 from tests.support.daemon import EVENTS, NODES, PERIOD, write_config
 from tests.support.fleet import (
     BOTH,
@@ -215,6 +215,13 @@ def test_restore_does_not_report_as_done_what_it_cannot_know(tmp_path, mosquitto
     assert code == 1 and "did not reach 12 of 12" in output
     write_config(tmp_path, mosquitto.port, commands=INTERVAL, mqtt={"protocol": "3.1.1"})
     code, output = restore(tmp_path, "--all")
+    assert code == 0 and "unconfirmed" in output
+
+
+def test_restore_falls_back_for_a_broker_without_mqtt_5(tmp_path):
+    with Embedded() as broker:
+        write_config(tmp_path, broker.port, commands=INTERVAL)
+        code, output = restore(tmp_path, "--all")
     assert code == 0 and "unconfirmed" in output
 
 
