@@ -12,6 +12,7 @@ from tests.support.kills import AFTERMATH, kill_at_random
 
 ROWS = {
     "Kills of the daemon, and of the broker": lambda t: f"{t.daemon_kills}, {t.broker_kills}",
+    "Of those, amid commands": lambda t: t.amid_commands,
     "Frames": lambda t: f"{t.frames:,}",
     "Commands": lambda t: f"{t.commands:,}",
     "Devices found set but not on record": lambda t: t.off_record,

@@ -5,6 +5,7 @@ import multiprocessing
 import random
 import time
 from dataclasses import dataclass, field
+from itertools import cycle
 
 import numpy as np
 
@@ -21,8 +22,8 @@ COMMANDS = {
     "on_change": {**BOTH, "restore_payload": '{"interval": 1800, "threshold": 1}'},
     "slow": {**INTERVAL, "restore_payload": '{"interval": 300}'},
 }
-LEARNING, LONGEST_LIFE, LONGEST_OUTAGE, AFTERMATH = 100, 30, 5, 5  # frames
-LOSS = 0.02
+LEARNING, LONGEST_LIFE, LONGEST_OUTAGE, AFTERMATH = 80, 30, 5, 5  # frames
+BUDGETS, LOSS = ("25%", "35%", "20%"), 0.02
 
 
 def _serve(config, now, pipe):
@@ -63,6 +64,10 @@ class Victim(Rig):
     def ask(self, method, *arguments):
         self._pipe.send((self.now, method, arguments))
 
+    @property
+    def has_answered(self):
+        return self._pipe.poll()
+
     def answer(self):
         assert self._pipe.poll(2 * TIMEOUT), "the daemon does not answer"
         return self._pipe.recv()
@@ -82,6 +87,7 @@ class Victim(Rig):
 class Tally:
     daemon_kills: int = 0
     broker_kills: int = 0
+    amid_commands: int = 0  # kills
     commands: int = 0
     frames: int = 0
     off_record: int = 0  # a device without its owner's settings, which the state does not list
@@ -96,20 +102,23 @@ def kill_at_random(directory, rest, kills, seed=0):
     n_frames = LEARNING + (kills + 2) * (LONGEST_LIFE + LONGEST_OUTAGE + AFTERMATH + 1)
     fleet = Fleet(own=STOCK[rest], frames=n_frames, seed=seed)
     fleet.replies, fleet.loss = True, LOSS
-    sections = {
-        "sampling": {"budget": "25%"},
-        "learning": {"min_snapshots": 80, "max_snapshots": 80},
-    }
+    commands = {**COMMANDS[rest], "reply": REPLY}
+    learning = {"min_snapshots": LEARNING, "max_snapshots": LEARNING}
+    budgets = cycle(BUDGETS)
+
+    def configure():
+        sampling = {"budget": next(budgets)}
+        return commanding(directory, broker, rest, commands, sampling=sampling, learning=learning)
+
     with Mosquitto(directory, verbose=False) as broker, fleet.online(broker) as peer:
-        config = commanding(directory, broker, rest, {**COMMANDS[rest], "reply": REPLY}, **sections)
-        with Victim(config, peer) as rig:
-            _play(rig, fleet, LEARNING, tally.inside)
+        with Victim(configure(), peer) as rig:
+            _play(rig, fleet, LEARNING + AFTERMATH, tally.inside)
             for kill in range(kills):
-                if rng.random() < 0.15:  # so that there are always commands to interrupt
-                    rig.ask("relearn")
-                    rig.answer()
-                    rig.settle()
                 _play(rig, fleet, rng.randrange(LONGEST_LIFE), tally.inside)
+                if kill % 2:  # so that there are commands to interrupt
+                    configure()
+                    rig.ask("reload")
+                    rig.answer()
                 _kill(rig, broker if kill % 3 == 2 else None, fleet, rng, tally)
                 _audit(directory, fleet, tally)
                 _play(rig, fleet, AFTERMATH, tally.inside, tally.inside_after_kill)
@@ -131,15 +140,17 @@ def _play(rig, fleet, frames, *scores):
 
 
 def _kill(rig, broker, fleet, rng, tally):
-    """In the midst of a frame, while it is being closed, saved and acted on."""
+    """As a frame ends, or just after the first of its commands has reached a device."""
     for message in fleet.next_messages(rig.now):
         fleet.peer.publish(*message)
     fleet.catch_up()
     rig.now += PERIOD
-    if relearn := rng.random() < 0.3:  # or of a burst of commands
-        rig.ask("relearn")
+    n_commands = len(fleet.commands)
     rig.ask("settle")
-    time.sleep(rng.uniform(0, 0.02))
+    while len(fleet.commands) == n_commands and not rig.has_answered:
+        time.sleep(0.0002)
+    tally.amid_commands += len(fleet.commands) > n_commands
+    time.sleep(rng.uniform(0, 0.002))
     if broker:
         broker.stop()
         tally.broker_kills += 1
@@ -157,8 +168,7 @@ def _kill(rig, broker, fleet, rng, tally):
     fleet.subscribed.clear()
     broker.start()
     wait_for(fleet.subscribed.is_set, "the devices to reconnect")
-    for _ in range(1 + relearn):
-        rig.answer()
+    rig.answer()
     connections = rig.view.link.connections
     wait_for(lambda: rig.settle().link.connections > connections, "the daemon to reconnect")
 
