@@ -12,11 +12,13 @@ import numpy as np
 
 from gsp_monitor.arrays import FloatArray
 from gsp_monitor.engine import notices
-from gsp_monitor.engine.frames.evidence import Evidence, Listener
+from gsp_monitor.engine.frames.evidence import Evidence
+from gsp_monitor.engine.frames.listener import Listener
 from gsp_monitor.engine.inputs import Network, Settings
 from gsp_monitor.engine.journal import Journal
 from gsp_monitor.engine.learning.fit import Fit
 from gsp_monitor.engine.learning.jobs import Findings, Job, Task
+from gsp_monitor.engine.learning.last_values import LastValues
 from gsp_monitor.engine.learning.learner import Learner
 from gsp_monitor.engine.learning.newcomers import Newcomers
 from gsp_monitor.engine.learning.study import Examiner
@@ -51,6 +53,7 @@ class Monitor:
         self.share_not_needed = 0.0
         self.revision = 0
         self._sampled_frames = 0
+        self._last_values = LastValues(self.listener)
         self._coming = np.inf
         self._undigested: tuple[Evidence, FrameResult] | None = None
         self._newcomers: Newcomers | None = None
@@ -73,12 +76,9 @@ class Monitor:
             result = self.sampler.estimate(evidence, self.request, self.phase)
         else:
             assert self.learner
-            measured, values, stddev = ~np.isnan(evidence.values), evidence.values, 0 * readings
-            if not measured.all():
-                last, wandered = self.listener.last_values(evidence)
-                values, stddev = np.where(measured, values, last), np.where(measured, 0, wandered)
-            suspect = self.learner.suspects
-            result = FrameResult(time, self.phase, values, np.abs(stddev), measured, suspect, None)
+            values, stddev = self._last_values.estimate(evidence)
+            measured, suspect = ~np.isnan(evidence.values), self.learner.suspects
+            result = FrameResult(time, self.phase, values, stddev, measured, suspect, None)
         self.latest, self._undigested = result, (evidence, result)
         return result
 
@@ -87,7 +87,7 @@ class Monitor:
         if self._undigested is None:
             return
         (evidence, result), self._undigested = self._undigested, None
-        self._record(evidence)
+        self._record(evidence, self.sampler.misses if self.sampler and not self.learner else None)
         self._retry_in = max(self._retry_in - 1, 0)
         if sampler := self.sampler:
             sampler.digest(result)
@@ -151,7 +151,7 @@ class Monitor:
                 sampler.faults.distrust(findings.still_faulty, self.listener.reports.values)
             self.fitted_for = None
             self.begin_sampling(sampler, anew=learner is not None)
-            notices.new_model(self.journal, fit, history)
+            notices.new_model(self.journal, fit, history, self.examiner.settings.sampling.rest)
         self.ask_for_work()
 
     def fail(self, reason: str) -> None:
@@ -189,14 +189,14 @@ class Monitor:
             self.request = self.last_request = sampler.request(after=None)
         self.next_request = sampler.request(after=self.request)
 
-    def _record(self, evidence: Evidence) -> None:
+    def _record(self, evidence: Evidence, misses: FloatArray | None = None) -> None:
         listener, ledger = self.listener, self.rest.ledger
         if self.learner:
             self.learner.add(evidence.time, evidence.known)
         if self.examiner.settings.commanded:
             ledger.follow(evidence, *listener.steps_and_waits(evidence))
         listener.record(evidence, self.request.wanted)
-        self.rest.follow(self.request, self.next_request, evidence)
+        self.rest.follow(self.request, evidence, misses)
         self.take_stock(evidence.time + self.examiner.settings.period)
 
     def take_stock(self, time: float | None = None) -> None:

@@ -21,7 +21,6 @@ from gsp_monitor.model.tracker import Estimate, Tracker
 # Readings that have all leapt out of their range may be nonsense for this many frames, and are not
 # held against the model.
 SURGE_ON_TRIAL = 30
-UNREHEARSED_WIDTH = 1.2
 
 
 @dataclass(frozen=True)
@@ -107,6 +106,7 @@ class Estimator:
 
         # Nothing can check the estimate of a silent or suspect sensor.
         checkable = fit.modelled & ~(faults.suspect | evidence.silent | evidence.asleep)
+        checkable &= ~(evidence.holding & evidence.absent & np.isnan(evidence.held))
         checkable[heard] = False
         expected = math.sqrt(squares[checkable].mean()) if checkable.any() else None
         suspect = faults.suspect.copy()
@@ -137,7 +137,8 @@ class Estimator:
         """Only a report that came without a crossing can check a silence. Replaces their misses."""
         readings, widths = evidence.values[heard], evidence.widths[heard]
         inside = np.abs(readings - self._corrector.trail.values[heard]) < ROUNDING * widths
-        beats = scorable & inside & np.isfinite(widths)
+        beats = scorable & inside & np.isfinite(widths) & (self._corrector.trail.ages[heard] > 1)
+        self._fit.calibration.age()  # a device that often crosses its threshold never sends one
         if beats.any():
             blind = (readings - misses)[beats]
             misses[beats], variances[beats] = self._corrector.heartbeats(
@@ -148,7 +149,7 @@ class Estimator:
     def _stddev_in_bands(self, variances: FloatArray, widths: FloatArray) -> FloatArray:
         fit = self._fit
         if not fit.correction.band.size:
-            return np.sqrt(variances) * UNREHEARSED_WIDTH
+            return np.sqrt(variances)
         rehearsed = fit.correction.least_width * np.sqrt(variances)
         return np.minimum(np.maximum(fit.calibration.stddev(variances), rehearsed), widths)
 
