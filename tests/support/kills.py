@@ -1,15 +1,18 @@
 """Killing the daemon and the broker at random, while the daemon sets unreliable devices."""
 
+import logging
 import multiprocessing
 import random
 import time
 from dataclasses import dataclass, field
+from itertools import cycle
 
 import numpy as np
 
 from gsp_monitor.engine.outputs import Phase
 from gsp_monitor.model.calibration import Z_95
 from gsp_monitor.service.broker import reconnector
+from gsp_monitor.service.process.logs import log
 from tests.support.broker import TIMEOUT, Mosquitto, wait_for
 from tests.support.daemon import PERIOD, START, Rig
 from tests.support.fleet import BOTH, INTERVAL, REPLY, Fleet, commanding, record_in
@@ -19,12 +22,13 @@ COMMANDS = {
     "on_change": {**BOTH, "restore_payload": '{"interval": 1800, "threshold": 1}'},
     "slow": {**INTERVAL, "restore_payload": '{"interval": 300}'},
 }
-LEARNING, LONGEST_LIFE, LONGEST_OUTAGE, AFTERMATH = 100, 30, 5, 5  # frames
-LOSS = 0.02
+LEARNING, LONGEST_LIFE, LONGEST_OUTAGE, AFTERMATH = 80, 30, 5, 5  # frames
+BUDGETS, LOSS = ("25%", "35%", "20%"), 0.02
 
 
 def _serve(config, now, pipe):
     """The daemon in a process of its own, on the clock of the process that kills it."""
+    log.setLevel(logging.ERROR)
     reconnector.FIRST_DELAY = reconnector.MAX_DELAY = 0.02
     with Rig(config, None, now) as rig:
         while request := pipe.recv():
@@ -60,6 +64,10 @@ class Victim(Rig):
     def ask(self, method, *arguments):
         self._pipe.send((self.now, method, arguments))
 
+    @property
+    def has_answered(self):
+        return self._pipe.poll()
+
     def answer(self):
         assert self._pipe.poll(2 * TIMEOUT), "the daemon does not answer"
         return self._pipe.recv()
@@ -79,12 +87,12 @@ class Victim(Rig):
 class Tally:
     daemon_kills: int = 0
     broker_kills: int = 0
+    amid_commands: int = 0  # kills
     commands: int = 0
     frames: int = 0
-    reports: int = 0
     off_record: int = 0  # a device without its owner's settings, which the state does not list
     wider: int = 0  # a device that is set wider than the state allows for
-    left_set: int = 0  # off record and not restored, after the final stop
+    left_set: int = 0  # without its owner's settings after the final stop
     inside: list = field(default_factory=list)  # for each estimate: within its 95% interval
     inside_after_kill: list = field(default_factory=list)
 
@@ -94,20 +102,23 @@ def kill_at_random(directory, rest, kills, seed=0):
     n_frames = LEARNING + (kills + 2) * (LONGEST_LIFE + LONGEST_OUTAGE + AFTERMATH + 1)
     fleet = Fleet(own=STOCK[rest], frames=n_frames, seed=seed)
     fleet.replies, fleet.loss = True, LOSS
-    sections = {
-        "sampling": {"budget": "25%"},
-        "learning": {"min_snapshots": 80, "max_snapshots": 80},
-    }
+    commands = {**COMMANDS[rest], "reply": REPLY}
+    learning = {"min_snapshots": LEARNING, "max_snapshots": LEARNING}
+    budgets = cycle(BUDGETS)
+
+    def configure():
+        sampling = {"budget": next(budgets)}
+        return commanding(directory, broker, rest, commands, sampling=sampling, learning=learning)
+
     with Mosquitto(directory, verbose=False) as broker, fleet.online(broker) as peer:
-        config = commanding(directory, broker, rest, {**COMMANDS[rest], "reply": REPLY}, **sections)
-        with Victim(config, peer) as rig:
-            _play(rig, fleet, LEARNING, tally.inside)
+        with Victim(configure(), peer) as rig:
+            _play(rig, fleet, LEARNING + AFTERMATH, tally.inside)
             for kill in range(kills):
-                if rng.random() < 0.15:  # so that there are always commands to interrupt
-                    rig.ask("relearn")
-                    rig.answer()
-                    rig.settle()
                 _play(rig, fleet, rng.randrange(LONGEST_LIFE), tally.inside)
+                if kill % 2:  # so that there are commands to interrupt
+                    configure()
+                    rig.ask("reload")
+                    rig.answer()
                 _kill(rig, broker if kill % 3 == 2 else None, fleet, rng, tally)
                 _audit(directory, fleet, tally)
                 _play(rig, fleet, AFTERMATH, tally.inside, tally.inside_after_kill)
@@ -115,7 +126,7 @@ def kill_at_random(directory, rest, kills, seed=0):
             rig.stop()
         fleet.catch_up()
     tally.left_set = len(fleet.changed)
-    tally.commands, tally.frames, tally.reports = len(fleet.commands), fleet.frame, fleet.reports
+    tally.commands, tally.frames = len(fleet.commands), fleet.frame
     return tally
 
 
@@ -129,15 +140,17 @@ def _play(rig, fleet, frames, *scores):
 
 
 def _kill(rig, broker, fleet, rng, tally):
-    """In the midst of a frame, while it is being closed, saved and acted on."""
+    """As a frame ends, or just after the first of its commands has reached a device."""
     for message in fleet.next_messages(rig.now):
         fleet.peer.publish(*message)
     fleet.catch_up()
     rig.now += PERIOD
-    if relearn := rng.random() < 0.3:  # or of a burst of commands
-        rig.ask("relearn")
+    n_commands = len(fleet.commands)
     rig.ask("settle")
-    time.sleep(rng.uniform(0, 0.02))
+    while len(fleet.commands) == n_commands and not rig.has_answered:
+        time.sleep(0.0002)
+    tally.amid_commands += len(fleet.commands) > n_commands
+    time.sleep(rng.uniform(0, 0.002))
     if broker:
         broker.stop()
         tally.broker_kills += 1
@@ -155,8 +168,7 @@ def _kill(rig, broker, fleet, rng, tally):
     fleet.subscribed.clear()
     broker.start()
     wait_for(fleet.subscribed.is_set, "the devices to reconnect")
-    for _ in range(1 + relearn):
-        rig.answer()
+    rig.answer()
     connections = rig.view.link.connections
     wait_for(lambda: rig.settle().link.connections > connections, "the daemon to reconnect")
 
