@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from gsp_monitor.files.networks.reader import read_network
 from gsp_monitor.files.recordings.reader import read_recording, select_nodes_of
 
 INDOOR = (0.0, 50.0)
-RANGES = {
+RANGES: dict[str, tuple[float, float] | None] = {
     "molene-temperature": None,
     "intel-lab-temperature": INDOOR,
     "keti-temperature": INDOOR,
@@ -30,6 +31,9 @@ RANGES = {
     "manitoba-temperature": None,
     "swiss-meters": None,
 }
+MESSAGE_LOG = "smart-home-log"
+RANGES[MESSAGE_LOG] = None
+MOST_ROWS = 3000
 HISTORY_TENTHS = 3
 SCORED_PRESENCE = 0.3  # of the history
 
@@ -87,17 +91,22 @@ class Case:
         return replace(shorter, history_rows=rows)
 
 
-def scored_cells(truth: FloatArray, history_rows: int) -> BoolArray:
-    """The cells with a reading that come after the history, of the sensors known from it."""
+def scored_cells(truth: FloatArray, history_rows: int, start: int | None = None) -> BoolArray:
+    """The cells with a reading that come after learning, of the sensors known from the history."""
     cells = ~np.isnan(truth)
     cells[:, cells[:history_rows].mean(axis=0) < SCORED_PRESENCE] = False
-    cells[:history_rows] = False
+    cells[: history_rows if start is None else start] = False
     return cells
 
 
-def load(folder: Path, name: str) -> Case:
+def readings_of(folder: Path, name: str) -> Path:
+    return folder / name / ("messages.csv" if name == MESSAGE_LOG else "readings.csv")
+
+
+@cache
+def load(folder: Path, name: str, most_rows: int | None = MOST_ROWS) -> Case:
     nodes, edges = (folder / name / file for file in ("nodes.csv", "edges.csv"))
-    recording = read_recording(folder / name / "readings.csv")
+    recording = read_recording(readings_of(folder, name)).rows(slice(most_rows))
     network = read_network(
         nodes if nodes.exists() else None,
         edges if edges.exists() else None,

@@ -99,8 +99,10 @@ class FaultWatch:
         conduct.jumped[nodes] = np.where(repeated, conduct.jumped[nodes], leaps > 1)
         # A sensor that moves with the others again, at a new level, is judged from there.
         steady = (offsets.ages[nodes] > 1) & (offsets.wander[nodes] < (STEADY * reach) ** 2)
-        steady &= ~conduct.jumped[nodes] & (np.abs(readings - ordinary - shifts) < reach)
-        abrupt = leaps > self._envelope.limit / 2
+        leap = self._envelope.limit / 2
+        steady &= ~(repeated & conduct.jumped[nodes])
+        steady &= np.abs(readings - ordinary - shifts) < leap * reach
+        abrupt = leaps > leap
         wild = self._wild(nodes, readings - shifts * steady, ordinary, abrupt, repeated)
         return wild, self._stuck(nodes, readings, repeated)
 
