@@ -21,11 +21,12 @@ class GraphConfig(Section):
 
 class LearningConfig(Section):
     min_snapshots: int = Field(default=50, ge=2)
-    max_snapshots: int = Field(default=2000, ge=2)
+    max_snapshots: int = Field(default=300, ge=2)
     min_duration: Duration = 0.0
     bandwidth: PositiveInt | None = None
     history: ConfigPath | None = None
     relearn: bool = True
+    refit: bool = True
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:

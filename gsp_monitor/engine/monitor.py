@@ -16,6 +16,7 @@ from gsp_monitor.engine.frames.evidence import Evidence
 from gsp_monitor.engine.frames.listener import Listener
 from gsp_monitor.engine.inputs import Network, Settings
 from gsp_monitor.engine.journal import Journal
+from gsp_monitor.engine.learning.experience import Experience
 from gsp_monitor.engine.learning.fit import Fit
 from gsp_monitor.engine.learning.jobs import Findings, Job, Task
 from gsp_monitor.engine.learning.last_values import LastValues
@@ -46,6 +47,7 @@ class Monitor:
         self.sampler: Sampler | None = None
         self.history = History(np.zeros(0), np.zeros((0, n_nodes)))  # behind the sampler's model
         self.fitted_for: str | None = None  # the settings behind it, if not the present ones
+        self.experience = Experience(n_nodes)
         self.job: Job | None = None
         self.fit_problem: str | None = None
         self.request = self.next_request = self.last_request = Request.everyone(n_nodes)
@@ -90,6 +92,8 @@ class Monitor:
         self._record(evidence, self.sampler.misses if self.sampler and not self.learner else None)
         self._retry_in = max(self._retry_in - 1, 0)
         if sampler := self.sampler:
+            if sampler.refits and not self.learner and not evidence.outage:
+                self.experience.add(result.time, sampler.ordinary(result), result.measured)
             sampler.digest(result)
             members = sampler.fit.sampling_set
             self._silences.follow(self.listener, members if self.rest.substitutes else members[:0])
@@ -137,10 +141,22 @@ class Monitor:
             self.job = Job(Task.FIT, self.examiner, self._refit)
         elif self.learner:
             self.job = self.learner.next_job()
+        elif self.sampler and self.experience.is_due(len(self.history)):
+            history, read = self.history.then(self.experience.history()), self.experience.latest_reads()
+            self.job = Job(Task.REFIT, self.examiner, history, rival=(self.sampler.fit, read))
 
     def finish(self, findings: Findings) -> None:
         """Hand in what the job has found."""
-        self.job, self.fit_problem, self._failures, self._refit = None, None, 0, None
+        if self.job and self.job.rival:
+            self.experience.refitted_at = self.experience.frames
+        else:
+            self._refit = None
+        self.job, self.fit_problem, self._failures = None, None, 0
+        if findings.refitted and self.sampler and (latest := self.latest):
+            self.sampler.renew(findings.refitted)
+            self.sampler.estimator.start_from(latest.time, latest.values, latest.stddev)
+            self.revision += 1
+            notices.refitted(self.journal, *findings.refitted.errors)
         if learner := self.learner:
             notices.screened(self.journal, findings.ever_faulty & ~learner.reported)
             learner.take(findings)
@@ -176,6 +192,9 @@ class Monitor:
         if before and not self.learner:  # the same history, so what departs from it still does
             sampler.faults.conduct = before.faults.conduct
             sampler.estimator.tracker.offsets = before.estimator.tracker.offsets
+        if self.learner:
+            self.experience = Experience(self.examiner.n_nodes)
+        self.experience.refitted_at = 0  # this model has seen none of it
         self.sampler, self.learner, self.history = sampler, None, history
         self._newcomers = None if fit.modelled.all() else Newcomers(fit.modelled)
         self.revision += 1

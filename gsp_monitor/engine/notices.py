@@ -12,6 +12,8 @@ from gsp_monitor.model.history import History
 
 # Short dropouts are too common to name, unless they cost the sampling set a member.
 NAMED_AFTER = 10
+# Refits are routine, and only one that gains this much is news.
+NOTABLE_GAIN = 0.2
 
 
 class Silences:
@@ -40,6 +42,12 @@ def screened(journal: Journal, faulty: BoolArray) -> None:
 def drift(journal: Journal, excess: float) -> None:
     message = f"the audit error has stayed high, lately {excess:.3g} times the usual"
     journal.note(EventKind.DRIFT, message)
+
+
+def refitted(journal: Journal, error_before: float, error_after: float) -> None:
+    if (gain := 1 - error_after / error_before) >= NOTABLE_GAIN:
+        message = f"refitted the model to the frames since learning; audits miss by {gain:.0%} less"
+        journal.note(EventKind.NOTICE, message)
 
 
 def time_went_back(journal: Journal, seconds: float) -> None:

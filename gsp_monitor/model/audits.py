@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gsp_monitor.arrays import BoolArray, IntArray
+from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
 from gsp_monitor.model.choice import Preferences, most_informative
 from gsp_monitor.model.covariance import Covariance
 
@@ -22,6 +22,8 @@ class AuditRota:
         self._share_in_turn = share_in_turn
         self._waited = np.zeros(len(preferences.costs))
         self._turns_owed = 0.0
+        self.weights = np.ones(len(self._waited))  # of each sensor's modelled variance
+        self._frames, self._endured = np.zeros((2, len(self._waited)))  # since its last reading
 
     def hurry(self, nodes: IntArray) -> None:
         """Put these sensors at the front of the queue."""
@@ -46,8 +48,18 @@ class AuditRota:
         urgency = np.where(free, self._waited / self._preferences.costs, -1)
         audits = np.argsort(-urgency, kind="stable")[:in_turn]
         if count > in_turn:
-            among_free = replace(self._preferences, allowed=free & ~suspect)
-            read = np.r_[sampled, audits]
-            audits = np.r_[audits, most_informative(outlook(), read, count - in_turn, among_free)]
-        self._waited[audits] = self._waited[sampled] = 0
+            covariance, read = outlook(), np.concatenate([sampled, audits])
+            costs = self._preferences.costs / (self.weights * self._lasting(covariance.diagonal()))
+            among_free = replace(self._preferences, allowed=free & ~suspect, costs=costs)
+            informed = most_informative(covariance, read, count - in_turn, among_free, 48)
+            audits = np.concatenate([audits, informed])
+        for tally in (self._waited, self._frames, self._endured):
+            tally[audits] = tally[sampled] = 0
         return audits
+
+    def _lasting(self, variances: FloatArray) -> FloatArray:
+        """For how many frames a reading of each sensor would do good. This is Whittle's index."""
+        frames = np.maximum(self._frames + 1 - self._endured / variances, 1)
+        self._frames += 1
+        self._endured += variances
+        return frames ** 0.6

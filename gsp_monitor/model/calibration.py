@@ -75,6 +75,14 @@ class Calibration:
         level = math.exp(np.log(factors).mean())
         np.clip(factors / level, 0.02, 50, out=factors)
 
+    def carry_over(self, old: "Calibration", new: "Calibration") -> None:
+        """To another model, given both models' calibrations on the same frames."""
+        self.width *= new.width / old.width
+        self.sensor_factors = self.sensor_factors * new.sensor_factors / old.sensor_factors
+        change = (new.prior_ratio + 1e-300) / (old.prior_ratio + 1e-300)
+        self.prior_ratio *= change
+        self.modelled_squares /= change
+
     def age(self) -> None:
         """Let a frame pass, where audits may not come for long and old ones go stale."""
         keep = 1 - 1 / STALE_FRAMES if self.audits > FEWEST_AUDITS else 0.0

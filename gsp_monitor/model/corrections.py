@@ -16,7 +16,7 @@ RIDGE = 1e-3
 # Rows are weighed down beyond this many times the root mean square, so no single event decides.
 OUTLYING = 4.0
 LEAST_SPREAD = 0.003  # in squared thresholds
-BAND_FEATURES = 29
+TREND_FEATURES, BAND_FEATURES = 9, 29
 
 
 @dataclass(frozen=True)

@@ -71,6 +71,12 @@ def inverse_root(matrix: FloatArray) -> FloatArray:
     return root
 
 
+def _plus_diagonal(matrix: FloatArray, diagonal: FloatArray) -> FloatArray:
+    total = matrix.copy()
+    total.flat[:: len(total) + 1] += diagonal
+    return total
+
+
 class _Motion:
     """A full model's transition and process noise between sensors, kept for the usual step."""
 
@@ -95,30 +101,34 @@ class _Gain(NamedTuple):
     root: FloatArray
     learned: FloatArray
     miss_variances: FloatArray
+    ahead: dict[int, FloatArray]  # the covariance so many frames later, once it has been asked for
 
 
 @dataclass(frozen=True)
 class FullBelief:
-    """Its covariance is matrix - learned.T @ learned, multiplied out only after publishing."""
+    """Its covariance is matrix - learned.T @ learned, multiplied out only after publishing.
+
+    No covariance depends on the readings, so what planning has worked out for a frame is kept.
+    """
 
     motion: _Motion
     mean: FloatArray
     matrix: FloatArray
     learned: FloatArray
+    _ahead: dict[int, FloatArray] = field(default_factory=dict)
     _expected: dict[bytes, _Gain] = field(default_factory=dict, init=False)
 
     def variances(self, nodes: IntArray | slice = EVERYONE) -> FloatArray:
-        return (self.matrix.diagonal() + self.motion.model.noise - row_squares(self.learned.T))[
-            nodes
-        ]
+        prior = self.matrix.diagonal()[nodes] + self.motion.model.noise[nodes]
+        return prior - row_squares(self.learned.T[nodes]) if self.learned.size else prior
 
     def covariance(self) -> Covariance:
-        return Full(self._multiplied_out() + np.diag(self.motion.model.noise))
+        return Full(_plus_diagonal(self._multiplied_out(), self.motion.model.noise))
 
     def given(self, nodes: IntArray, readings: FloatArray, noise: FloatArray) -> Update:
-        matrix, root, learned, variances = self._gain(nodes, noise)
+        matrix, root, learned, variances, ahead = self._gain(nodes, noise)
         surprise = root @ (readings - self.mean[nodes])
-        belief = FullBelief(self.motion, self.mean + surprise @ learned, matrix, learned)
+        belief = FullBelief(self.motion, self.mean + surprise @ learned, matrix, learned, ahead)
         return Update(belief, surprise @ root * variances, variances)
 
     def expect(self, nodes: IntArray, noise: FloatArray) -> None:
@@ -129,17 +139,20 @@ class FullBelief:
             return ready
         matrix = self._multiplied_out()
         rows = matrix[nodes]
-        root = inverse_root(rows[:, nodes] + np.diag(noise))
-        return _Gain(matrix, root, root @ rows, 1 / row_squares(root.T))
+        root = inverse_root(_plus_diagonal(rows[:, nodes], noise))
+        return _Gain(matrix, root, root @ rows, 1 / row_squares(root.T), {})
 
     def loosened(self, variances: FloatArray) -> "FullBelief":
-        return replace(self, matrix=self.matrix + np.diag(variances))
+        return FullBelief(
+            self.motion, self.mean, _plus_diagonal(self.matrix, variances), self.learned
+        )
 
     def advanced(self, steps: int) -> "FullBelief":
         transition, added = self.motion.over(steps)
-        matrix = transition @ self._multiplied_out() @ transition.T + added
-        mean = transition @ self.mean
-        return FullBelief(self.motion, mean, (matrix + matrix.T) / 2, self.learned[:0])
+        if steps not in self._ahead:
+            matrix = transition @ self._multiplied_out() @ transition.T + added
+            self._ahead[steps] = (matrix + matrix.T) / 2
+        return FullBelief(self.motion, transition @ self.mean, self._ahead[steps], self.learned[:0])
 
     def _multiplied_out(self) -> FloatArray:
         return self.matrix - self.learned.T @ self.learned if self.learned.size else self.matrix

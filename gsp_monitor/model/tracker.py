@@ -182,6 +182,7 @@ class Tracker:
     def outlook(self, time: float, planned: IntArray) -> Covariance:
         """The uncertainty in the frame after this one, if the planned readings come in."""
         prior = self._belief
+        self.expect(planned)
         belief = prior.given(planned, prior.mean[planned], self.model.noise[planned]).belief
         return self._in_sensor_units(self._moved(belief, 1), self.model.mean_at(time))
 

@@ -24,6 +24,8 @@ BAND_WINS_AT_ONCE, BAND_WINS = 0.6, 0.9
 BAND = Recipe("band", persistence=0.0, adaptive=False)
 # A sampling set gives every frame a common reference, so it is given up only for this much.
 NO_SET_WINS = 0.95
+# Once a set costs this much, no larger one is tried.
+HOPELESS = 1.03
 # A target is planned for with this much room, as errors vary.
 TARGET_ROOM = 0.9
 
@@ -48,8 +50,10 @@ UNRELATED = {"ridge": 3.0, "persistence": 0.9}
 class Tuner:
     """`fixed` names the settings that may not be chosen, as for an ablation."""
 
-    def __init__(self, lesson: Lesson, fixed: Mapping[str, Any]) -> None:
-        self.validator = Validator(lesson)
+    def __init__(
+        self, lesson: Lesson, fixed: Mapping[str, Any], validator: Validator | None = None
+    ) -> None:
+        self.validator = validator or Validator(lesson)
         self._lesson = lesson
         self._fixed = fixed
         self._exact = lesson.spectrum.noiseless and fixed.get("structure", "band") == "band"
@@ -63,7 +67,8 @@ class Tuner:
             return self._with(BAND)
         return self._better(self.plain_recipe(), [self._with(BAND)], plan, BAND_WINS_AT_ONCE)
 
-    def recipe(self, start: Recipe, plan: Plan | Pace) -> Recipe:
+    def recipe(self, start: Recipe, plan: Plan | Pace, *, nearby: bool = False) -> Recipe:
+        """`nearby` leaves out the far jumps, for a start that has been tuned before."""
         if self._exact or start.least_squares:
             return start
         best = start
@@ -71,10 +76,12 @@ class Tuner:
             best = self._better(best, [self._with(best, root=True)], plan)
         if self._shows_days():
             best = self._better(best, [self._with(best, daily=True)], plan)
-        if best.structure == "full" and (isinstance(plan, Pace) or plan.audits):
+        if best.structure == "full" and (isinstance(plan, Pace) or plan.audits) and not nearby:
             best = self._better(best, [self._with(best, **UNRELATED)], plan)
         for name, rungs in (*LADDERS[best.structure].items(), ("persistence", PERSISTENCE)):
             best = self._climb(best, name, rungs, plan)
+        if nearby:
+            return best
         best = self._better(best, [self._with(best, adaptive=False)], plan, ADAPTING_HARMS)
         return self._better(best, [self._with(BAND)], plan, BAND_WINS)
 
@@ -82,16 +89,19 @@ class Tuner:
         """The best way to spend a budget. A tie goes to the larger set, which changes less."""
         if recipe.structure != "band" and len(self._lesson.history) < BRIEF_HISTORY:
             largest_set = min(largest_set, budget // 2)  # audits make up for a poor model
-        sizes = {largest_set, budget * 3 // 4, budget // 2, budget // 4, 1}
-        if recipe.structure == "band":
-            sizes.add(len(self._lesson.spectrum.support))
-        plans = {self.plan_with(min(size, largest_set), budget) for size in sizes}
+        bandwidth = len(self._lesson.spectrum.support)
         if recipe.least_squares or self._exact:
-            return self.plan_with(min(len(self._lesson.spectrum.support), largest_set), budget)
-        plans |= {replace(min(plans, key=lambda plan: plan.sensors), share_in_turn=0.6)}
-        errors = {plan: self.validator.rmse(recipe, plan) for plan in plans}
-        good = [plan for plan in plans if CLEAR_GAIN * errors[plan] <= min(errors.values())]
-        best = max(good, key=lambda plan: (plan.sensors, plan.share_in_turn))
+            return self.plan_with(min(bandwidth, largest_set), budget)
+        sizes = {largest_set, budget * 3 // 4, budget // 2, budget // 4, 1}
+        sizes |= {bandwidth} if recipe.structure == "band" else set()
+        ladder = [self.plan_with(min(size, largest_set), budget) for size in sorted(sizes)]
+        errors: dict[Plan, float] = {}
+        for plan in ladder:
+            errors[plan] = self.validator.rmse(recipe, plan)
+            if recipe.structure != "band" and errors[plan] > HOPELESS * min(errors.values()):
+                break
+        good = [plan for plan in errors if CLEAR_GAIN * errors[plan] <= min(errors.values())]
+        best = good[-1]
         if best.sensors == 1 and not self._lesson.preferences.pinned.size:
             only_audits = Plan(0, budget, best.share_in_turn)
             if self.validator.rmse(recipe, only_audits) < NO_SET_WINS * errors[best]:

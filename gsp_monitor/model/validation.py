@@ -1,9 +1,9 @@
 """Rehearsing a recipe and a plan on parts of the history that the model was not fitted to."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -82,7 +82,10 @@ class Validator:
         self.lesson = lesson
         self.fitter = Fitter(lesson.spectrum)
         self._mean = lesson.filled.mean(axis=0)
+        self.effort = EFFORT  # with which recipes and plans are compared
         self._errors: dict[object, float] = {}
+        # Choosing audits costs more than filtering, so recipes share the first one's choices.
+        self._schedules: dict[tuple[Plan, int, int], list[tuple[IntArray, IntArray]]] = {}
 
     def rmse(self, recipe: Recipe, plan: Plan | Pace) -> float:
         """With a pace it is over all cells, since paces differ in how many they leave unread."""
@@ -91,7 +94,7 @@ class Validator:
         else:
             key = recipe, plan.intervals.tobytes(), plan.thresholds.tobytes()
         if key not in self._errors:
-            result = self.rehearse(recipe, plan, effort=1.0 if isinstance(plan, Plan) else EFFORT)
+            result = self.rehearse(recipe, plan, self.effort)
             paced = math.sqrt(result.squares.mean())
             self._errors[key] = result.rmse if isinstance(plan, Plan) else paced
         return self._errors[key]
@@ -107,11 +110,11 @@ class Validator:
         parts = []
         for number, fold in enumerate(folds):
             model = self.fitter.fit(complete.rows(np.delete(np.arange(n_frames), fold)), recipe)
-            chosen = self._quick_set(model, plan.sensors) if isinstance(plan, Plan) else fold[:0]
+            chosen = cache(partial(self._quick_set, model))
             for rows in _stretches(fold, affordable // len(folds)):
                 tracker, trail = Tracker(model), Trail(n_nodes)
                 if isinstance(plan, Plan):
-                    readers = self._in_turn(tracker, trail, chosen, plan, rows)
+                    readers = self._in_turn(tracker, trail, chosen, plan, rows, effort < 1)
                 else:
                     assert sent is not None
                     readers = self._at_their_pace(tracker, trail, sent, plan, rows)
@@ -128,7 +131,13 @@ class Validator:
         return np.concatenate([pinned, further])
 
     def _in_turn(
-        self, tracker: Tracker, trail: Trail, chosen: IntArray, plan: Plan, rows: IntArray
+        self,
+        tracker: Tracker,
+        trail: Trail,
+        set_of: Callable[[int], IntArray],
+        plan: Plan,
+        rows: IntArray,
+        shared: bool,
     ) -> Iterator[tuple[IntArray, IntArray]]:
         """Each frame's set and audits, chosen a frame ahead as the daemon must."""
         times, filled = self.lesson.history.times, self.lesson.filled
@@ -141,13 +150,22 @@ class Validator:
             tracker.advance(int(rows[0] - earlier))
             trail.add(np.arange(n_nodes), filled[earlier])
             trail.ages += rows[0] - earlier - 1
+        key = plan, int(rows[0]), len(rows)
+        if shared and key in self._schedules:
+            yield from self._schedules[key]
+            return
+        chosen, schedule = set_of(plan.sensors), []
         rota = AuditRota(self.lesson.preferences, plan.share_in_turn)
         everyone = np.ones(n_nodes, dtype=bool)
         upcoming = rota.next(plan.audits, chosen, everyone, tracker.long_run, ~everyone)
         for time in times[rows]:
-            audits, outlook = upcoming, partial(tracker.outlook, time, np.r_[chosen, upcoming])
+            audits, planned = upcoming, np.concatenate([chosen, upcoming])
+            outlook = partial(tracker.outlook, time, planned)
             upcoming = rota.next(plan.audits, chosen, everyone, outlook, ~everyone)
+            schedule.append((chosen, audits))
             yield chosen, audits
+        if plan.audits >= plan.sensors:
+            self._schedules[key] = schedule
 
     def _at_their_pace(
         self, tracker: Tracker, trail: Trail, sent: BoolArray, pace: Pace, rows: IntArray

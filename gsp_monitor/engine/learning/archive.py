@@ -5,16 +5,16 @@ import numpy as np
 from gsp_monitor.arrays import FloatArray
 from gsp_monitor.model.history import History
 
-MOST_CELLS = 4_000_000
+MOST_CELLS, MOST_FRAMES = 4_000_000, 10_000
 RUN = 16
 
 
 class Archive:
     """When full it thins itself in runs, so it keeps both its time span and consecutive frames."""
 
-    def __init__(self, n_nodes: int) -> None:
+    def __init__(self, n_nodes: int, most_cells: int = MOST_CELLS) -> None:
         self._n_nodes = n_nodes
-        self.capacity = max(8 * RUN, MOST_CELLS // max(n_nodes, 400))
+        self.capacity = max(8 * RUN, min(most_cells // n_nodes, MOST_FRAMES))
         self.times: list[float] = []
         self._frames: list[FloatArray] = []
 

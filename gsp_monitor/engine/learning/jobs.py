@@ -1,11 +1,12 @@
 """The slow work of learning, as pure functions that may run in another process."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 from gsp_monitor.arrays import BoolArray
 from gsp_monitor.engine.learning.archive import Archive
 from gsp_monitor.engine.learning.fit import Fit, fit
+from gsp_monitor.engine.learning.refit import Refit, refit
 from gsp_monitor.engine.learning.study import Examiner, Study
 from gsp_monitor.model.history import History
 from gsp_monitor.model.learning_curve import older_frames_help, recent_gain
@@ -24,6 +25,7 @@ class Task(Enum):
     STUDY = auto()
     FIT_IF_SETTLED = auto()
     FIT = auto()
+    REFIT = auto()
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ class Findings:
     still_faulty: BoolArray
     unsettled: str | None  # what learning should still wait for
     fitted: tuple[Fit, History] | None = None  # with the history behind it
+    refitted: Refit | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +45,13 @@ class Job:
     history: History
     older: History | None = None  # behind the model that is being replaced; used if it helps
     before: Spectrum | None = None  # from the last study
+    rival: tuple[Fit, BoolArray] | None = None  # to be refitted, and who was read in the last frames
 
     def run(self) -> Findings:
         study, history, unsettled = self.examiner.study(self.history), self.history, None
+        findings = Findings(study.lesson.spectrum, study.ever_faulty, study.still_faulty, None)
+        if self.rival:
+            return replace(findings, refitted=refit(study, *self.rival, self.examiner.settings))
         if self.task is not Task.FIT:
             unsettled = self._unsettled(study)
         fitted = None

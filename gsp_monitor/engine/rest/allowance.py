@@ -13,6 +13,7 @@ TARGET_GAIN = 0.01
 STEEPEST_RISE = 5.0
 # The error is judged against the target over about this many frames.
 TARGET_FRAMES = 30
+USUAL_FRAMES = 20
 
 
 class Allowance:
@@ -23,7 +24,8 @@ class Allowance:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.audits = float(plan.audits)
-        self.balance = 0  # readings in hand, where there is a budget
+        self.balance = 0.0  # readings in hand, where there is a budget
+        self.present: float | None = None  # sensors that had a reading in the last frame
 
     def next_audits(self) -> int:
         return round(self.audits)
@@ -35,20 +37,26 @@ class Allowance:
 class Budget(Allowance):
     """Readings beyond the budget, as in a relearn, are paid back out of later audits."""
 
-    def __init__(self, plan: Plan, n_nodes: int) -> None:
+    def __init__(self, plan: Plan, n_nodes: int, share: float | None) -> None:
+        """A share is of the readings that there are, so it buys fewer while sensors are away."""
         super().__init__(plan)
         # An unanswered audit is paid for and may still come, but once per sensor at most.
-        self._most_credit = n_nodes
+        self._most_credit, self._share = n_nodes, share
+        self._usual = self._planned = float(plan.sensors + plan.audits)
         self._being_repaid = 0
 
     def next_audits(self) -> int:
-        debt = -self.balance - self._being_repaid
-        self._being_repaid = max(0, min(debt, self.plan.audits // 2))
+        debt = math.ceil(-self.balance - 1e-9) - self._being_repaid
+        fewest = math.ceil(max(self._usual - self.plan.sensors, 1) / 2 - 0.25)
+        self._being_repaid = max(0, min(debt, self.plan.audits - fewest))
         return self.plan.audits - self._being_repaid
 
     def account(self, n_heard: int, rmse: float | None) -> None:
-        unspent = self.plan.sensors + self.plan.audits - n_heard
-        self.balance = min(self.balance + unspent, self._most_credit)
+        allowed = self._planned
+        if self._share and self.present is not None:
+            allowed = self._share * self.present
+        self._usual += (min(allowed, self._planned) - self._usual) / USUAL_FRAMES
+        self.balance = min(self.balance + allowed - n_heard, self._most_credit)
 
 
 class Target(Allowance):
@@ -92,4 +100,6 @@ def allowance_for(
 ) -> Allowance:
     if sampling.target_error:
         return Target(plan, sampling.target_error, most_readings, journal)
-    return Budget(plan, n_nodes) if sampling.budget else Allowance(plan)
+    if budget := sampling.budget:
+        return Budget(plan, n_nodes, budget.number / 100 if budget.percent else None)
+    return Allowance(plan)

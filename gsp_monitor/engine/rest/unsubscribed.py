@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gsp_monitor.arrays import FloatArray, IntArray
+from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
 from gsp_monitor.config.method import SamplingConfig
 from gsp_monitor.engine.frames.evidence import Evidence
 from gsp_monitor.engine.inputs import Settings
@@ -17,7 +17,7 @@ from gsp_monitor.model.lesson import Lesson
 from gsp_monitor.model.model import Recipe
 from gsp_monitor.model.pacing import Pacing
 from gsp_monitor.model.tuning import Tuner
-from gsp_monitor.model.validation import Plan
+from gsp_monitor.model.validation import EFFORT, Plan
 
 DEFAULT_AUDIT_SHARE = 0.02
 # A suspect that has been replaced is heard this often, in case it has recovered.
@@ -25,6 +25,7 @@ PROBE_EVERY = 5
 # With no audits, a set that is wholly silent looks like an outage. After this many frames and
 # seconds, one resting sensor is heard to tell which it is.
 SCOUT_AFTER_FRAMES, SCOUT_AFTER_SECONDS = 10, 60.0
+RECENT_AUDITS = 50
 
 
 class Unsubscribed:
@@ -39,13 +40,17 @@ class Unsubscribed:
         self._period, self._sampling = settings.period, settings.sampling
         self._empty_frames = 0
         self._requests = 0
+        self._allowance: Allowance | None = None
+        self._answering = 1.0  # this share of the audits lately
         self._unspent = 0  # readings that were asked for and, for lack of change, never sent
 
     def scheme(self, tuner: Tuner) -> Scheme:
         return Scheme(*set_and_audits(tuner, self._sampling))
 
     def adopt(self, plan: Plan, pacing: Pacing, n_allowed: int, journal: Journal) -> Allowance:
-        return allowance_for(self._sampling, plan, len(self._pace.intervals), n_allowed, journal)
+        n_nodes = len(self._pace.intervals)
+        self._allowance = allowance_for(self._sampling, plan, n_nodes, n_allowed, journal)
+        return self._allowance
 
     def request(self, needs: Needs) -> Request:
         self._requests += 1
@@ -71,6 +76,16 @@ class Unsubscribed:
         )
         self._empty_frames = self._empty_frames + 1 if set_is_silent else 0
         self._unspent = max(self._unspent - int(heard.sum()), 0)
+        if self._allowance:
+            self._allowance.present = self._present(served, ~np.isnan(evidence.known))
+
+    def _present(self, served: Request, there: BoolArray) -> float:
+        """How many sensors had a reading. The audits speak for those that were not listened to."""
+        if (audits := there[served.audited]).size:
+            self._answering += min(len(audits) / RECENT_AUDITS, 1) * (
+                audits.mean() - self._answering
+            )
+        return float(there.sum() + self._answering * (~served.wanted).sum())
 
     def _probes(self, needs: Needs) -> IntArray:
         """One of the suspects that would otherwise never be heard again, now and then."""
@@ -92,13 +107,15 @@ def set_and_audits(tuner: Tuner, sampling: SamplingConfig) -> tuple[Recipe, Plan
         plan = tuner.plan_with(budget // 4, budget)
     else:
         plan = _asked_for(lesson, sampling, n_allowed)
+        tuner.validator.effort = EFFORT if sampling.target_error else 1.0
     recipe = tuner.first_guess(plan)
     if sampling.target_error:
         budget = tuner.smallest_budget(recipe, sampling.target_error, n_allowed)
         plan = tuner.plan_with(0, budget)
     recipe = tuner.recipe(recipe, plan)
     if sampling.budget:
-        plan = tuner.split(recipe, budget, largest_set=max(budget - 1, 1))
+        present = lesson.presence.mean() ** sampling.budget.percent
+        plan = tuner.split(recipe, budget, largest_set=max(int(budget * present) - 1, 1))
     elif sampling.target_error:
         # Only the audits are adjusted later, so the set is kept small where it can be.
         budget = tuner.smallest_budget(recipe, sampling.target_error, n_allowed)

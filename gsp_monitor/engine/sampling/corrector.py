@@ -6,6 +6,7 @@ from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
 from gsp_monitor.engine.frames.evidence import Evidence
 from gsp_monitor.engine.learning.fit import Fit
 from gsp_monitor.model.bands import within_band
+from gsp_monitor.model.blend import Blend
 from gsp_monitor.model.corrections import Trail
 from gsp_monitor.model.tracker import Tracker
 
@@ -18,14 +19,23 @@ PRIOR_HEARTBEATS, RECENT_HEARTBEATS = 50, 500
 
 class Corrector:
     def __init__(self, fit: Fit, tracker: Tracker) -> None:
-        self._fit, self._tracker = fit, tracker
+        self._fit, self.tracker = fit, tracker
         self.trail = Trail(len(fit.modelled))
+        self.blend = Blend(fit.correction.trend, len(fit.modelled))
+        recipe = fit.model.recipe
+        self.blends = recipe.temporal and not recipe.least_squares and not fit.correction.band.size
         self._agreement = np.zeros(2)  # sums of shift times truth, and of shift squared
 
     def trends(self, blind: FloatArray) -> FloatArray:
         """What to add to estimates that were each made without the sensor's own reading."""
-        weights = self._fit.correction.trend
-        return self.trail.trend_features(blind) @ weights if weights.size else np.zeros(len(blind))
+        self._features = self.trail.trend_features(blind)
+        trends = self._features @ self.blend.weights
+        return trends + self.blend.holding * (self._features[:, 0] - trends)
+
+    def learn(self, nodes: IntArray, misses: FloatArray) -> None:
+        """From the readings that have come since `trends`, with the misses of the filter alone."""
+        rested = (self.trail.ages[nodes] > 1) & ~np.isnan(self.trail.values[nodes])
+        self.blend.add(nodes[rested], self._features[nodes[rested]], misses[rested])
 
     def within_bands(
         self, evidence: Evidence, nodes: IntArray, suspect: BoolArray
@@ -35,7 +45,7 @@ class Corrector:
         values, variances = held.copy(), widths**2 / 3
         sound = self._fit.modelled[nodes] & ~suspect[nodes]
         nodes, held, widths = nodes[sound], held[sound], widths[sound]
-        filtered = self._tracker.confine(evidence.time, nodes, held, widths)
+        filtered = self.tracker.confine(evidence.time, nodes, held, widths)
         estimates, doubts = (each[nodes] for each in filtered)
         if self._fit.correction.band.size:
             shifts, spread = self._shifts(nodes, held, estimates, doubts, widths)

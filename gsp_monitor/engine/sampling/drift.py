@@ -26,8 +26,7 @@ UNREPRESENTATIVE, FEWEST_TRIAL_BLOCKS = 2.0, 10
 class DriftWatch:
     def __init__(self, usual_error: float, usual_spread: float, trial_frames: int) -> None:
         """`trial_frames` is the length of a history that is short enough to doubt, else 0."""
-        self._usual_error = max(usual_error, 1e-4 * usual_spread, 1e-12)
-        self._usual_spread = max(usual_spread, 1e-12)
+        self.expect(usual_error, usual_spread)
         self.relearns = 0
         self.excess = 1.0  # the last block's error, as a multiple of the usual
         self._block: list[tuple[IntArray, FloatArray, FloatArray]] = []
@@ -35,6 +34,10 @@ class DriftWatch:
         self._calm_blocks = 0
         blocks = trial_frames and max(trial_frames // BLOCK_FRAMES, FEWEST_TRIAL_BLOCKS)
         self._trial = deque([0.0] * blocks, maxlen=blocks)  # the latest blocks' excesses
+
+    def expect(self, usual_error: float, usual_spread: float) -> None:
+        self._usual_error = max(usual_error, 1e-4 * usual_spread, 1e-12)
+        self._usual_spread = max(usual_spread, 1e-12)
 
     @property
     def drifted(self) -> bool:

@@ -47,6 +47,12 @@ class Estimator:
         self._corrector = Corrector(fit, self.tracker)
         self._reports: tuple[IntArray, FloatArray, FloatArray] | None = None  # yet to be trailed
 
+    def renew(self, fit: Fit) -> None:
+        """Take another model of the same sensors, and keep what is known of their conduct."""
+        offsets, self.tracker = self.tracker.offsets, Tracker(fit.model)
+        self._fit, self.tracker.offsets, self.faults.envelope = fit, offsets, fit.envelope
+        self._corrector.tracker = self.tracker
+
     def start_from(self, time: float, values: FloatArray, stddev: FloatArray) -> None:
         """Carry on from the last published frame."""
         envelope = self._fit.envelope
@@ -55,7 +61,8 @@ class Estimator:
         usable &= np.abs(envelope.excursions(ordinary)) <= envelope.limit
         self.tracker.start_from(time, np.where(usable, values, np.nan), stddev**2)
         self.tracker.advance()
-        self._corrector.trail.add(nodes := np.flatnonzero(usable), values[nodes])
+        if self.time is None:
+            self._corrector.trail.add(nodes := np.flatnonzero(usable), values[nodes])
         self.time, self._values = time, np.where(usable, values, self._values)
 
     def estimate(self, evidence: Evidence) -> Outcome:
@@ -76,7 +83,7 @@ class Estimator:
         self._reports = heard[known], readings[known], estimate.misses
         misses, variances = np.full((2, len(heard)), np.nan)
         misses[known], variances[known] = estimate.misses, estimate.miss_variances
-        if fit.correction.trend.size:
+        if self._corrector.blends:
             blind = estimate.values.copy()
             blind[heard[known]] = readings[known] - estimate.misses
             trends = self._corrector.trends(blind)
@@ -84,6 +91,7 @@ class Estimator:
             estimate.values[used] = evidence.values[used]
         on_trial = self._follow_trial()
         scorable = known & ~faulty & (not on_trial and not self._plateaus.is_common)
+        self._telling = (scorable & ~evidence.holding[heard])[known]
         if fit.correction.band.size:
             scorable &= self._score_heartbeats(evidence, heard, scorable, misses, variances)
 
@@ -118,6 +126,9 @@ class Estimator:
         """The part of a frame's work that can wait until it has been published."""
         tracker, trail = self.tracker, self._corrector.trail
         if self._reports:
+            nodes, _, misses = self._reports
+            if self._corrector.blends:
+                self._corrector.learn(nodes[self._telling], misses[self._telling])
             trail.add(*self._reports)
             # A jump is no trend.
             surging = tracker.surges.calm is not None and tracker.surges.age <= SAME_SURGE

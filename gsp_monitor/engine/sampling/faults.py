@@ -23,6 +23,8 @@ TESTIMONY = 10
 LONGEST_PROBATION = 96
 # An offset is steady if it changes by less than this share of the reach per frame.
 STEADY = 0.2
+# A wild sensor that keeps moving may be in an event, and is heard out for so many readings.
+HEARD_OUT = 24
 
 
 @dataclass
@@ -50,7 +52,7 @@ class FaultWatch:
 
     def __init__(self, envelope: Envelope, adjacency: csr_array, journal: Journal) -> None:
         n_nodes = len(envelope.centre)
-        self._envelope = envelope
+        self.envelope = envelope
         self._links = csr_array(adjacency + adjacency.T)
         self._journal = journal
         self.conduct = Conduct.blameless(n_nodes)
@@ -59,6 +61,7 @@ class FaultWatch:
         self.all_outside = False
         self._excursions = np.zeros(n_nodes)
         self._confirmed = np.zeros(n_nodes, dtype=bool)
+        self._faulty_in_a_row = np.zeros(n_nodes)
         self._frame = 0
         self._heard_in = np.full(n_nodes, -np.inf)
         self._left_range_in = np.full(n_nodes, -np.inf)
@@ -73,9 +76,14 @@ class FaultWatch:
         conduct = self.conduct
         return conduct.suspect & (conduct.runs >= np.where(conduct.jumped, 2, SHORTEST_STUCK))
 
+    @property
+    def is_given_up(self) -> BoolArray:
+        """The suspects that are no longer worth hearing in every frame."""
+        return self.is_constant | (self.suspect & (self._faulty_in_a_row > HEARD_OUT))
+
     def distrust(self, suspect: BoolArray, latest: FloatArray) -> None:
         """Take over suspects found in a history. They count as stuck until a reading differs."""
-        conduct, limits = self.conduct, self._envelope.stuck_after
+        conduct, limits = self.conduct, self.envelope.stuck_after
         if 2 * suspect.sum() > len(suspect):
             return  # whatever befell them all, it was no sensor's fault
         conduct.suspect |= suspect
@@ -90,7 +98,7 @@ class FaultWatch:
         self.all_jumped = self.all_outside = False
         if not nodes.size:
             return np.zeros(0, dtype=bool), np.zeros(0, dtype=bool)
-        conduct, reach = self.conduct, self._envelope.reach[nodes]
+        conduct, reach = self.conduct, self.envelope.reach[nodes]
         shifts = offsets.sizes[nodes]
         leaps = (
             np.minimum(np.abs(readings - ordinary), np.abs(readings - ordinary - shifts)) / reach
@@ -99,7 +107,7 @@ class FaultWatch:
         conduct.jumped[nodes] = np.where(repeated, conduct.jumped[nodes], leaps > 1)
         # A sensor that moves with the others again, at a new level, is judged from there.
         steady = (offsets.ages[nodes] > 1) & (offsets.wander[nodes] < (STEADY * reach) ** 2)
-        leap = self._envelope.limit / 2
+        leap = self.envelope.limit / 2
         steady &= ~(repeated & conduct.jumped[nodes])
         steady &= np.abs(readings - ordinary - shifts) < leap * reach
         abrupt = leaps > leap
@@ -112,6 +120,7 @@ class FaultWatch:
             for position in np.flatnonzero(faulty & ~conduct.suspect[nodes]):
                 self._accuse(nodes[position], bool(wild[position]))
             conduct.sound_in_a_row[nodes] = np.where(faulty, 0, conduct.sound_in_a_row[nodes] + 1)
+            self._faulty_in_a_row[nodes] = (self._faulty_in_a_row[nodes] + 1) * faulty
             proven = conduct.sound_in_a_row >= conduct.probation
             self._clear(np.flatnonzero(conduct.suspect & proven))
 
@@ -123,7 +132,7 @@ class FaultWatch:
         off, or a gauge is at the end of its scale.
         """
         conduct, latest = self.conduct, self.conduct.latest
-        plausible = (np.abs(self._envelope.excursions(latest)) <= self._envelope.limit) | (
+        plausible = (np.abs(self.envelope.excursions(latest)) <= self.envelope.limit) | (
             latest == 0
         )
         constant = self.is_constant
@@ -142,7 +151,7 @@ class FaultWatch:
         abrupt: BoolArray,
         repeated: BoolArray,
     ) -> BoolArray:
-        envelope = self._envelope
+        envelope = self.envelope
         excursions = envelope.excursions(readings, nodes)
         sizes = np.abs(excursions)
         outside = sizes > envelope.limit / 2
@@ -181,7 +190,7 @@ class FaultWatch:
 
     def _stuck(self, nodes: IntArray, readings: FloatArray, repeated: BoolArray) -> BoolArray:
         conduct = self.conduct
-        limits = self._envelope.stuck_after[nodes] * conduct.patience[nodes]
+        limits = self.envelope.stuck_after[nodes] * conduct.patience[nodes]
         # A run that ends by itself may have been a habit, so the next may be longer.
         conduct.patience[nodes[~repeated & (conduct.runs[nodes] >= limits)]] *= 2
         conduct.runs[nodes] = runs = conduct.runs[nodes] * repeated + 1

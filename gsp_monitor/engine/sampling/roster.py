@@ -17,7 +17,7 @@ class Roster:
     def __init__(self, fit: Fit, method: Method, long_run: Covariance, journal: Journal) -> None:
         self._fit = fit
         self._method = method
-        self._long_run = long_run
+        self.long_run = long_run
         self._journal = journal
         self.sampled = fit.sampling_set
         self.failed = fit.sampling_set[:0]
@@ -43,7 +43,7 @@ class Roster:
         preferences = replace(fit.preferences, allowed=allowed, pinned=kept)
         if self._method == "iterative":
             return iterative_set(fit.spectrum.band, fit.noise, size, preferences)
-        substitutes = most_informative(self._long_run, kept, size - len(kept), preferences)
+        substitutes = most_informative(self.long_run, kept, size - len(kept), preferences)
         return np.concatenate([kept, substitutes])
 
     def _report(

@@ -1,6 +1,7 @@
 """Sampling with one fitted model: estimate each frame, score the audits, ask for the next."""
 
 import math
+from dataclasses import replace
 from functools import lru_cache, partial
 
 import numpy as np
@@ -11,6 +12,7 @@ from gsp_monitor.engine.frames.listener import Listener
 from gsp_monitor.engine.journal import Journal
 from gsp_monitor.engine.learning.fit import Fit
 from gsp_monitor.engine.learning.last_values import LastValues
+from gsp_monitor.engine.learning.refit import Refit
 from gsp_monitor.engine.learning.study import Examiner
 from gsp_monitor.engine.outputs import ErrorReport, FrameResult, Phase
 from gsp_monitor.engine.rest.protocol import Needs, Request, Rest
@@ -18,8 +20,10 @@ from gsp_monitor.engine.sampling.drift import DriftWatch
 from gsp_monitor.engine.sampling.estimator import Estimator, Outcome
 from gsp_monitor.engine.sampling.roster import Roster
 from gsp_monitor.model.audits import AuditRota
-from gsp_monitor.model.history import BRIEF_HISTORY, LONG_HISTORY, History
+from gsp_monitor.model.history import LONG_HISTORY, History
 from gsp_monitor.spectral import Reconstructor
+
+WELL_HEARD = 15  # frames between two audits of a sensor
 
 
 class Sampler:
@@ -43,15 +47,37 @@ class Sampler:
         long_run = self.estimator.tracker.long_run()
         self.roster = Roster(fit, settings.sampling.method, long_run, journal)
         self._rota = AuditRota(fit.preferences, fit.plan.share_in_turn)
-        # A relearn is dear under a budget, so there it takes more doubt.
-        trusted = BRIEF_HISTORY if settings.sampling.budget else LONG_HISTORY
-        trial_frames = len(history) if len(history) < trusted else 0
+        exact = fit.model.recipe.least_squares or fit.spectrum.noiseless
+        self.refits = bool(settings.learning.refit and rest.relearns and fit.plan.audits) and not exact
+        # Refits make up for a short history only where they hear every sensor often.
+        well_heard = self.refits and WELL_HEARD * fit.plan.audits >= fit.modelled.sum()
+        trial_frames = len(history) if len(history) < LONG_HISTORY and not well_heard else 0
         self.drift = DriftWatch(fit.usual_audit_error, fit.usual_spread, trial_frames)
         self.allowance = rest.adopt(
             fit.plan, fit.pacing, int(fit.preferences.allowed.sum()), journal
         )
         self.misses: FloatArray | None = None  # of the last frame's readings; NaN if not telling
         self._bound_for = lru_cache(maxsize=1)(partial(_error_bound, fit))
+
+    def renew(self, refit: Refit) -> None:
+        """Go on with a better model. Follow it with the estimator's `start_from`."""
+        old, (_, error) = self.fit, refit.errors
+        old.calibration.carry_over(*refit.calibrations)
+        self.fit = replace(
+            old,
+            model=refit.model,
+            envelope=refit.envelope,
+            usual_audit_error=max(old.usual_audit_error, error),
+            usual_spread=max(old.usual_spread, refit.spread),
+        )
+        self.estimator.renew(self.fit)
+        self.drift.expect(self.fit.usual_audit_error, self.fit.usual_spread)
+        self.roster.long_run = self.estimator.tracker.long_run()
+
+    def ordinary(self, result: FrameResult) -> FloatArray:
+        """What a model may learn from a frame that has yet to be digested."""
+        values = result.values - self.estimator.tracker.offsets.forecast()[0]
+        return np.where(self.fit.modelled & ~result.suspect, values, np.nan)
 
     def estimate(self, evidence: Evidence, request: Request, phase: Phase) -> FrameResult:
         outcome = self.estimator.estimate(evidence)
@@ -85,22 +111,23 @@ class Sampler:
 
     def expect(self, request: Request) -> None:
         """Get ready for the coming frame, so that its signal can leave sooner."""
-        nodes = np.sort(np.r_[request.sampled, request.audited])
-        self.estimator.tracker.expect(nodes[self.fit.modelled[nodes]])
+        self.estimator.tracker.expect(self._planned(request))
 
     def request(self, after: Request | None) -> Request:
         """Whom to hear in the frame that follows the one of `after`, or in the very next."""
         listener, roster, tracker = self._listener, self.roster, self.estimator.tracker
         suspect = self.faults.suspect
-        planned = np.r_[after.sampled, after.audited] if after else roster.sampled[:0]
-        planned = planned[self.fit.modelled[planned]]
-        overdue = np.setdiff1d(tracker.offsets.overdue, planned, assume_unique=True)
-        self._rota.hurry(
-            np.r_[self.faults.to_ask, overdue[~self.faults.is_constant[overdue]]].astype(np.intp)
-        )
+        planned = self._planned(after) if after else roster.sampled[:0]
+        if (overdue := tracker.offsets.overdue).size:
+            overdue = np.setdiff1d(overdue, planned, assume_unique=True)
+            self._rota.hurry(overdue[~self.faults.is_constant[overdue]])
+        self._rota.hurry(np.array(self.faults.to_ask, dtype=np.intp))
+        self._rota.weights = self.fit.calibration.sensor_factors ** 0.3
         self.faults.to_ask.clear()
         if self._rest.substitutes:
-            roster.substitute(listener.silent | suspect | self._excluded, suspect)
+            replaced = self.faults.is_given_up
+            replaced[roster.failed] |= suspect[roster.failed]
+            roster.substitute(listener.silent | replaced | self._excluded, suspect)
         watched = ~self.fit.modelled
         watched[roster.failed] = True
         return self._rest.request(
@@ -116,6 +143,10 @@ class Sampler:
                 partial(tracker.outlook, self.estimator.time or 0.0, planned),
             )
         )
+
+    def _planned(self, request: Request) -> IntArray:
+        nodes = np.sort(np.concatenate([request.sampled, request.audited]))
+        return nodes[self.fit.modelled[nodes]]
 
     def _score(
         self, outcome: Outcome, evidence: Evidence, measured: BoolArray, request: Request

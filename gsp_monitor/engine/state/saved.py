@@ -30,7 +30,7 @@ class _Latest:
 @dataclass(frozen=True)
 class _Running:
     audits: float
-    balance: int
+    balance: float
     relearns: int
     suspect: BoolArray
 
