@@ -44,6 +44,7 @@ class Publisher:
         self.latency_sum = 0.0
         self._outbox, self._record, self._clock = outbox, record, clock
         self._nodes: tuple[str, ...] = ()
+        self._ignoring: set[str] = set()
 
     def configure(self, setup: Setup) -> None:
         config, nodes = setup.config, setup.network.nodes
@@ -67,7 +68,12 @@ class Publisher:
         for topic, payload in messages.items():
             self._outbox.latest(Outgoing(topic, payload, retain=True))
 
-    def frame(self, frame: FrameResult, due: float) -> None:
+    def send_frames(self, frames: Iterable[FrameResult], due: float) -> None:
+        for frame in frames:
+            self._frame(frame, due)
+        self._outbox.flush()
+
+    def _frame(self, frame: FrameResult, due: float) -> None:
         """The signal goes on the wire here and now. The rest follows with the next flush."""
         outbox, qos = self._outbox, self._qos
         outbox.stream(Outgoing(self._topics.signal, self._encoder.signal(frame), qos))
@@ -92,6 +98,13 @@ class Publisher:
             level = logging.WARNING if event.kind in _WARNINGS else logging.INFO
             log.log(level, "%s", event.message, extra={"key": (event.kind, event.nodes[:1])})
             self._outbox.stream(Outgoing(self._topics.events, to_json(event_document(event))))
+
+    def report_ignoring(self, view: LiveView) -> None:
+        ignoring = set(view.savings.ignoring)
+        if new := tuple(sorted(ignoring - self._ignoring)):
+            text = f"not keeping to the interval or threshold that they were told: {', '.join(new)}"
+            self.report([Event(view.time, EventKind.NOTICE, text, new)])
+        self._ignoring = ignoring
 
     def status(self, view: LiveView) -> None:
         """News is sent at once. Counters that merely tick wait, as the link may be metered."""

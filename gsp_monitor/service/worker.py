@@ -1,11 +1,8 @@
-"""The engine joined to the broker and the disk: what happens to messages, frames and time."""
+"""The engine joined to the broker, the devices and the disk."""
 
-import math
-import os
 import time
 
 from gsp_monitor.config.service import MqttConfig
-from gsp_monitor.engine.outputs import Event, EventKind
 from gsp_monitor.outputs.topics import Topics
 from gsp_monitor.outputs.view import LiveView, Traffic
 from gsp_monitor.service.broker.inbox import Clock, Inbox
@@ -15,6 +12,7 @@ from gsp_monitor.service.broker.reconnector import Alarm, client_id_for
 from gsp_monitor.service.commands.commander import Commander
 from gsp_monitor.service.commands.restore import log_outcome, see_through
 from gsp_monitor.service.dispatcher import Dispatcher
+from gsp_monitor.service.driver import Driver
 from gsp_monitor.service.process.fitter import Fitter
 from gsp_monitor.service.process.logs import log
 from gsp_monitor.service.process.memory import release_free_memory
@@ -24,9 +22,6 @@ from gsp_monitor.service.state.saver import StateSaver, build_engine
 from gsp_monitor.setup.loading import Setup
 
 RESTORE_WITHIN = 20.0  # seconds; well inside the time that systemd and Kubernetes allow a stop
-# Frames wait this share of a period for a new job. In real time the next is not due by then, and a
-# recording that is played at speed gets the model for the very frame that a replay does.
-WAIT_FOR_JOB = 0.5
 
 
 class Worker:
@@ -45,8 +40,10 @@ class Worker:
         self._commander = Commander(saver.record, self._outbox, clock)
         self._publisher = Publisher(self._outbox, saver.record, clock)
         self._dispatcher = Dispatcher(self.inbox, self._commander, clock)
+        self._driver = Driver(
+            self.inbox, self._dispatcher, self._publisher, self._fitter, clock, self._follow_engine
+        )
         self._revision: int | None = None
-        self._ignoring: set[str] = set()
         self._configure_parts()
         if saver.record_lost:
             self._commander.assume_all_slowed()
@@ -57,24 +54,16 @@ class Worker:
 
     def exchange(self, timeout: float) -> None:
         """Wait until there is something to do, for `timeout` at most."""
-        if pause := self._pause:
-            timeout = min(timeout, pause)
-        elif self.inbox.waiting:
-            timeout = 0
-        elif (deadline := self._engine.next_deadline) is not None:
-            timeout = min(timeout, deadline - self._clock())
+        timeout = min(timeout, self._driver.idle_for)
         if self.broker.connected:
             timeout = min(timeout, self._commander.next_send - time.monotonic())
-        if self.broker.exchange(timeout, read=not (pause and self.inbox.half_full)):
+        if self.broker.exchange(timeout, read=not (self.inbox.half_full and self._driver.pause)):
             self._connection_changed()
 
     def work(self) -> None:
-        self._follow_fitter()
-        if self.inbox.waiting and not self._pause:
-            self._dispatcher.feed(self._engine, self._close_frames, self.relearn)
-        deadline = self._engine.next_deadline
-        if self._engine.ready or (deadline is not None and self._clock() >= deadline):
-            self._advance()
+        if self._driver.hand_in_findings():
+            self.has_news = True
+        self._driver.work()
         self.broker.subscribe(self._dispatcher.filters)
         if self.broker.connected:
             self._commander.send()
@@ -82,13 +71,13 @@ class Worker:
 
     def tick(self, reload_problem: str | None) -> LiveView:
         """The work that does not wait for a message or a frame. Returns a new snapshot."""
-        self._advance()  # the wall clock may have jumped, making the deadline meaningless
+        self._driver.advance()  # the wall clock may have jumped, making the deadline meaningless
         if not self.inbox.waiting:  # or a reply might be among those that wait
             self._commander.courier.expire()
         self._plan_commands()
         self.inbox.drops.log_new()
         view = self.view(reload_problem)
-        self._report_ignoring(view)
+        self._publisher.report_ignoring(view)
         if view.connected:
             self._dispatcher.warn_if_silent()
             self._publisher.status(view)
@@ -130,9 +119,7 @@ class Worker:
         )
 
     def relearn(self) -> None:
-        log.info("a relearn was asked for")
-        self._engine.relearn(self._clock())
-        self._follow_engine()
+        self._driver.relearn()
 
     def reconfigure(self, setup: Setup) -> None:
         """Keep the engine and the connection unless the change concerns them."""
@@ -175,6 +162,7 @@ class Worker:
         self._commander.configure(self.setup, self._engine)
         self._publisher.configure(self.setup)
         self._dispatcher.configure(self.setup)
+        self._driver.configure(self._engine, self.setup.settings.period)
 
     def _connection_changed(self) -> None:
         self._engine.set_connected(self.broker.connected)
@@ -190,47 +178,8 @@ class Worker:
         self._dispatcher.listen_to(self._engine.listening)
         self.broker.subscribe(self._dispatcher.filters)
 
-    def _advance(self) -> None:
-        # What arrived during slow work belongs to earlier frames, and comes first.
-        if not self.inbox.waiting and not self._pause:
-            self._close_frames(self._clock())
-
-    @property
-    def _pause(self) -> float:
-        """For how many more seconds frames wait for the job."""
-        if self._fitter.job is None:
-            return 0.0
-        end = self._fitter.since + WAIT_FOR_JOB * self.setup.settings.period
-        return max(end - time.monotonic(), 0.0)
-
-    def _close_frames(self, now: float) -> bool:
-        """Returns whether further frames may follow at once."""
-        deadline = self._engine.next_deadline
-        due = min(now, math.inf if deadline is None else deadline)
-        frames = self._engine.advance(now)
-        for frame in frames:
-            self._publisher.frame(frame, due)
-        self._outbox.flush()
-        if frames:
-            os.sched_yield()  # a broker on this core passes the signal on before the slow work
-        self._engine.prepare()
-        self._follow_engine()
-        return not self._pause
-
-    def _follow_fitter(self) -> None:
-        self._fitter.work_on(self._engine.job)
-        if (answer := self._fitter.take()) is None:
-            return
-        if isinstance(answer, str):
-            self._engine.fail(answer)
-        else:
-            self._engine.finish(answer)
-        self.has_news = True
-        self._follow_engine()
-
     def _follow_engine(self) -> None:
         engine = self._engine
-        self._fitter.work_on(engine.job)
         self._subscribe()
         # Before the events, so that whoever hears of a new model can rely on its being saved.
         if self._saver.is_due(engine, self._publisher.frames, self.setup.settings.period):
@@ -248,13 +197,6 @@ class Worker:
         if self.broker.connected:
             self._commander.plan(self._save)
             self._commander.send()
-
-    def _report_ignoring(self, view: LiveView) -> None:
-        ignoring = set(view.savings.ignoring)
-        if new := tuple(sorted(ignoring - self._ignoring)):
-            text = f"not keeping to the interval or threshold that they were told: {', '.join(new)}"
-            self._publisher.report([Event(view.time, EventKind.NOTICE, text, new)])
-        self._ignoring = ignoring
 
     def _save(self) -> bool:
         with self.broker.reconnector.unattended():
