@@ -11,6 +11,7 @@ from gsp_monitor.outputs.recent import Recent
 
 RETAINED = "retained"
 ROUTINE_DROPS = frozenset({RETAINED, Refusal.RESTING, Refusal.DUPLICATE, Refusal.REPEATED})
+SILENT_FRAMES, MIN_SILENCE = 5, 30.0
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,7 @@ class LiveView:
     connected: bool
     period: float
     time: float = 0.0  # when this snapshot was taken, in Unix seconds
+    hold: float = 0.0  # the shortest of the sources
     link: Link = field(default_factory=Link)
     traffic: Traffic = field(default_factory=Traffic)
     savings: Savings = field(default_factory=Savings)
@@ -86,6 +88,16 @@ class LiveView:
     @property
     def never_heard(self) -> list[str]:
         return [self.network.nodes[i] for i in np.flatnonzero(np.isnan(self.status.last_heard))]
+
+    @property
+    def hears_nothing(self) -> bool:
+        """Whether no message has come for longer than resting devices would explain."""
+        orders = self.status.orders
+        heartbeat = float(orders.intervals.min()) if orders else 0.0
+        # Before the first reading a wrong topic is likelier than a calm.
+        hold = self.hold if self.traffic.readings else 0.0
+        patience = max(MIN_SILENCE, SILENT_FRAMES * self.period + hold, 2 * heartbeat)
+        return self.connected and self.link.silence > patience
 
     def with_role(self, role: Role) -> list[str]:
         pairs = zip(self.network.nodes, self.status.roles, strict=True)

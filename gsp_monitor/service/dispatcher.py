@@ -14,8 +14,6 @@ from gsp_monitor.service.commands.commander import Commander
 from gsp_monitor.service.process.logs import log
 from gsp_monitor.setup.loading import Setup
 
-SILENT_FRAMES, MIN_SILENCE = 5, 30.0
-
 
 class Dispatcher:
     """Also knows which topics the engine's wishes stand for."""
@@ -113,11 +111,10 @@ class Dispatcher:
     def silence(self) -> float:
         return time.monotonic() - self._last_message
 
-    def warn_if_silent(self) -> None:
-        if self.silence > max(MIN_SILENCE, SILENT_FRAMES * self._setup.settings.period):
-            log.warning(
-                "connected, but nothing has arrived for %.0f s on topics such as %r; check "
-                "input.topic, graph.nodes and the broker's access rules, which may deny silently",
-                self.silence,
-                min(self.filters, default=""),
-            )
+    def warn_of_silence(self) -> None:
+        log.warning(
+            "connected, but nothing has arrived for %.0f s on topics such as %r; check "
+            "input.topic, graph.nodes and the broker's access rules, which may deny silently",
+            self.silence,
+            min(self.filters, default=""),
+        )

@@ -78,8 +78,9 @@ class Worker:
         self.inbox.drops.log_new()
         view = self.view(reload_problem)
         self._publisher.report_ignoring(view)
+        if view.hears_nothing:
+            self._dispatcher.warn_of_silence()
         if view.connected:
-            self._dispatcher.warn_if_silent()
             self._publisher.status(view)
         self._outbox.flush()
         self.has_news = False
@@ -101,6 +102,7 @@ class Worker:
             connected=self.broker.connected,
             period=self.setup.settings.period,
             time=self._clock(),
+            hold=min(source.silence_holds_for for source in config.input.all_sources),
             link=self.broker.link(self._dispatcher.silence),
             traffic=Traffic(
                 messages=self.inbox.received,

@@ -16,7 +16,6 @@ from gsp_monitor.config import Config
 from gsp_monitor.config.service import MqttConfig
 from gsp_monitor.engine.outputs import Phase
 from gsp_monitor.errors import InputError, RunError
-from gsp_monitor.service import dispatcher as intake
 from gsp_monitor.service.broker import link as uplink
 from gsp_monitor.service.broker import outbox, session, subscriptions
 from gsp_monitor.service.broker import reconnector as connection
@@ -221,9 +220,20 @@ def test_a_refused_subscription_is_reported_and_asked_for_again(tmp_path, monkey
     assert "refused 12 subscriptions" in caplog.text
 
 
+def test_silence_within_the_hold_is_no_cause_for_a_warning(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr("gsp_monitor.outputs.view.MIN_SILENCE", 0)
+    monkeypatch.setattr("gsp_monitor.outputs.view.SILENT_FRAMES", 0)
+    with Mosquitto(tmp_path) as broker, running(tmp_path, broker, input={"hold": "1h"}) as rig:
+        assert rig.view.hears_nothing  # before any reading, the topic may be wrong
+        rig.play()
+        caplog.clear()
+        assert not rig.step().hears_nothing
+        assert "nothing has arrived" not in caplog.text
+
+
 def test_silent_denial_and_refused_publishing_are_both_reported(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(intake, "MIN_SILENCE", 0)
-    monkeypatch.setattr(intake, "SILENT_FRAMES", 0)
+    monkeypatch.setattr("gsp_monitor.outputs.view.MIN_SILENCE", 0)
+    monkeypatch.setattr("gsp_monitor.outputs.view.SILENT_FRAMES", 0)
     (tmp_path / "acl").write_text("topic write sensors/#\ntopic read sensors/s0\n")
     with (
         Mosquitto(tmp_path, f"acl_file {tmp_path / 'acl'}") as broker,
