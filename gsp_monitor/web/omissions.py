@@ -21,7 +21,7 @@ def left_out(run: Replay, score: Score) -> Iterator[str]:
         )
     if score.unestimated:
         yield (
-            f"It leaves out the times at which there was no value for "
+            "The error leaves out the times at which there was no value for "
             f"{listing(score.unestimated, most=20)}."
         )
     if run.blind is not None:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gsp_monitor.arrays import FloatArray
+from gsp_monitor.devices.survey.timing import duration_text
 from gsp_monitor.engine.outputs import Role
 from gsp_monitor.engine.replay.run import Replay
 from gsp_monitor.engine.replay.scoring import (
@@ -68,12 +69,12 @@ def render_report(report: Report) -> str:
     )
 
 
-def _by_hand(report: Report) -> tuple[list[tuple[str, float]], float | None, float]:
+def _by_hand(report: Report) -> tuple[list[tuple[str, float]], float | None, str]:
     """Each device's threshold, the error with those, and the heartbeat."""
     run = report.run
     thresholds, error = thresholds_by_hand(run, report.score)
     rows = list(zip(run.network.nodes, thresholds.tolist(), strict=True))
-    return rows, error, heartbeat_of(run) * run.settings.period
+    return rows, error, duration_text(round(heartbeat_of(run) * run.settings.period, 3))
 
 
 def _map(run: Replay, errors: FloatArray, unit: str) -> NetworkMap:

@@ -81,29 +81,35 @@ def _against_baselines(run: Replay, score: Score, rmse: float, unit: str) -> tup
             f"without hearing any, has an error of {amount(mean, unit)}."
         )
     stock = score.on_change_rmse
-    if stock is not None and stock < rmse and (polling is None or rmse < BEATS_POLLING * polling):
-        advice = " Try --rest on_change, which sets such thresholds and estimates between reports."
-        return Outcome.ON_CHANGE_BETTER, (
-            f"The devices would do better alone: reporting on a change of "
-            f"{amount(score.on_change_threshold, unit)} takes as many messages, and holding their "
-            f"last values has an error of {amount(stock, unit)}."
-            f"{'' if run.settings.sampling.rest == 'on_change' else advice}"
-        )
+    beats_polling = polling is None or rmse < BEATS_POLLING * polling
+    alone = _alone(run, score, unit) if stock is not None and stock < rmse else ""
+    if alone and beats_polling:
+        return Outcome.ON_CHANGE_BETTER, alone
     if polling is None:
         return Outcome.SUITS, "There are too few readings to compare this with polling in turn."
-    if rmse >= BEATS_POLLING * polling:
+    if not beats_polling:
         how = "better" if polling < BEATS_POLLING * rmse else "as well"
         sampling = run.settings.sampling
         advice = " Try --budget, which also hears sensors in turn where that is better."
         return Outcome.POLLING_AS_GOOD, (
             f"Plain polling in turn does {how}: on as many readings, holding each sensor's last "
             f"value has an error of {amount(polling, unit)}."
-            f"{'' if sampling.budget or sampling.target_error else advice}"
+            f"{'' if sampling.budget or sampling.target_error else advice} {alone}".rstrip()
         )
     return Outcome.SUITS, (
         f"This network suits the method: the error is {share(1 - rmse / polling)} lower than that "
         "of polling as many sensors in turn and holding their last values"
         + (f", and {share(1 - rmse / stock)} lower than reporting on change." if stock else ".")
+    )
+
+
+def _alone(run: Replay, score: Score, unit: str) -> str:
+    advice = " Try --rest on_change, which sets such thresholds and estimates between reports."
+    return (
+        "The devices would do better alone: reporting on a change of "
+        f"{amount(score.on_change_threshold, unit)} takes as many messages, and holding their "
+        f"last values has an error of {amount(score.on_change_rmse, unit)}."
+        f"{'' if run.settings.sampling.rest == 'on_change' else advice}"
     )
 
 

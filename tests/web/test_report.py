@@ -37,9 +37,8 @@ def run(*arguments):
 
 
 def checked(text, folder):
-    """The setup of a configuration that has passed `check`, in a folder of its own."""
-    path = folder / "elsewhere" / "config.yaml"
-    path.parent.mkdir()
+    """The setup of a configuration that has passed `check`, saved in this folder."""
+    path = folder / "pasted.yaml"
     path.write_text(text, encoding="utf-8")
     run("check", path)
     return load_setup(path)
@@ -113,6 +112,7 @@ def test_a_given_configuration_is_kept_but_for_its_broker(tmp_path, monkeypatch)
     text = daemon_config(trial)
     setup = checked(text, tmp_path)
     assert "private" not in text and "farmer" not in text
+    assert "beside nodes.csv, edges.csv, r.csv" in text and str(tmp_path) not in text
     for section in ("network", "input", "sampling", "files"):
         assert getattr(setup.config, section) == getattr(trial.config, section)
     assert np.array_equal(setup.network.coordinates, trial.network.coordinates)

@@ -11,7 +11,7 @@ from gsp_monitor.cli.replay.trial import Trial
 from gsp_monitor.config.input import MAX_DURATION
 from gsp_monitor.devices.survey.timing import duration_text
 from gsp_monitor.engine.rest.paced import HEARTBEAT_FRAMES
-from gsp_monitor.setup.cross_checks import check_topics
+from gsp_monitor.setup.cross_checks import check_rest, check_topics
 from gsp_monitor.text.remarks import printable
 
 TOPIC = "sensors/{node}/value"
@@ -55,7 +55,7 @@ def daemon_config(trial: Trial) -> str:
     hints = [HINTS.get(example or "", "")]
     if config.sampling.rest == "unsubscribed":
         sections.pop("commands", None)
-    elif config.sampling.rest and not config.commands:
+    elif config.sampling.rest and any(check_rest(config)):  # none, or those of another way
         sections["commands"] = _example_commands(trial)
         hints.append(COMMANDS_HINT)
     paths = (config.graph.nodes, config.graph.edges, config.learning.history)
@@ -99,14 +99,15 @@ def _settled(trial: Trial, example_topic: str | None) -> dict[str, Sections]:
 
 
 def _example_commands(trial: Trial) -> Sections:
-    period = trial.settings.period
+    period, given = trial.settings.period, trial.config.commands
+    longest = given.resting_interval if given else HEARTBEAT_FRAMES * period
     threshold = ', "threshold": {threshold}' if trial.config.sampling.rest == "on_change" else ""
     return {
         "topic": "devices/{node}/settings",
         "payload": f'{{"interval": {{interval}}{threshold}}}',
         "retain": True,
-        "normal_interval": duration_text(period),
-        "resting_interval": duration_text(HEARTBEAT_FRAMES * period),
+        "normal_interval": duration_text(given.normal_interval if given else period),
+        "resting_interval": duration_text(longest),
     }
 
 

@@ -16,7 +16,7 @@ ASKING_KEYS = ("sensors", "audit", "budget", "target_error", "rest", "max_error"
 @dataclass(frozen=True)
 class Way:
     rest: str
-    trial: Trial
+    trial: Trial  # as the user gave it, but for its sampling
     score: Score
 
     @property
@@ -33,9 +33,11 @@ def try_each_way(trial: Trial, run: Replay, result: Score) -> list[Way]:
     budget = Amount(max(round(100 * result.share_of_messages), 1), percent=True)
     shortened, ways = trial.shortened(run), []
     for rest in get_args(WayOfResting):
-        other = shortened.with_sampling({"budget": budget, "rest": rest})
+        keys = {"budget": budget, "rest": rest}
+        other = shortened.with_sampling(keys)
         if not any(check_sampling(other.config, trial.network.nodes)):
-            ways.append(Way(rest, other, score(other.run(f"Trying rest: {rest}"))))
+            found = score(other.run(f"Trying rest: {rest}"))
+            ways.append(Way(rest, trial.with_sampling(keys), found))
     return sorted(
         (way for way in ways if way.score.rmse is not None), key=lambda way: way.score.rmse or 0.0
     )

@@ -14,7 +14,11 @@ from gsp_monitor.text.limits import MAX_CELLS, MAX_NODES, TOO_MANY_NODES
 from gsp_monitor.text.remarks import how_to_set, listing, quoted
 
 INFLUX_ERROR_HEADER = ["", "error", "reference"]
-OFFLINE = frozenset({"unavailable", "unknown", "offline"})
+OFFLINE = frozenset(
+    form
+    for word in ("unavailable", "unknown", "offline")
+    for form in (word, word.title(), word.upper())
+)
 
 
 class RecordingRows:
