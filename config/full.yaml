@@ -57,8 +57,9 @@ input:
   scale: 1                          # the reading is the number times scale, plus offset
   offset: 0
   hold: 0s                          # for sensors that report on change: their longest silence
+  #deadband: 0.5                    # the change on which they report; else learned
 
-  # For several kinds of message, list sources in place of the keys from topic to hold.
+  # For several kinds of message, list sources in place of the keys from topic to deadband.
   #sources:
     #- topic: "zigbee2mqtt/{node}"
       #value: temperature
@@ -75,11 +76,15 @@ learning:
   relearn: true                     # learn again when the audit error stays too high
 
 sampling:
+  # What a resting device does: unsubscribed, slow or on_change. The last two need commands.
+  #rest: on_change
+  #max_error: 0.5                   # with on_change: no threshold is wider
   # Ask in one of three ways. With none, the set's size is the bandwidth, at most half the sensors.
   # 1. By size, each a count or a percentage:
   #sensors: 25%                     # heard in every frame
   #audit: 1                         # resting sensors heard per frame, in turn
-  # 2. By readings per frame, which the daemon splits between those two:
+  # 2. By readings per frame, which the daemon splits between those two. With slow or on_change
+  #    these are transmissions, commands included:
   #budget: 50%
   # 3. By the error that you accept, as an RMSE in the sensors' unit:
   #target_error: 0.3
@@ -140,7 +145,7 @@ output:
 
 http:
   #listen: 127.0.0.1:9464           # the default; or off. There is no authentication.
-  per_sensor_metrics: false         # three more series for each sensor
+  per_sensor_metrics: false         # up to seven more series for each sensor
 
 log:
   level: info                       # or debug, warning, error
