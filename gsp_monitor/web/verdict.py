@@ -15,6 +15,7 @@ LEAST_COVERAGE = 0.88
 UNDERSTATED = 1.5
 FEWEST_FRAMES = 30
 LEAST_SAVING = 0.1
+OVER_BUDGET = 1.1
 # For normal errors the RMSE is 1.5 times the median.
 HEAVY_TAIL = 8.0
 
@@ -113,11 +114,24 @@ def _alone(run: Replay, score: Score, unit: str) -> str:
     )
 
 
+def _share_of_budget(run: Replay, score: Score) -> float:
+    budget = run.settings.sampling.budget
+    if budget is None:
+        return 0.0
+    if not run.settings.commanded:
+        return score.readings_per_frame / budget.of(len(run.network.nodes))
+    if budget.percent:
+        return 100 * score.share_of_messages / budget.number
+    return (score.readings_per_frame + score.commands / score.frames) / budget.number
+
+
 def _cautions(run: Replay, score: Score, unit: str) -> tuple[str, ...]:
     cautions = list(left_out(run, score))
     rmse, median, target = score.rmse or 0.0, score.median_error, run.status.target_error
     if target and rmse > target:
         cautions.append(f"The error is above the target of {amount(target, unit)}.")
+    if (used := _share_of_budget(run, score)) > OVER_BUDGET:
+        cautions.append(f"It took {share(used - 1)} more messages than the budget.")
     if score.frames < FEWEST_FRAMES:
         cautions.append(f"Only {count(score.frames, 'row')} came after learning: too few to trust.")
     if (score.share_saved or 0.0) < LEAST_SAVING:

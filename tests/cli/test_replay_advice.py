@@ -11,6 +11,7 @@ import pytest
 
 from gsp_monitor.cli.replay.daemon_config import daemon_config
 from gsp_monitor.cli.replay.trial import Flags, load_trial
+from gsp_monitor.config.fields import Amount
 from gsp_monitor.config.tables import TableOptions
 from gsp_monitor.engine.replay.scoring import score
 from gsp_monitor.web.verdict import judge
@@ -94,9 +95,19 @@ def test_not_subscribed_is_kept_apart_from_not_transmitted(advice, tmp_path):
     assert found["not_transmitted"] == pytest.approx(found["share_saved"] - commands)
 
 
-def test_a_verdict_says_so_when_a_stock_threshold_does_better(tmp_path):
-    flags = Flags(TableOptions(), learn=LEARN)
-    played = load_trial(write_table(tmp_path / "r.csv"), None, flags).run("")
+@pytest.fixture(scope="module")
+def played(folder):
+    flags = Flags(TableOptions(), sampling={"budget": Amount(2)}, learn=LEARN)
+    return load_trial(write_table(folder / "plain.csv"), None, flags).run("")
+
+
+@pytest.mark.parametrize(("heard", "said"), [(2.1, False), (2.5, True)])
+def test_a_verdict_owns_up_to_a_missed_budget(played, heard, said):
+    cautions = judge(played, replace(score(played), readings_per_frame=heard), "").cautions
+    assert any("more messages than the budget" in text for text in cautions) == said
+
+
+def test_a_verdict_says_so_when_a_stock_threshold_does_better(played):
     result = replace(score(played), rmse=1.0, mean_rmse=9.0)
 
     def verdict(stock, polling):

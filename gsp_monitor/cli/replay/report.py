@@ -62,7 +62,8 @@ def _budget_curve(trial: Trial, run: Replay) -> BudgetCurve | None:
     budgets = sorted({Amount(share, percent=True).of(len(nodes)) for share in PERCENTAGES})
     others = []
     for position, budget in enumerate(budgets, start=1):
-        other = alike.with_sampling({"budget": Amount(budget)})
+        # Under a max_error, every small budget would give the same replay.
+        other = alike.with_sampling({"budget": Amount(budget), "max_error": None})
         if asked and asked.of(len(nodes)) == budget:
             others.append(own)
         elif not any(check_sampling(other.config, nodes)):  # as with more sensors pinned

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from gsp_monitor.cli.replay.daemon_config import daemon_config
 from gsp_monitor.cli.replay.ways import Way
+from gsp_monitor.devices.survey.timing import duration_text
 from gsp_monitor.engine.outputs import Orders
 from gsp_monitor.engine.replay.run import Replay
 from gsp_monitor.engine.replay.scoring import Score
@@ -127,9 +128,14 @@ def _rows(run: Replay, score: Score, unit: str) -> Iterator[tuple[str, str]]:
 def _orders(orders: Orders, unit: str) -> Iterator[tuple[str, str]]:
     if (thresholds := orders.thresholds[orders.thresholds > 0]).size:
         low, high = amount(thresholds.min(), unit), amount(thresholds.max(), unit)
-        yield "Thresholds", f"{low} to {high}, with a heartbeat of {span(orders.intervals.max())}"
+        heartbeat = duration_text(float(orders.intervals.max()))
+        yield "Thresholds", f"{_between(low, high)}, with a heartbeat of {heartbeat}"
     elif (intervals := orders.intervals[orders.intervals > 0]).size:
-        yield "Intervals", f"{span(intervals.min())} to {span(intervals.max())}"
+        yield "Intervals", _between(span(intervals.min()), span(intervals.max()))
+
+
+def _between(low: str, high: str) -> str:
+    return low if low == high else f"{low} to {high}"
 
 
 def _ways(ways: list[Way], unit: str) -> Iterator[tuple[str, str]]:
