@@ -15,6 +15,7 @@ LEAST_COVERAGE = 0.88
 UNDERSTATED = 1.5
 FEWEST_FRAMES = 30
 LEAST_SAVING = 0.1
+OVER_BUDGET = 1.1
 # For normal errors the RMSE is 1.5 times the median.
 HEAVY_TAIL = 8.0
 
@@ -81,24 +82,20 @@ def _against_baselines(run: Replay, score: Score, rmse: float, unit: str) -> tup
             f"without hearing any, has an error of {amount(mean, unit)}."
         )
     stock = score.on_change_rmse
-    if stock is not None and stock < rmse and (polling is None or rmse < BEATS_POLLING * polling):
-        advice = " Try --rest on_change, which sets such thresholds and estimates between reports."
-        return Outcome.ON_CHANGE_BETTER, (
-            f"The devices would do better alone: reporting on a change of "
-            f"{amount(score.on_change_threshold, unit)} takes as many messages, and holding their "
-            f"last values has an error of {amount(stock, unit)}."
-            f"{'' if run.settings.sampling.rest == 'on_change' else advice}"
-        )
+    beats_polling = polling is None or rmse < BEATS_POLLING * polling
+    alone = _alone(run, score, unit) if stock is not None and stock < rmse else ""
+    if alone and beats_polling:
+        return Outcome.ON_CHANGE_BETTER, alone
     if polling is None:
         return Outcome.SUITS, "There are too few readings to compare this with polling in turn."
-    if rmse >= BEATS_POLLING * polling:
+    if not beats_polling:
         how = "better" if polling < BEATS_POLLING * rmse else "as well"
         sampling = run.settings.sampling
         advice = " Try --budget, which also hears sensors in turn where that is better."
         return Outcome.POLLING_AS_GOOD, (
             f"Plain polling in turn does {how}: on as many readings, holding each sensor's last "
             f"value has an error of {amount(polling, unit)}."
-            f"{'' if sampling.budget or sampling.target_error else advice}"
+            f"{'' if sampling.budget or sampling.target_error else advice} {alone}".rstrip()
         )
     return Outcome.SUITS, (
         f"This network suits the method: the error is {share(1 - rmse / polling)} lower than that "
@@ -107,11 +104,34 @@ def _against_baselines(run: Replay, score: Score, rmse: float, unit: str) -> tup
     )
 
 
+def _alone(run: Replay, score: Score, unit: str) -> str:
+    advice = " Try --rest on_change, which sets such thresholds and estimates between reports."
+    return (
+        "The devices would do better alone: reporting on a change of "
+        f"{amount(score.on_change_threshold, unit)} takes as many messages, and holding their "
+        f"last values has an error of {amount(score.on_change_rmse, unit)}."
+        f"{'' if run.settings.sampling.rest == 'on_change' else advice}"
+    )
+
+
+def _share_of_budget(run: Replay, score: Score) -> float:
+    budget = run.settings.sampling.budget
+    if budget is None:
+        return 0.0
+    if not run.settings.commanded:
+        return score.readings_per_frame / budget.of(len(run.network.nodes))
+    if budget.percent:
+        return 100 * score.share_of_messages / budget.number
+    return (score.readings_per_frame + score.commands / score.frames) / budget.number
+
+
 def _cautions(run: Replay, score: Score, unit: str) -> tuple[str, ...]:
     cautions = list(left_out(run, score))
     rmse, median, target = score.rmse or 0.0, score.median_error, run.status.target_error
     if target and rmse > target:
         cautions.append(f"The error is above the target of {amount(target, unit)}.")
+    if (used := _share_of_budget(run, score)) > OVER_BUDGET:
+        cautions.append(f"It took {share(used - 1)} more messages than the budget.")
     if score.frames < FEWEST_FRAMES:
         cautions.append(f"Only {count(score.frames, 'row')} came after learning: too few to trust.")
     if (score.share_saved or 0.0) < LEAST_SAVING:
