@@ -1,6 +1,7 @@
 """The engine as its drivers see it: readings and the time in, frames and subscriptions out."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,13 @@ from numpy.typing import NDArray
 from gsp_monitor.arrays import BoolArray, FloatArray
 from gsp_monitor.engine.frames.assembler import FrameAssembler
 from gsp_monitor.engine.inputs import PERIODIC, Network, OnChange, Recording, Settings
+from gsp_monitor.engine.learning.fit import Fit
 from gsp_monitor.engine.learning.jobs import Findings, Job
 from gsp_monitor.engine.monitor import Monitor
 from gsp_monitor.engine.outputs import Event, FrameResult, Orders, Refusal, Status
 from gsp_monitor.engine.state import saved as saved_state
 from gsp_monitor.engine.status import status_of
+from gsp_monitor.model.history import History
 
 # An audit is subscribed to this share of a period before its frame, at most this many seconds.
 # Any earlier would fetch its reading for the frame before, which nobody needs.
@@ -140,6 +143,17 @@ class Engine:
         self.work_in_line()
         self._note_presence(readings, offline)
         return self._step(time, self._settings.in_range(readings))
+
+    def listen_to(self, nodes: BoolArray) -> None:
+        """In the coming frame, whoever was asked: for a driver that cannot choose its readings."""
+        self.work_in_line()
+        self._monitor.request = replace(self._monitor.request, wanted=nodes)
+
+    @property
+    def learned(self) -> tuple[Fit, History] | None:
+        """The model in use, and the history behind it."""
+        monitor = self._monitor
+        return (monitor.sampler.fit, monitor.history) if monitor.sampler else None
 
     @property
     def listening(self) -> frozenset[int]:
