@@ -66,7 +66,7 @@ def fourier_basis(
     FourierBasis
         The same on every call with the same arguments.
     """
-    weights = _as_adjacency(adjacency)
+    weights = as_adjacency(adjacency)
     if operator not in get_args(Operator):
         raise ValueError(f"operator must be one of {get_args(Operator)}, not {operator!r}")
     if n_frequencies is not None:
@@ -113,7 +113,7 @@ def align_basis(basis: FourierBasis, frames: ArrayLike) -> FourierBasis:
     return replace(basis, vectors=vectors)
 
 
-def _as_adjacency(adjacency: csr_array | ArrayLike) -> csr_array:
+def as_adjacency(adjacency: csr_array | ArrayLike) -> csr_array:
     matrix: csr_array = adjacency if issparse(adjacency) else as_finite(adjacency, "adjacency")
     if matrix.ndim != 2 or not 0 < matrix.shape[0] == matrix.shape[1]:
         raise ValueError(f"adjacency must have shape (N, N), not {matrix.shape}")

@@ -1,6 +1,7 @@
 """Turn a caller's arguments into arrays, or say what is wrong with them."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,9 +12,25 @@ from gsp_monitor.arrays import FloatArray, IntArray
 LARGEST_MAGNITUDE = 1e150
 
 
+def has_masked(values: object) -> bool:
+    """Whether any entry is masked, even within a list. `np.asarray` would uncover it."""
+    if isinstance(values, list | tuple):
+        return any(map(has_masked, values))
+    return isinstance(values, np.ndarray) and hasattr(values, "mask") and bool(values.mask.any())
+
+
+def with_nan(values: Any) -> Any:
+    """NaN for what NumPy has masked, and for the NA of pandas."""
+    if hasattr(values, "isna") and (missing := np.asarray(values.isna())).any():
+        return np.where(missing, np.nan, values)
+    if isinstance(values, np.ndarray) and hasattr(values, "mask"):
+        return np.where(values.mask, np.nan, np.asarray(values))
+    return [with_nan(part) for part in values] if has_masked(values) else values
+
+
 def as_floats(values: ArrayLike, name: str) -> FloatArray:
     try:
-        if not np.iscomplexobj(values):
+        if not np.iscomplexobj(values := with_nan(values)):
             return np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be an array of real numbers: {error}") from None
@@ -23,7 +40,9 @@ def as_floats(values: ArrayLike, name: str) -> FloatArray:
 def as_finite(values: ArrayLike, name: str) -> FloatArray:
     array = as_floats(values, name)
     if array.size and not -LARGEST_MAGNITUDE <= array.min() <= array.max() <= LARGEST_MAGNITUDE:
-        raise ValueError(f"{name} must be finite (no NaN) and within ±{LARGEST_MAGNITUDE:g}")
+        raise ValueError(
+            f"{name} must be finite (no NaN or mask) and within ±{LARGEST_MAGNITUDE:g}"
+        )
     return array
 
 
@@ -46,7 +65,10 @@ def as_vectors(values: ArrayLike, name: str) -> FloatArray:
 
 def as_frames(values: ArrayLike, n_nodes: int) -> FloatArray:
     """Complete frames, one per row. A single frame becomes one row."""
-    array = as_finite(values, "frames")
+    array = as_floats(values, "frames")
+    if np.isnan(array).any():
+        raise ValueError("frames must be finite, but some are NaN or masked; use fill_gaps first")
+    array = as_finite(array, "frames")
     if array.ndim not in (1, 2) or array.shape[-1] != n_nodes:
         raise ValueError(
             f"frames must have shape (P, {n_nodes}), one row per frame, not {array.shape}"
@@ -55,7 +77,7 @@ def as_frames(values: ArrayLike, n_nodes: int) -> FloatArray:
 
 
 def as_indices(values: ArrayLike, name: str, n_nodes: int) -> IntArray:
-    array = np.asarray(values)
+    array = np.asarray(with_nan(values) if has_masked(values) else values)
     if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):
         raise ValueError(f"{name} must be a sequence of integer node indices")
     if array.size and not 0 <= array.min() <= array.max() < n_nodes:

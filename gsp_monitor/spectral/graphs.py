@@ -113,7 +113,7 @@ def graph_from_readings(frames: ArrayLike, *, neighbours: int = 5) -> csr_array:
     Parameters
     ----------
     frames : array_like, shape (P, N)
-        One row per frame, with NaN for a missing reading.
+        One row per frame, with NaN or a mask for a missing reading.
     neighbours : int
         Links that each node makes. It may receive more.
 

@@ -13,6 +13,7 @@ from gsp_monitor.spectral.checks import (
     as_non_negative,
     as_vectors,
     check_noise_norm,
+    with_nan,
 )
 from gsp_monitor.spectral.noise import relative_variances
 
@@ -67,14 +68,15 @@ class Reconstructor:
         Parameters
         ----------
         samples : array_like, shape (m,) or (P, m)
-            The readings at `nodes`. A NaN makes its whole frame NaN.
+            The readings at `nodes`. A NaN or masked one makes its whole frame NaN; for
+            frames with gaps, use `fill_gaps`.
 
         Returns
         -------
         ndarray, shape (N,) or (P, N)
         """
         try:
-            signal: FloatArray = np.matmul(samples, self._transposed)
+            signal: FloatArray = np.matmul(with_nan(samples), self._transposed)
         except (TypeError, ValueError):
             n_samples = len(self._transposed)
             raise ValueError(

@@ -4,7 +4,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
-from gsp_monitor.spectral.checks import as_node_set, as_non_negative, as_vectors, check_integer
+from gsp_monitor.spectral.checks import (
+    as_node_set,
+    as_non_negative,
+    as_vectors,
+    check_integer,
+    has_masked,
+)
 from gsp_monitor.spectral.noise import relative_variances
 
 # A row is admitted if its squared distance from the span is this share of the largest.
@@ -86,7 +92,7 @@ def select_nodes(
 
 def _as_mask(candidates: ArrayLike | None, n_nodes: int) -> BoolArray:
     mask = np.ones(n_nodes, dtype=bool) if candidates is None else np.array(candidates)
-    if mask.dtype != bool or mask.shape != (n_nodes,):
+    if mask.dtype != bool or mask.shape != (n_nodes,) or has_masked(candidates):
         raise ValueError(f"candidates must be a boolean mask of shape ({n_nodes},)")
     return mask
 
