@@ -10,9 +10,12 @@ from typing import TYPE_CHECKING
 __all__ = [
     "FourierBasis",
     "Reconstructor",
+    "SensorModel",
+    "Stream",
     "Support",
     "SupportTracker",
     "align_basis",
+    "fill_gaps",
     "fourier_basis",
     "graph_from_coordinates",
     "graph_from_edges",
@@ -22,6 +25,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from gsp_monitor.library import SensorModel, Stream, fill_gaps
     from gsp_monitor.spectral import (
         FourierBasis,
         Reconstructor,
@@ -40,7 +44,9 @@ else:
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module("gsp_monitor.spectral"), name)
+        spectral = import_module("gsp_monitor.spectral")
+        home = spectral if name in spectral.__all__ else import_module("gsp_monitor.library")
+        return getattr(home, name)
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})

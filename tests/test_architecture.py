@@ -11,7 +11,7 @@ PACKAGE = Path(gsp_monitor.__file__).parent
 # A layer may import those before it.
 LAYERS = [
     *("arrays", "errors", "text", "config", "spectral", "model", "engine"),
-    *("files", "devices", "outputs", "setup", "web", "service"),
+    *("files", "devices", "outputs", "setup", "web", "service", "library"),
 ]
 OUTSIDE_WORLD = {"http", "logging", "os", "paho", "pathlib", "socket", "threading", "time"}
 TOO_HEAVY = ("pandas", "sklearn", "scipy.stats", "matplotlib", "pysensors")
@@ -33,7 +33,12 @@ def test_a_layer_imports_only_those_below_it(layer):
     assert used <= {*LAYERS[: LAYERS.index(layer) + 1], "__version__"}
 
 
-@pytest.mark.parametrize("layer", ["spectral", "model", "engine"])
+def test_the_library_needs_only_the_core():
+    used = {name.split(".")[1] for name in imports_of("library") if name.startswith("gsp_monitor.")}
+    assert used <= {*LAYERS[: LAYERS.index("engine") + 1], "library"}
+
+
+@pytest.mark.parametrize("layer", ["spectral", "model", "engine", "library"])
 def test_the_core_touches_no_socket_file_or_clock(layer):
     assert not {name.split(".")[0] for name in imports_of(layer)} & OUTSIDE_WORLD
 

@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 
 import gsp_monitor as gsp
-from gsp_monitor import spectral
+from gsp_monitor import library, spectral
 from tests.support.reference import ROOT
 
 MANUAL = ROOT / "docs" / "library.md"
 BAND = np.eye(4)[:, :2]
+MASKED = np.ma.masked_equal([0, 1, 2, 3], 3)
 
 
 def modules_after(code):
@@ -20,19 +21,30 @@ def modules_after(code):
 
 
 def test_the_package_exports_the_library_and_the_manual_names_all_of_it():
-    assert gsp.__all__ == spectral.__all__
+    assert gsp.__all__ == sorted([*spectral.__all__, *library.__all__])
     for name in gsp.__all__:
-        assert getattr(gsp, name) is getattr(spectral, name)
+        assert getattr(gsp, name) is getattr(library if name in library.__all__ else spectral, name)
         assert name in dir(gsp)
         assert f"`{name}" in MANUAL.read_text(encoding="utf-8")
     assert not hasattr(gsp, "estimate_bandwidth")
 
 
-def test_the_manuals_example_runs():
-    (code,) = re.findall(r"```pycon\n(.*?)```", MANUAL.read_text(encoding="utf-8"), re.DOTALL)
-    example = doctest.DocTestParser().get_doctest(code, {}, MANUAL.name, None, 0)
+def test_the_manuals_examples_run():
+    blocks = re.findall(r"```pycon\n(.*?)```", MANUAL.read_text(encoding="utf-8"), re.DOTALL)
+    example = doctest.DocTestParser().get_doctest("".join(blocks), {}, MANUAL.name, None, 0)
     result = doctest.DocTestRunner().run(example)
     assert result.attempted and not result.failed
+
+
+def test_a_masked_reading_is_a_gap():
+    frames = np.random.default_rng(0).normal(size=(9, 4))
+    frames[3, 1] = -9999
+    masked = np.ma.masked_equal(frames, -9999)
+    expected = gsp.graph_from_readings(masked.filled(np.nan)).toarray()
+    for table in (masked, list(masked), [list(row) for row in masked]):
+        np.testing.assert_array_equal(gsp.graph_from_readings(table).toarray(), expected)
+    signal = gsp.Reconstructor(BAND, [0, 1]).reconstruct(masked[2:4, :2])
+    np.testing.assert_allclose(signal, [[*frames[2, :2], 0, 0], [np.nan] * 4])
 
 
 def test_the_command_line_loads_without_numpy():
@@ -46,7 +58,7 @@ def test_a_small_network_needs_no_more_of_scipy_than_sparse_arrays():
         "gsp.Reconstructor(basis.vectors, gsp.select_nodes(basis.vectors, 3))"
     )
     extra = used - modules_after("import scipy.sparse")
-    assert not [name for name in extra if name.startswith("scipy")]
+    assert not [name for name in extra if name.startswith(("scipy", "gsp_monitor.library"))]
 
 
 @pytest.mark.parametrize(
@@ -76,6 +88,12 @@ def test_a_small_network_needs_no_more_of_scipy_than_sparse_arrays():
         (lambda: gsp.recover_support(BAND, BAND.T, 3), "bandwidth must be an integer from 1 to 2"),
         (lambda: gsp.recover_support(BAND, BAND.T, max_bandwidth=0), "max_bandwidth must be"),
         (lambda: gsp.recover_support(BAND, BAND.T, noise_norm=-1), "noise_norm must be"),
+        (lambda: gsp.recover_support(BAND, MASKED), "masked; use fill_gaps"),
+        (lambda: gsp.SupportTracker(BAND).add([MASKED]), "masked; use fill_gaps"),
+        (lambda: gsp.graph_from_coordinates(MASKED[:, None]), "no NaN or mask"),
+        (lambda: gsp.graph_from_edges(4, MASKED, [0] * 4), "sources must be a sequence"),
+        (lambda: gsp.fourier_basis([MASKED] * 4), "no NaN or mask"),
+        (lambda: gsp.select_nodes(BAND, candidates=MASKED > 0), "boolean mask"),
         (lambda: gsp.select_nodes(BAND.T), "band must have shape"),
         (lambda: gsp.select_nodes(BAND, 5), "n_samples must be an integer from 1 to 4"),
         (lambda: gsp.select_nodes(BAND, 1, preselected=[0, 1]), "from 2 to 4"),

@@ -1,0 +1,7 @@
+"""The daemon's estimator for tables in memory. There are P frames, N sensors and m chosen ones."""
+
+from gsp_monitor.library.filling import fill_gaps
+from gsp_monitor.library.sensor_model import SensorModel
+from gsp_monitor.library.stream import Stream
+
+__all__ = ["SensorModel", "Stream", "fill_gaps"]
