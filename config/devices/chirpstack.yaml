@@ -5,7 +5,8 @@ network: vineyard
 mqtt:
   host: 127.0.0.1
 graph:
-  nodes: [0004a30b001c0531, 0004a30b001c0532, 0004a30b001c0533, 0004a30b001c0534]
+  nodes: [0004a30b001c0531, 0004a30b001c0532, 0004a30b001c0533, 0004a30b001c0534,
+          0004a30b001c0535, 0004a30b001c0536]
 input:
   topic: "application/+/device/{node}/event/up"
   value: object.temperature
@@ -13,4 +14,8 @@ input:
   period: 15m
   range: [-30, 60]
   unit: °C
+# A budget hears each sensor as often as it deserves; a fixed set can lose to polling in turn.
+# The devices still send every reading: to save transmissions, see sampling.rest.
+sampling:
+  budget: 25%           # readings per frame; with three to five sensors, write 2
 state_dir: state

@@ -6,7 +6,8 @@ network: garden
 mqtt:
   host: 127.0.0.1
 graph:
-  nodes: [Nexus-TH/1/42, Nexus-TH/2/187, Fineoffset-WH2/209, Ambientweather-F007TH/3/96]
+  nodes: [Nexus-TH/1/42, Nexus-TH/2/187, Fineoffset-WH2/209, Ambientweather-F007TH/3/96,
+          Nexus-TH/3/11, Fineoffset-WH2/54]
 input:
   period: 2m
   range: [-40, 60]
@@ -20,4 +21,8 @@ input:
       value: temperature_F
       scale: 0.5555555556
       offset: -17.7777777778
+# A budget hears each sensor as often as it deserves; a fixed set can lose to polling in turn.
+# The devices still send every reading: to save transmissions, see sampling.rest.
+sampling:
+  budget: 25%           # readings per frame; with three to five sensors, write 2
 state_dir: state

@@ -6,7 +6,7 @@ network: site
 mqtt:
   host: 127.0.0.1
 graph:
-  nodes: [dev1, dev2, dev3, dev4]
+  nodes: [dev1, dev2, dev3, dev4, dev5, dev6]
 input:
   topic: senml/site
   format: senml
@@ -14,4 +14,8 @@ input:
   period: 60s
   range: [-40, 60]
   unit: °C
+# A budget hears each sensor as often as it deserves; a fixed set can lose to polling in turn.
+# The devices still send every reading: to save transmissions, see sampling.rest.
+sampling:
+  budget: 25%           # readings per frame; with three to five sensors, write 2
 state_dir: state

@@ -4,7 +4,7 @@ network: workshop
 mqtt:
   host: 127.0.0.1
 graph:
-  nodes: [bench, door, loft, tank-top, tank-bottom]
+  nodes: [bench, door, loft, tank-top, tank-bottom, store]
 input:
   period: 5m            # TelePeriod
   range: [-40, 100]
@@ -21,4 +21,8 @@ input:
       value: DS18B20-1.Temperature
     - topics: {tank-bottom: tele/tank/SENSOR}
       value: DS18B20-2.Temperature
+# A budget hears each sensor as often as it deserves; a fixed set can lose to polling in turn.
+# The devices still send every reading: to save transmissions, see sampling.rest.
+sampling:
+  budget: 25%           # readings per frame; with three to five sensors, write 2
 state_dir: state

@@ -17,7 +17,7 @@ network: orchard
 mqtt:
   host: 127.0.0.1
 graph:
-  nodes: [row-1, row-2, row-3, row-4]
+  nodes: [row-1, row-2, row-3, row-4, row-5, row-6]
 input:
   topic: "v3/orchard@ttn/devices/{node}/up"     # the open-source edition has no @tenant
   value: uplink_message.decoded_payload.temperature
@@ -25,4 +25,8 @@ input:
   period: 15m
   range: [-30, 60]
   unit: °C
+# A budget hears each sensor as often as it deserves; a fixed set can lose to polling in turn.
+# The devices still send every reading: to save transmissions, see sampling.rest.
+sampling:
+  budget: 25%           # readings per frame; with three to five sensors, write 2
 state_dir: state

@@ -18,10 +18,14 @@ data:
       username: monitor
       password_file: mqtt-password
     graph:
-      nodes: [a1, a2, a3, a4]
+      nodes: [a1, a2, a3, a4, a5, a6]
     input:
       topic: "north-site/{node}/temperature"
       period: 60s
+    # A budget hears each sensor as often as it deserves; a fixed set can lose to polling in turn.
+    # The devices still send every reading: to save transmissions, see sampling.rest.
+    sampling:
+      budget: 25%           # readings per frame; with three to five sensors, write 2
     http:
       listen: 0.0.0.0:9464
     log:
@@ -34,10 +38,12 @@ data:
       username: monitor
       password_file: mqtt-password
     graph:
-      nodes: [b1, b2, b3, b4]
+      nodes: [b1, b2, b3, b4, b5, b6]
     input:
       topic: "south-site/{node}/temperature"
       period: 60s
+    sampling:
+      budget: 25%
     http:
       listen: 0.0.0.0:9464
     log:

@@ -44,6 +44,12 @@ def test_every_example_passes_check(path):
     assert "is valid" in check(path)
 
 
+def test_the_device_examples_have_a_budget_and_the_minimal_one_has_none():
+    assert not load_config(MINIMAL).sampling.model_fields_set
+    for config in map(load_config, (EXAMPLES / "devices").glob("*.yaml")):
+        assert config.sampling.budget.of(len(config.graph.nodes)) >= 2
+
+
 def test_the_full_example_shows_the_defaults():
     def values(path):
         config = load_config(path)

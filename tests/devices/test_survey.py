@@ -64,6 +64,12 @@ def readings(setup, messages):
     return {nodes[item.node]: item.value for item in outcomes if isinstance(item, Reading)}
 
 
+@pytest.mark.parametrize(("n_sensors", "budget"), [(2, "1"), (3, "2"), (5, "2"), (6, "25%")])
+def test_the_budget_leaves_a_tiny_network_a_reading_to_audit_with(tmp_path, n_sensors, budget):
+    traffic = hear(devices.zigbee2mqtt(f"room{n}", 20 + n, START) for n in range(n_sensors))
+    assert str(configure(tmp_path, traffic).config.sampling.budget) == budget
+
+
 def mixed_chips(name, value, time):
     return devices.tasmota(name, value, time, "DS18B20" if name == "hall" else "AM2301")
 

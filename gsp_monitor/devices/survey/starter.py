@@ -12,6 +12,8 @@ from gsp_monitor.devices.survey.timing import Timing, duration_text
 
 GUESSED_PERIOD = 300.0
 COMMENT_COLUMN = 40
+# A quarter of fewer sensors is one reading a frame, which leaves none to check the estimates with.
+FEWEST_FOR_A_SHARE = 6
 
 Lines = Iterator[str]
 
@@ -39,9 +41,10 @@ def starter_config(
         "input:",
         *_indent(_input(family, timing, period)),
         "",
-        "# Left alone, the daemon finds out how many sensors it needs. To decide yourself:",
-        "# sampling:",
-        _line("#   budget: 25%", "readings per frame; or target_error: 0.3"),
+        "# A budget hears each sensor as often as it deserves; a fixed set can lose to polling in",
+        "# turn. The devices still send every reading: to save transmissions, see sampling.rest.",
+        "sampling:",
+        f"  {_budget(len(family.members))}",
         "",
         _line(f"state_dir: {state}", "keeps what was learned across restarts"),
         "",
@@ -52,6 +55,13 @@ def starter_config(
         *(f"    - {_quote(name)}" for name in sorted(family.members, key=_natural_order)),
     ]
     return "\n".join(_align(line) for line in lines) + "\n"
+
+
+def _budget(n_sensors: int) -> str:
+    if n_sensors >= FEWEST_FOR_A_SHARE:
+        return _line("budget: 25%", "readings per frame; or target_error: 0.3")
+    remark = f"readings per frame; with {FEWEST_FOR_A_SHARE} sensors or more, write 25%"
+    return _line(f"budget: {2 if n_sensors > 2 else 1}", remark)
 
 
 def _mqtt(mqtt: MqttConfig, folder: Path) -> Lines:
