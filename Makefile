@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 GSP_MONITOR_DATASETS ?= $(firstword $(wildcard data ../shared/data))
 export GSP_MONITOR_DATASETS
 
-.PHONY: demo test lint bench bench-accuracy bench-speed bench-kills paper clean
+.PHONY: demo test lint bench bench-quick bench-accuracy bench-speed bench-kills paper clean
 .PRECIOUS: $(VENV)/has-%
 .NOTPARALLEL:
 
@@ -22,6 +22,11 @@ lint: $(VENV)/has-lint
 	$(BIN)/mypy
 
 bench: bench-accuracy bench-speed bench-kills
+
+bench-quick: $(VENV)/has-bench $(VENV)/has-test
+	$(if $(GSP_MONITOR_DATASETS),,$(error set GSP_MONITOR_DATASETS; see docs/accuracy.md))
+	$(BIN)/python -m benchmarks.accuracy "$(GSP_MONITOR_DATASETS)" --quick
+	$(BIN)/python -m benchmarks.speed --quick
 
 bench-accuracy: $(VENV)/has-bench
 	$(if $(GSP_MONITOR_DATASETS),,$(error set GSP_MONITOR_DATASETS; see docs/accuracy.md))

@@ -12,18 +12,25 @@ from tempfile import TemporaryDirectory
 
 import click
 
+from benchmarks.speed.row import HEADER
 from gsp_monitor.cli import BLAS_THREAD_VARIABLES
 
 # Each name is a function in that module. They are imported late, after BLAS has been limited.
 ROWS = {
-    "selection": "speed_library",
-    "reconstruction": "speed_library",
-    "throughput": "speed_messages",
-    "latency": "speed_messages",
-    "scaling": "speed_growth",
-    "memory": "speed_growth",
+    "selection": "library",
+    "reconstruction": "library",
+    "first_fit": "fits",
+    "replay": "fits",
+    "stall": "fits",
+    "throughput": "messages",
+    "latency": "messages",
+    "scaling": "growth",
+    "on_change": "growth",
+    "memory": "growth",
 }
-HEADER = "| What | gsp-monitor | Peer | Result | Target | Met |\n|---|---|---|---|---|---|"
+WITHOUT_DAEMON = ("selection", "reconstruction", "first_fit", "replay")
+QUICK = ("first_fit", "latency", "memory")
+FRAMES, QUICK_FRAMES = 20_000, 2000
 
 
 def hardware() -> str:
@@ -38,23 +45,23 @@ def hardware() -> str:
 
 @click.command()
 @click.argument("names", nargs=-1, type=click.Choice(list(ROWS)))
+@click.option("--quick", is_flag=True, help=f"Only {', '.join(QUICK)}, in under two minutes.")
 @click.option(
     "--frames",
-    type=click.IntRange(min=10_000),
-    default=20_000,
-    show_default=True,
-    help="How long memory is watched. The target asks for 100,000, which takes ten minutes.",
+    type=click.IntRange(min=QUICK_FRAMES),
+    help=f"How long memory is watched: {FRAMES:,}, or {QUICK_FRAMES:,} with --quick.",
 )
-def main(names: tuple[str, ...], frames: int) -> None:
+def main(names: tuple[str, ...], quick: bool, frames: int | None) -> None:
     """Print the table of docs/performance.md, or the named rows."""
-    names = names or tuple(ROWS)
-    needs_daemon = any(ROWS[name] != "speed_library" for name in names)
+    names = names or (QUICK if quick else tuple(ROWS))
+    frames = frames or (QUICK_FRAMES if quick else FRAMES)
+    needs_daemon = set(names) - set(WITHOUT_DAEMON)
     if needs_daemon and not (sys.platform == "linux" and shutil.which("mosquitto")):
-        raise click.UsageError("only selection and reconstruction run without Linux and mosquitto")
+        raise click.UsageError(f"only {', '.join(WITHOUT_DAEMON)} run without Linux and mosquitto")
     os.environ.update(dict.fromkeys(BLAS_THREAD_VARIABLES, "1"))
     click.echo(f"{hardware()}\n\n{HEADER}")
     for name in names:
-        measure = getattr(import_module(f"benchmarks.{ROWS[name]}"), name)
+        measure = getattr(import_module(f"benchmarks.speed.{ROWS[name]}"), name)
         options = {"frames": frames} if name == "memory" else {}
         with TemporaryDirectory() as directory:
             for row in measure(Path(directory), **options):

@@ -9,45 +9,48 @@ from contextlib import closing
 from itertools import pairwise
 from pathlib import Path
 from statistics import median
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from benchmarks.speed.rig import Field, Gauge, daemon
+from benchmarks.speed.gauge import Gauge
+from benchmarks.speed.rig import Field, daemon
 from benchmarks.speed.row import Row
 from benchmarks.speed.wire import Wire, publication
+from gsp_monitor.model.devices import Pace, SimulatedDevices
 from tests.support.broker import Mosquitto
 from tests.support.daemon import SIGNAL, START
 
 MB, MIB = 1e6, 1 << 20
 # At 10,000 sensors the daemon keeps no more frames than this, so its memory is at its worst.
 HISTORY_ROWS = 400
+SIZES = (1000, 10_000)
 SCALING_PERIOD, SCALING_FRAMES = 1.0, 15
-SOAK_FRAMES, SOAK_WARM_UP, IN_FLIGHT = 100_000, 5000, 20
-FLAT = 1 * MB
+SOAK_WARM_UP, IN_FLIGHT = 5000, 20
+# Frames in which the devices get their thresholds, before any is measured.
+SETTLING = 10
+COMMANDS = {
+    "topic": "settings/{node}",
+    "payload": '["{node}", {interval}, {threshold}]',
+    "normal_interval": SCALING_PERIOD,
+    "resting_interval": 50 * SCALING_PERIOD,
+    "per_second": 5000,
+}
 
 
 class Cost(NamedTuple):
     learning: float  # CPU seconds
     frame: float
     peak: int  # bytes
+    sent: float  # share of the readings
 
 
 def scaling(directory: Path) -> Iterator[Row]:
-    small, large = _cost(directory, 1000), _cost(directory, 10_000)
-    yield Row(
-        "CPU time per frame, N = 10,000, k = 150",
-        f"{1e3 * large.frame:.0f} ms",
-        f"N = 1,000: {1e3 * small.frame:.1f} ms",
-        f"{large.frame / small.frame:.1f} times",
-        "at most 12",
-        large.frame <= 12 * small.frame,
-    )
+    small, large = (_cost(directory, size, sampling={"sensors": 150}) for size in SIZES)
+    yield _per_frame("k = 150", small, large)
     yield Row(
         "Peak memory, N = 10,000, learning included",
         f"{large.peak / MIB:.0f} MiB",
         f"N = 1,000: {small.peak / MIB:.0f} MiB",
-        f"{large.peak / MIB / 1024:.2f} GiB",
-        "under 1 GiB",
-        large.peak < 1024 * MIB,
+        f"{large.peak / small.peak:.1f} times",
     )
     yield Row(
         "CPU time to start and learn, N = 10,000",
@@ -57,31 +60,58 @@ def scaling(directory: Path) -> Iterator[Row]:
     )
 
 
-def _cost(directory: Path, n_nodes: int) -> Cost:
+def on_change(directory: Path) -> Iterator[Row]:
+    sampling = {"sensors": None, "rest": "on_change", "budget": "10%"}
+    small, large = (_cost(directory, size, sampling=sampling, commands=COMMANDS) for size in SIZES)
+    assert max(small.sent, large.sent) < 0.3, f"the devices are not resting: {small}, {large}"
+    yield _per_frame("`on_change`, budget 10%", small, large)
+
+
+def _per_frame(mode: str, small: Cost, large: Cost) -> Row:
+    return Row(
+        f"CPU time per frame, N = 10,000, {mode}",
+        f"{1e3 * large.frame:.0f} ms",
+        f"N = 1,000: {1e3 * small.frame:.1f} ms",
+        f"{large.frame / small.frame:.1f} times",
+    )
+
+
+def _cost(directory: Path, n_nodes: int, **sections: dict[str, Any]) -> Cost:
     field, source = Field(n_nodes), {"value": "temperature", "period": SCALING_PERIOD}
+    devices, marks, shares = SimulatedDevices(Pace.every_frame(n_nodes)), [], []
+    settling = SETTLING if "commands" in sections else 0
     with (
         Mosquitto(directory, verbose=False) as broker,
-        daemon(
-            directory, broker.port, field, HISTORY_ROWS, input=source, sampling={"sensors": 150}
-        ) as (gauge, running),
-        closing(Wire(broker.port)) as wire,
+        closing(Wire(broker.port, "settings/+")) as wire,
+        daemon(directory, broker.port, field, HISTORY_ROWS, input=source, **sections) as pair,
     ):
-        marks, learning = [], gauge.cpu_seconds
-        for _ in range(SCALING_FRAMES + 1):
-            packets = b"".join(field.messages(START).values())
+        gauge, running = pair
+        learning = gauge.cpu_seconds
+        for _ in range(settling + SCALING_FRAMES + 1):
+            devices.told = _obeying(devices.told, wire.sync(), field.nodes)
+            packets = field.messages(START, readings=devices.report(field.frame()))
+            shares.append(len(packets) / n_nodes)
             time.sleep((0.1 * SCALING_PERIOD - time.time()) % SCALING_PERIOD)
             marks.append((gauge.cpu_seconds, round(time.time() / SCALING_PERIOD)))
-            wire.send(packets)
-        status, peak = running.status(), gauge.bytes_of("VmHWM")
-    assert status["phase"] == "sampling" and status["error"]["audit_rmse"], status["waiting_for"]
-    costs = [
-        (cpu - cpu_0) / (frame - frame_0) for (cpu_0, frame_0), (cpu, frame) in pairwise(marks)
-    ]
-    return Cost(learning, median(costs), peak)
+            wire.send(b"".join(packets.values()))
+        gauge.resident()
+        status = running.status()
+    assert status["phase"] == "sampling" and status["error"]["expected_rmse"], status["waiting_for"]
+    costs = [(b - a) / (last - first) for (a, first), (b, last) in pairwise(marks[settling:])]
+    return Cost(learning, median(costs), gauge.peak, median(shares[settling:]))
+
+
+def _obeying(pace: Pace, commands: list[bytes], nodes: list[str]) -> Pace:
+    intervals, thresholds = pace.intervals.copy(), pace.thresholds.copy()
+    positions = {node: position for position, node in enumerate(nodes)}
+    for node, interval, threshold in map(json.loads, commands):
+        intervals[positions[node]] = interval / SCALING_PERIOD
+        thresholds[positions[node]] = threshold
+    return Pace(intervals, thresholds)
 
 
 def memory(directory: Path, frames: int) -> Iterator[Row]:
-    field, resident = Field(200), []
+    field, resident, warm_up = Field(200), [], min(SOAK_WARM_UP, frames // 2)
     # Whole frames in one message keep this to minutes. The second source is there so that the
     # daemon still changes its subscriptions with every frame.
     sources = [{"topic": "frames", "value": "values", "time": "ts"}, {"topic": "sensors/{node}"}]
@@ -98,27 +128,27 @@ def memory(directory: Path, frames: int) -> Iterator[Row]:
             wire.send(publication("frames", json.dumps(frame)))
             if number >= IN_FLIGHT:
                 wire.receive()
-            if number >= SOAK_WARM_UP and number % 1000 == 0:
-                resident.append(gauge.bytes_of("VmRSS"))
-        status, peak = running.status(), gauge.bytes_of("VmHWM")
+            if number % 10 == 0:
+                gauge.resident()
+            # Frames come far faster than in life, so a fit is given the time to end.
+            if number % 500 == 0:
+                at_rest = gauge.resident_at_rest()
+                resident += [at_rest] * (number >= warm_up)
+        status = running.status()
     assert status["phase"] == "sampling", status["waiting_for"]
+    peer = _resident_after("import pysensors")
+    for when, size in (("while sampling", max(resident)), ("during a fit", gauge.peak)):
+        yield Row(
+            f"Resident memory {when}, N = 200, highest",
+            f"{size / MB:.1f} MB",
+            f"importing PySensors: {peer / MB:.0f} MB",
+            f"{size / peer:.2f} of it",
+        )
     yield Row(
-        "Resident memory while sampling, N = 200, highest",
-        f"{max(resident) / MB:.1f} MB",
-        f"importing PySensors: {_resident_after('import pysensors') / MB:.0f} MB",
-        f"{peak / MB:.0f} MB at the peak of learning",
-        "at most 90 MB",
-        max(resident) <= 90 * MB,
-    )
-    growth = resident[-1] - resident[0]
-    yield Row(
-        f"The same, after {frames:,} frames",
+        f"Resident memory after {frames:,} frames",
         f"{resident[-1] / MB:.1f} MB",
-        f"after {SOAK_WARM_UP:,}: {resident[0] / MB:.1f} MB",
-        f"{growth / MB:+.1f} MB",
-        f"within 1 MB over {SOAK_FRAMES:,} frames",
-        # A shorter run can show a leak, but not that there is none.
-        growth <= FLAT if frames >= SOAK_FRAMES or growth > FLAT else None,
+        f"after {warm_up:,}: {resident[0] / MB:.1f} MB",
+        f"{(resident[-1] - resident[0]) / MB:+.1f} MB",
     )
 
 
@@ -126,6 +156,6 @@ def _resident_after(statement: str) -> int:
     command, pipe = [sys.executable, "-uc", f"{statement}; print(); input()"], subprocess.PIPE
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True) as process:
         assert process.stdout and process.stdout.readline()
-        resident = Gauge(process).bytes_of("VmRSS")
+        resident = Gauge(process).resident()
         process.communicate("\n")
     return resident

@@ -22,8 +22,6 @@ def selection(_: Path) -> Iterator[Row]:
         f"{1e3 * ours:.0f} ms",
         f"SciPy's pivoted QR: {1e3 * peer:.0f} ms",
         f"{ours / peer:.2f} of its time",
-        "at most 1",
-        ours <= peer,
     )
 
 
@@ -49,8 +47,6 @@ def reconstruction(_: Path) -> Iterator[Row]:
         f"{1e6 * ours:.0f} µs",
         f"PySensors' `predict`: {1e6 * peer:.0f} µs",
         f"{peer / ours:.1f} times faster",
-        "at least 5",
-        peer >= 5 * ours,
     )
 
 

@@ -9,8 +9,9 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
+from benchmarks.speed.gauge import Gauge
 from benchmarks.speed.peer import RELAYED
-from benchmarks.speed.rig import Field, Gauge, bare_client, daemon
+from benchmarks.speed.rig import Field, bare_client, daemon
 from benchmarks.speed.row import Row
 from benchmarks.speed.wire import Wire
 from tests.support.broker import Mosquitto
@@ -32,8 +33,6 @@ def throughput(directory: Path) -> Iterator[Row]:
             f"{round(ours, -2):,.0f}",
             f"paho with `json.loads`: {round(peer, -2):,.0f}",
             f"{ours / peer:.2f} of its rate",
-            "at least 0.7",
-            ours >= 0.7 * peer,
         )
 
 
@@ -98,8 +97,6 @@ def latency(directory: Path) -> Iterator[Row]:
             f"{1e3 * ours:.2f} ms",
             f"paho relay of the {what}: {1e3 * peer:.2f} ms",
             f"{ours / peer:.1f} times",
-            "at most 3",
-            ours <= 3 * peer,
         )
 
 

@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 import subprocess
 import sys
 import time
@@ -14,12 +13,13 @@ from typing import Any
 import numpy as np
 
 from benchmarks.speed import peer as peer_module
+from benchmarks.speed.gauge import Gauge
 from benchmarks.speed.wire import PATIENCE, publication
 from gsp_monitor.arrays import FloatArray
 from tests.support.broker import wait_for
 from tests.support.daemon import START, DaemonProcess, write_config
 
-PATTERNS = 150
+PATTERNS, FACTORS = 150, 20
 MEMORY, NOISE = 0.95, 0.05
 
 
@@ -36,17 +36,21 @@ class Field:
         self._weights = self._rng.normal(size=PATTERNS)
 
     def frame(self) -> FloatArray:
-        change = np.sqrt(1 - MEMORY**2) * self._rng.normal(size=PATTERNS)
+        change = np.sqrt(1 - MEMORY**2) * self._rng.normal(size=len(self._weights))
         self._weights = MEMORY * self._weights + change
         noise = NOISE * self._rng.normal(size=len(self.nodes))
         readings: FloatArray = (20 + self._patterns @ self._weights + noise).round(3)
         return readings
 
-    def messages(self, stamp: float, root: str = "sensors") -> dict[str, bytes]:
-        """The next frame as a packet for each sensor."""
+    def messages(
+        self, stamp: float, root: str = "sensors", readings: FloatArray | None = None
+    ) -> dict[str, bytes]:
+        """These readings, or else the next frame, as a packet for each sensor that has one."""
+        readings = self.frame() if readings is None else readings
         return {
             node: publication(f"{root}/{node}", json.dumps({"temperature": value, "ts": stamp}))
-            for node, value in zip(self.nodes, self.frame().tolist(), strict=True)
+            for node, value in zip(self.nodes, readings.tolist(), strict=True)
+            if not math.isnan(value)
         }
 
     def write_files(self, directory: Path, history_rows: int, period: float) -> None:
@@ -58,31 +62,26 @@ class Field:
         np.savetxt(directory / "history.csv", rows, "%.3f", ",", header=header, comments="")
 
 
-class Gauge:
-    """What the kernel says of a process."""
+class Factors(Field):
+    """Twenty slow factors, which each sensor weighs in its own way, plus noise."""
 
-    def __init__(self, process: "subprocess.Popen[str]") -> None:
-        self.process = process
-
-    @property
-    def cpu_seconds(self) -> float:
-        # The id of a process's CPU clock, as clock_getcpuclockid(3) makes it on Linux.
-        return time.clock_gettime(~self.process.pid << 3 | 2)
-
-    def bytes_of(self, key: str) -> int:
-        """VmRSS is the resident memory, and VmHWM its peak."""
-        found = re.search(
-            rf"{key}:\s*(\d+) kB", Path(f"/proc/{self.process.pid}/status").read_text()
-        )
-        assert found, key
-        return 1024 * int(found[1])
+    def __init__(self, n_nodes: int) -> None:
+        super().__init__(n_nodes)
+        self._patterns = self._rng.normal(size=(n_nodes, FACTORS)) / math.sqrt(FACTORS)
+        self._weights = self._weights[:FACTORS]
 
 
 @contextmanager
 def daemon(
-    directory: Path, port: int, field: Field, history_rows: int, **sections: dict[str, Any]
+    directory: Path,
+    port: int,
+    field: Field,
+    history_rows: int,
+    *,
+    fitted: bool = True,
+    **sections: dict[str, Any],
 ) -> Iterator[tuple[Gauge, DaemonProcess]]:
-    """`gsp-monitor run`, once it is subscribed. With a history it is sampling by then."""
+    """`gsp-monitor run`, once it is subscribed. If `fitted`, it has a model of any history too."""
     directory = directory / f"daemon-{time.monotonic_ns()}"
     directory.mkdir()
     field.write_files(directory, history_rows or 1, sections["input"]["period"])
@@ -95,15 +94,24 @@ def daemon(
     }
     merged = {key: defaults.get(key, {}) | sections.get(key, {}) for key in defaults | sections}
     with DaemonProcess(write_config(directory, port, **merged)) as running:
+        gauge = Gauge(running.process)
 
-        def connected() -> bool:
+        def ready() -> bool:
             assert running.process.poll() is None, running.log()
             time.sleep(0.1)
-            return "connected to" in running.log()
+            gauge.resident()
+            if "connected to" not in running.log():
+                return False
+            # Asking for the status of a large network would add to the CPU time that is measured.
+            if fitted and history_rows and gauge.children:
+                return False
+            status = running.status()
+            return not status["problems"] and (
+                status["phase"] == "sampling" or not (fitted and history_rows)
+            )
 
-        wait_for(connected, running.log, PATIENCE)
-        wait_for(lambda: not running.status()["problems"])
-        yield Gauge(running.process), running
+        wait_for(ready, running.log, PATIENCE)
+        yield gauge, running
 
 
 @contextmanager

@@ -29,16 +29,18 @@ class Wire:
     def send(self, packets: bytes) -> None:
         self._socket.sendall(packets)
 
-    def sync(self) -> None:
-        """Wait until the broker has handled all that was sent, and discard what has arrived."""
+    def sync(self) -> list[bytes]:
+        """Wait until the broker has handled all that was sent. Returns the payloads so far."""
         self.send(_packet(PING, b""))
-        while self._read()[0] != PONG:
-            pass
+        payloads = []
+        while (packet := self._read())[0] != PONG:
+            if packet[0] & 0xF0 == PUBLISH:
+                payloads.append(_payload(packet[1]))
+        return payloads
 
     def receive(self) -> bytes:
         """The payload of the next message."""
-        body = self._read()[1]
-        return body[2 + int.from_bytes(body[:2]) :]
+        return _payload(self._read()[1])
 
     def _read(self) -> tuple[int, bytes]:
         kind, length = self._reader.read(1)[0], 0
@@ -48,6 +50,10 @@ class Wire:
             if digit < 128:
                 break
         return kind, self._reader.read(length)
+
+
+def _payload(body: bytes) -> bytes:
+    return body[2 + int.from_bytes(body[:2]) :]
 
 
 def _text(text: str) -> bytes:
