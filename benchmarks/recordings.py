@@ -1,6 +1,5 @@
-"""The real networks that accuracy is measured on, and further ones derived from them."""
+"""The real networks that accuracy is measured on."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -85,11 +84,6 @@ class Case:
         history_rows = len(recording.times) * HISTORY_TENTHS // 10
         return Case(f"{self.name}, {name}", network, recording, self.value_range, history_rows)
 
-    def with_short_history(self, rows: int) -> "Case":
-        """The same scored rows, after only the last few of the history."""
-        shorter = self.part(f"{rows} rows of history", slice(self.history_rows - rows, None))
-        return replace(shorter, history_rows=rows)
-
 
 def scored_cells(truth: FloatArray, history_rows: int, start: int | None = None) -> BoolArray:
     """The cells with a reading that come after learning, of the sensors known from the history."""
@@ -114,12 +108,3 @@ def load(folder: Path, name: str, most_rows: int | None = MOST_ROWS) -> Case:
     )
     history_rows = len(recording.times) * HISTORY_TENTHS // 10
     return Case(name, network, select_nodes_of(recording, network), RANGES[name], history_rows)
-
-
-def derived_from(case: Case) -> Iterator[Case]:
-    """Other networks with the same kind of signal: a check that the defaults are not brittle."""
-    n_rows, n_nodes = case.recording.values.shape
-    half = np.sort(np.random.default_rng(0).permutation(n_nodes)[: n_nodes // 2])
-    yield case.part("half the sensors", slice(n_rows * 2 // 3), half)
-    yield case.part("every fourth row", slice(None, None, 4))
-    yield case.part("second half", slice(n_rows // 2, None))

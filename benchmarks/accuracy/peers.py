@@ -1,4 +1,4 @@
-"""What PySensors and polling in turn achieve on a case."""
+"""What PySensors achieves on a case."""
 
 from dataclasses import dataclass
 from itertools import product
@@ -10,21 +10,14 @@ from pysensors.reconstruction import SSPOR
 
 from benchmarks.recordings import Case, scored_cells
 from gsp_monitor.arrays import FloatArray
-from gsp_monitor.engine.replay.baselines import in_turn, learning_mean
 
 NOISE_LEVELS = (0.01, 0.03, 0.1, 0.3, 1.0)  # in standard deviations of the history
 
 
 @dataclass(frozen=True)
 class Peers:
-    mean: float
     qr: float
     tuned: float  # the best of 15 settings, chosen with hindsight
-    round_robin: float
-
-    @property
-    def best(self) -> float:
-        return min(self.tuned, self.round_robin)
 
 
 def measure_peers(case: Case) -> Peers:
@@ -45,13 +38,9 @@ def measure_peers(case: Case) -> Peers:
 
     spread = float((history - mean).std())
     settings = product((budget // 2, budget, 2 * budget), NOISE_LEVELS)
-    polled = in_turn(truth, start, budget / truth.shape[1]).estimates
-    nothing = np.zeros(truth.shape, dtype=bool)
     return Peers(
-        mean=case.rmse(learning_mean(truth, start), nothing),
         qr=pysensors(budget, method="unregularized"),
         tuned=min(pysensors(modes, noise=level * spread) for modes, level in settings),
-        round_robin=case.rmse(np.vstack([truth[:start], polled]), nothing),
     )
 
 

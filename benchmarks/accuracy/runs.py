@@ -1,77 +1,59 @@
 """The single measurements that the accuracy tables are made of."""
 
-from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from benchmarks.recordings import Case
-from gsp_monitor.engine.replay.scoring import Score, score
+from benchmarks.recordings import Case, scored_cells
+from gsp_monitor.config.method import LearningConfig
+from gsp_monitor.engine.replay.scoring import score
 
-RANDOM_SETS = 3
 NO_GRAPH = {"graph_weight": 0.0, "locality": 0.0, "structure": "full"}
 
 
-def _asked(case: Case, mode: str) -> dict[str, Any]:
-    return {"budget": case.budget} if mode == "budget" else {"sensors": case.budget, "audit": 0}
+def _error(case: Case, sampling: dict[str, Any], **settings: Any) -> float:
+    return score(case.run(sampling, **settings)).rmse
 
 
-def fixed_set(case: Case) -> Score:
-    return score(case.run(_asked(case, "fixed set")))
+def fixed_set(case: Case, recipe: dict[str, Any] | None = None, **sampling: Any) -> float:
+    return _error(case, {"sensors": case.budget, "audit": 0, **sampling}, fixed_recipe=recipe or {})
 
 
-def budget(case: Case) -> Score:
-    return score(case.run(_asked(case, "budget")))
+def budget(case: Case, **settings: Any) -> float:
+    return _error(case, {"budget": "25%"}, **settings)
 
 
-def audited_set(case: Case) -> Score:
-    return score(case.run({"sensors": case.budget}))
+def cold_budget(case: Case, **settings: Any) -> float:
+    return budget(case, learn_frames=None, **settings)
 
 
-def target(case: Case, error: float) -> Score:
-    return score(case.run({"target_error": error}))
-
-
-def left_alone(case: Case, with_budget: bool) -> Score:
-    """The daemon itself ends learning."""
-    return score(case.run(_asked(case, "budget") if with_budget else {}, learn_frames=None))
-
-
-def without_range(case: Case, mode: str) -> float:
+def without_range(case: Case) -> float:
     """Scored on the same cells as with the range."""
-    run = replace(case, value_range=None).run(_asked(case, mode))
+    run = replace(case, value_range=None).run({"budget": "25%"})
     return case.rmse(run.values, run.measured)
 
 
-def _with(mode: str, fixed_recipe: dict[str, Any], **sampling: str) -> Callable[[Case], float]:
-    def error(case: Case) -> float:
-        return score(case.run({**_asked(case, mode), **sampling}, fixed_recipe=fixed_recipe)).rmse
-
-    return error
-
-
-def _random_sets(case: Case) -> float:
-    present = (~np.isnan(case.truth[: case.history_rows])).mean(axis=0) >= 0.3
-    candidates = np.array(case.network.nodes)[present]
-    errors = []
-    for seed in range(RANDOM_SETS):
-        pins = np.random.default_rng(seed).choice(candidates, case.budget, replace=False)
-        errors.append(score(case.run({**_asked(case, "fixed set"), "pin": pins.tolist()})).rmse)
-    return float(np.median(errors))
+def _random_set(case: Case) -> float:
+    candidates = np.array(case.network.nodes)[scored_cells(case.truth, case.history_rows).any(0)]
+    pins = np.random.default_rng(0).choice(candidates, case.budget, replace=False)
+    return fixed_set(case, pin=pins.tolist())
 
 
 # Each variant, with the measurement that it is compared with.
 ABLATIONS = {
-    "fixed set, no graph in the covariance": (fixed_set, _with("fixed set", NO_GRAPH)),
-    "fixed set, Algorithm 1 without swaps": (fixed_set, _with("fixed set", {}, method="iterative")),
-    "fixed set, random sensors": (fixed_set, _random_sets),
-    "fixed set, the paper's selection and estimator": (
+    "Fixed set, no graph in the covariance": (fixed_set, partial(fixed_set, recipe=NO_GRAPH)),
+    "Fixed set, Algorithm 1 without swaps": (fixed_set, partial(fixed_set, method="iterative")),
+    "Fixed set, random sensors": (fixed_set, _random_set),
+    "Fixed set, the paper's selection and estimator": (
         fixed_set,
-        _with("fixed set", {}, method="iterative", estimator="least_squares"),
+        partial(fixed_set, method="iterative", estimator="least_squares"),
     ),
-    "budget, no graph in the covariance": (budget, _with("budget", NO_GRAPH)),
-    "budget, no filter in time": (budget, _with("budget", {"temporal": False})),
+    "Cold start, no refits": (
+        cold_budget,
+        partial(cold_budget, learning=LearningConfig(refit=False)),
+    ),
 }
 
 

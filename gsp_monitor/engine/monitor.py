@@ -93,7 +93,9 @@ class Monitor:
         self._retry_in = max(self._retry_in - 1, 0)
         if sampler := self.sampler:
             if sampler.refits and not self.learner and not evidence.outage:
-                self.experience.add(result.time, sampler.ordinary(result), result.measured)
+                self.experience.add(
+                    result.time, sampler.ordinary(result), result.stddev, result.measured
+                )
             sampler.digest(result)
             members = sampler.fit.sampling_set
             self._silences.follow(self.listener, members if self.rest.substitutes else members[:0])
@@ -142,13 +144,14 @@ class Monitor:
         elif self.learner:
             self.job = self.learner.next_job()
         elif self.sampler and self.experience.is_due(len(self.history)):
-            history, read = self.history.then(self.experience.history()), self.experience.latest_reads()
-            self.job = Job(Task.REFIT, self.examiner, history, rival=(self.sampler.fit, read))
+            history = self.history.then(self.experience.history())
+            rival = self.sampler.fit, self.experience.hearing()
+            self.job = Job(Task.REFIT, self.examiner, history, rival=rival)
 
     def finish(self, findings: Findings) -> None:
         """Hand in what the job has found."""
         if self.job and self.job.rival:
-            self.experience.refitted_at = self.experience.frames
+            self.experience.progress.refitted_at = self.experience.progress.frames
         else:
             self._refit = None
         self.job, self.fit_problem, self._failures = None, None, 0
@@ -194,7 +197,7 @@ class Monitor:
             sampler.estimator.tracker.offsets = before.estimator.tracker.offsets
         if self.learner:
             self.experience = Experience(self.examiner.n_nodes)
-        self.experience.refitted_at = 0  # this model has seen none of it
+        self.experience.progress.refitted_at = 0  # this model has seen none of it
         self.sampler, self.learner, self.history = sampler, None, history
         self._newcomers = None if fit.modelled.all() else Newcomers(fit.modelled)
         self.revision += 1

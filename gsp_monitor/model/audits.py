@@ -11,6 +11,8 @@ from gsp_monitor.model.covariance import Covariance
 
 # Each informed pick costs a pass over the model. Past this many, audits simply go in turn.
 MOST_INFORMED = 48
+# A random walk would have 1 here, and white noise 0.
+LASTING_POWER = 0.6
 
 
 class AuditRota:
@@ -51,7 +53,7 @@ class AuditRota:
             covariance, read = outlook(), np.concatenate([sampled, audits])
             costs = self._preferences.costs / (self.weights * self._lasting(covariance.diagonal()))
             among_free = replace(self._preferences, allowed=free & ~suspect, costs=costs)
-            informed = most_informative(covariance, read, count - in_turn, among_free, 48)
+            informed = most_informative(covariance, read, count - in_turn, among_free)
             audits = np.concatenate([audits, informed])
         for tally in (self._waited, self._frames, self._endured):
             tally[audits] = tally[sampled] = 0
@@ -62,4 +64,4 @@ class AuditRota:
         frames = np.maximum(self._frames + 1 - self._endured / variances, 1)
         self._frames += 1
         self._endured += variances
-        return frames ** 0.6
+        return frames**LASTING_POWER

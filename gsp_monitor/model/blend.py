@@ -12,6 +12,7 @@ from gsp_monitor.model.corrections import OUTLYING, TREND_FEATURES
 RECENT_FRAMES, PRIOR_AUDITS = 400, 150
 # The same for a sensor's own share of its last value, in its own audits.
 RECENT_OWN, PRIOR_OWN = 100, 50
+LEAST_FEATURE = 0.01  # of the mean square of the largest
 
 
 class Blend:
@@ -38,7 +39,9 @@ class Blend:
         weighted = features * np.square(trust)[:, None]
         self._normal = keep * self._normal + weighted.T @ features
         self._moments = keep * self._moments + weighted.T @ (misses - features @ self._rehearsed)
-        penalty = (1e-3 + PRIOR_AUDITS / self._audits) * self._normal.diagonal() + 1e-300
+        # A feature that has hardly shown itself must not earn a large weight.
+        shown = np.maximum(self._normal.diagonal(), LEAST_FEATURE * self._squares)
+        penalty = (1e-3 + PRIOR_AUDITS / self._audits) * shown + 1e-300
         change = np.linalg.solve(self._normal + np.diag(penalty), self._moments)
         self.weights = self._rehearsed + change
 

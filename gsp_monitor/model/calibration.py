@@ -50,9 +50,17 @@ class Calibration:
         return np.minimum(squares, ceilings**2)
 
     def score(
-        self, nodes: IntArray, readings: FloatArray, misses: FloatArray, variances: FloatArray
+        self,
+        nodes: IntArray,
+        readings: FloatArray,
+        misses: FloatArray,
+        variances: FloatArray,
+        weights: FloatArray | float = 1.0,
     ) -> None:
-        """Take in one frame's audits, each with the miss of the estimate made without it."""
+        """Take in one frame's audits, each with the miss of the estimate made without it.
+
+        An audit's weight says for how many estimates it stands, relative to the usual.
+        """
         if not nodes.size:
             return
         surprises = misses**2 / (variances * self.sensor_factors[nodes] * self.width**2)
@@ -66,11 +74,11 @@ class Calibration:
         self.audits = keep * self.audits + len(nodes)
 
         # The width rests where exactly the promised share of audits falls outside.
-        excess = len(nodes) - covered - MISS_RATE * len(nodes)
+        excess = float((weights * ((surprises > Z_95**2) - MISS_RATE)).sum())
         self.width *= math.exp(WIDTH_GAIN * excess / math.sqrt(len(nodes)))
         self.width = min(max(self.width, 1e-3), 1e3)
         factors = self.sensor_factors
-        factors[nodes] *= 1 + SENSOR_GAIN * (np.minimum(surprises, SENSOR_CLIP**2) - 1)
+        factors[nodes] *= 1 + SENSOR_GAIN * weights * (np.minimum(surprises, SENSOR_CLIP**2) - 1)
         # Only the sensors' differences belong here; what they share is the width's business.
         level = math.exp(np.log(factors).mean())
         np.clip(factors / level, 0.02, 50, out=factors)

@@ -71,7 +71,6 @@ def most_informative(
     read: IntArray,
     count: int,
     preferences: Preferences,
-    most_rounds: int = MOST_GREEDY_PICKS,
 ) -> IntArray:
     """Further sensors, each the best value for its cost given those before it."""
     free = preferences.allowed.copy()
@@ -79,7 +78,7 @@ def most_informative(
     count = min(count, int(free.sum()))
     if count <= 0:
         return read[:0]
-    rounds = min(count, most_rounds)
+    rounds = min(count, MOST_GREEDY_PICKS)
     remaining = _Remaining(covariance, read[:MOST_GREEDY_PICKS], rounds)
     picks: list[int] = []
     for _ in range(rounds):

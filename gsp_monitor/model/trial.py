@@ -19,7 +19,10 @@ class Trial(Validator):
         self._read = read & ~np.isnan(lesson.history.frames[self._first :])
 
     def rehearse(self, recipe: Recipe, plan: Plan | Pace, effort: float = 1.0) -> Rehearsal:
-        return self.of(self.fitter.fit(self.lesson.complete.rows(slice(self._first)), recipe))
+        return self.of(self.fitted(recipe))
+
+    def fitted(self, recipe: Recipe) -> Model:
+        return self.fitter.fit(self.lesson.complete.rows(slice(self._first)), recipe)
 
     def of(self, model: Model) -> Rehearsal:
         """Each reading is compared with the estimate made without it."""

@@ -88,7 +88,7 @@ class Tuner:
     def split(self, recipe: Recipe, budget: int, largest_set: int) -> Plan:
         """The best way to spend a budget. A tie goes to the larger set, which changes less."""
         if recipe.structure != "band" and len(self._lesson.history) < BRIEF_HISTORY:
-            largest_set = min(largest_set, budget // 2)  # audits make up for a poor model
+            largest_set = min(largest_set, budget // 8)  # audits make up for a poor model
         bandwidth = len(self._lesson.spectrum.support)
         if recipe.least_squares or self._exact:
             return self.plan_with(min(bandwidth, largest_set), budget)

@@ -5,6 +5,7 @@ from enum import Enum, auto
 
 from gsp_monitor.arrays import BoolArray
 from gsp_monitor.engine.learning.archive import Archive
+from gsp_monitor.engine.learning.experience import Hearing
 from gsp_monitor.engine.learning.fit import Fit, fit
 from gsp_monitor.engine.learning.refit import Refit, refit
 from gsp_monitor.engine.learning.study import Examiner, Study
@@ -45,7 +46,7 @@ class Job:
     history: History
     older: History | None = None  # behind the model that is being replaced; used if it helps
     before: Spectrum | None = None  # from the last study
-    rival: tuple[Fit, BoolArray] | None = None  # to be refitted, and who was read in the last frames
+    rival: tuple[Fit, Hearing] | None = None  # to be refitted
 
     def run(self) -> Findings:
         study, history, unsettled = self.examiner.study(self.history), self.history, None

@@ -43,12 +43,15 @@ class Budget(Allowance):
         # An unanswered audit is paid for and may still come, but once per sensor at most.
         self._most_credit, self._share = n_nodes, share
         self._usual = self._planned = float(plan.sensors + plan.audits)
-        self._being_repaid = 0
+        self._being_repaid, self._promised = 0, 0.0
 
     def next_audits(self) -> int:
         debt = math.ceil(-self.balance - 1e-9) - self._being_repaid
-        fewest = math.ceil(max(self._usual - self.plan.sensors, 1) / 2 - 0.25)
-        self._being_repaid = max(0, min(debt, self.plan.audits - fewest))
+        # However deep the debt, half of what the budget leaves goes to audits.
+        fewest, self._promised = divmod(
+            self._promised + max(self._usual - self.plan.sensors, 0.5) / 2, 1
+        )
+        self._being_repaid = max(0, min(debt, self.plan.audits - int(fewest)))
         return self.plan.audits - self._being_repaid
 
     def account(self, n_heard: int, rmse: float | None) -> None:

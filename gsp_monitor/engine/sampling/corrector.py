@@ -23,7 +23,9 @@ class Corrector:
         self.trail = Trail(len(fit.modelled))
         self.blend = Blend(fit.correction.trend, len(fit.modelled))
         recipe = fit.model.recipe
-        self.blends = recipe.temporal and not recipe.least_squares and not fit.correction.band.size
+        filters = recipe.temporal and not recipe.least_squares
+        self.blends = filters and fit.plan.audits > 0 and not fit.correction.band.size
+        self._features = np.zeros((0, 0))  # of the present frame
         self._agreement = np.zeros(2)  # sums of shift times truth, and of shift squared
 
     def trends(self, blind: FloatArray) -> FloatArray:

@@ -46,6 +46,12 @@ class Estimator:
         self._before_surge, self._trial_left = self._values, 0
         self._corrector = Corrector(fit, self.tracker)
         self._reports: tuple[IntArray, FloatArray, FloatArray] | None = None  # yet to be trailed
+        self._telling = np.zeros(0, dtype=bool)  # which of those the blend may learn from
+
+    @property
+    def ages(self) -> FloatArray:
+        """Frames since each sensor's last reading, until `advance`."""
+        return self._corrector.trail.ages
 
     def renew(self, fit: Fit) -> None:
         """Take another model of the same sensors, and keep what is known of their conduct."""
@@ -187,7 +193,7 @@ class Estimator:
         elif not evidence.outage:
             return values, doubts + confined
         # Without readings the model would drift to its mean, which nobody has seen happen.
-        return self._values, np.maximum(doubts, ((values - self._values) / REACHED_AT) ** 2)
+        return self._values, np.maximum(doubts, (values - self._values) ** 2)
 
     def _ceilings(self, nodes: IntArray, readings: FloatArray) -> FloatArray:
         """Turbulence and restlessness multiply, and can go beyond any error that audits find."""

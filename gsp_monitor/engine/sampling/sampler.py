@@ -23,7 +23,11 @@ from gsp_monitor.model.audits import AuditRota
 from gsp_monitor.model.history import LONG_HISTORY, History
 from gsp_monitor.spectral import Reconstructor
 
-WELL_HEARD = 15  # frames between two audits of a sensor
+WELL_HEARD = 8  # frames between two audits of a sensor
+# A refit makes at most this many times the error usual. More than that is still drift.
+MOST_EXCUSED = 1.5
+MOST_WEIGHT = 3.0  # of one audit in the calibration
+FACTORS_POWER = 0.3  # they are noisy, so they steer the audits only this much
 
 
 class Sampler:
@@ -48,7 +52,9 @@ class Sampler:
         self.roster = Roster(fit, settings.sampling.method, long_run, journal)
         self._rota = AuditRota(fit.preferences, fit.plan.share_in_turn)
         exact = fit.model.recipe.least_squares or fit.spectrum.noiseless
-        self.refits = bool(settings.learning.refit and rest.relearns and fit.plan.audits) and not exact
+        self.refits = (
+            bool(settings.learning.refit and rest.relearns and fit.plan.audits) and not exact
+        )
         # Refits make up for a short history only where they hear every sensor often.
         well_heard = self.refits and WELL_HEARD * fit.plan.audits >= fit.modelled.sum()
         trial_frames = len(history) if len(history) < LONG_HISTORY and not well_heard else 0
@@ -62,12 +68,13 @@ class Sampler:
     def renew(self, refit: Refit) -> None:
         """Go on with a better model. Follow it with the estimator's `start_from`."""
         old, (_, error) = self.fit, refit.errors
+        usual = old.usual_audit_error
         old.calibration.carry_over(*refit.calibrations)
         self.fit = replace(
             old,
             model=refit.model,
             envelope=refit.envelope,
-            usual_audit_error=max(old.usual_audit_error, error),
+            usual_audit_error=min(max(usual, error), MOST_EXCUSED * usual),
             usual_spread=max(old.usual_spread, refit.spread),
         )
         self.estimator.renew(self.fit)
@@ -122,7 +129,7 @@ class Sampler:
             overdue = np.setdiff1d(overdue, planned, assume_unique=True)
             self._rota.hurry(overdue[~self.faults.is_constant[overdue]])
         self._rota.hurry(np.array(self.faults.to_ask, dtype=np.intp))
-        self._rota.weights = self.fit.calibration.sensor_factors ** 0.3
+        self._rota.weights = self.fit.calibration.sensor_factors**FACTORS_POWER
         self.faults.to_ask.clear()
         if self._rest.substitutes:
             replaced = self.faults.is_given_up
@@ -157,7 +164,11 @@ class Sampler:
         is_audit = outside_set[heard] & outcome.scorable
         audited, misses = heard[is_audit], outcome.misses[is_audit]
         readings = evidence.values[audited]
-        calibration.score(audited, readings, misses, outcome.miss_variances[is_audit])
+        # Doubtful sensors are audited most, but the others make most of the estimates.
+        ages = self.estimator.ages
+        usual = (self.fit.modelled.sum() - len(request.sampled)) / max(self.fit.plan.audits, 1)
+        weights = np.minimum(ages[audited] / max(usual, 1), MOST_WEIGHT)
+        calibration.score(audited, readings, misses, outcome.miss_variances[is_audit], weights)
         # A device that reports on change speaks only when it has moved that far.
         beyond = np.maximum(np.abs(misses) - np.nan_to_num(evidence.widths[audited], posinf=0), 0)
         self.drift.add(audited, beyond, readings - self.fit.envelope.centre[audited])

@@ -56,6 +56,7 @@ def export(monitor: Monitor) -> Arrays:
         fitted_for = monitor.fitted_for or json.dumps(_fitted_for(monitor))
         state |= pack("fit", sampler.fit) | pack("history", monitor.history)
         state |= pack("running", running) | pack("fitted_for", fitted_for)
+        state |= pack("experience", monitor.experience.history())
     return state
 
 
@@ -73,6 +74,7 @@ def _records(monitor: Monitor) -> dict[str, object]:
         records["account"] = governor.sums
     if sampler:
         records |= {"conduct": sampler.faults.conduct, "offsets": sampler.estimator.tracker.offsets}
+        records["progress"] = monitor.experience.progress
     return records
 
 
@@ -113,6 +115,8 @@ def _restore(monitor: Monitor, state: Stored) -> list[str]:
     if "fitted_for" in state:
         same_nodes = list(stored_nodes) == list(nodes)
         discarded += _restore_model(monitor, state, history("history"), same_nodes)
+        if "experience.times" in state:
+            monitor.experience.archive.extend(history("experience"))
     for name, records in _records(monitor).items():
         unpack_columns(name, records, state, columns)
     monitor.listener.resume(monitor.rest.ledger.pace, monitor.journal.time + settings.period)

@@ -59,9 +59,10 @@ class Fitter:
             if self._process and not self.job and elapsed > KEPT_IDLE:
                 self.close()
             return None
+        was_refit = bool(self.job and self.job.rival)
         self.job, self.since = None, time.monotonic()
         self.failures += isinstance(answer, str)
-        if isinstance(answer, str) or answer.fitted:
+        if isinstance(answer, str) or answer.fitted or was_refit:
             self.close()
         return answer
 

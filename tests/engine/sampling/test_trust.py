@@ -121,11 +121,15 @@ def test_hours_without_reports_are_not_filled(sleepers):
 
 
 def test_in_a_first_outage_the_last_estimates_are_held_and_not_the_mean():
-    readings = TRUTH.copy()
-    readings[200:] = np.nan
-    run = play(NETWORK, readings, AUDITED)
-    np.testing.assert_allclose(run.values[-1], run.values[199], atol=0.1)
-    assert covered(run, TRUTH, slice(200, 230)) > 0.9
+    coverages = []  # the misses of one outage go together, so it takes several
+    for seed in range(4):
+        truth = field(NETWORK, 230, seed=seed)
+        readings = truth.copy()
+        readings[200:] = np.nan
+        run = play(NETWORK, readings, AUDITED)
+        np.testing.assert_allclose(run.values[-1], run.values[199], atol=0.1)
+        coverages.append(covered(run, truth, slice(200, 230)))
+    assert np.mean(coverages) > 0.9
 
 
 def test_a_slowed_device_that_dies_is_named_within_a_few_heartbeats(members):
