@@ -8,6 +8,7 @@ from gsp_monitor.config.fields import Amount, ConfigPath, CountOrShare, Duration
 
 Operator = Literal["laplacian", "normalized", "adjacency"]
 Method = Literal["refined", "iterative"]
+Kind = Literal["level", "counter", "angle"]
 Estimator = Literal["adaptive", "least_squares"]
 WayOfResting = Literal["unsubscribed", "slow", "on_change"]
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from operator import is_
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,13 @@ from numpy.typing import NDArray
 
 from gsp_monitor.arrays import BoolArray, FloatArray
 from gsp_monitor.engine.frames.assembler import FrameAssembler
+from gsp_monitor.engine.frames.attendance import Expectation
+from gsp_monitor.engine.frames.listener import Listener
 from gsp_monitor.engine.inputs import PERIODIC, Network, OnChange, Recording, Settings
 from gsp_monitor.engine.learning.fit import Fit
 from gsp_monitor.engine.learning.jobs import Findings, Job
-from gsp_monitor.engine.monitor import Monitor
 from gsp_monitor.engine.outputs import Event, FrameResult, Orders, Refusal, Status
+from gsp_monitor.engine.schedule import Schedule
 from gsp_monitor.engine.state import saved as saved_state
 from gsp_monitor.engine.status import status_of
 from gsp_monitor.model.history import History
@@ -28,49 +31,55 @@ SHORT_PERIOD = 1.0
 class Engine:
     """Call `advance` when `ready` or by `next_deadline`, publish its frames, then `prepare`.
 
-    Whenever there is a `job`, run it anywhere, and hand in what came of it.
+    Whenever there is a `job`, run it anywhere, and hand in what came of it. A channel is one
+    quantity of one sensor. They are numbered through the first quantity's sensors, then the next's.
     """
 
-    def __init__(self, network: Network, settings: Settings) -> None:
-        self._settings = settings
-        self._low, self._high = settings.accepted_range
-        self._monitor = Monitor(network, settings)
-        self._frames = FrameAssembler(len(network.nodes), settings)
-        self._declared = [settings.on_change] * len(network.nodes)
+    def __init__(self, network: Network, *quantities: Settings) -> None:
+        self._quantities, self._n_nodes = quantities, len(network.nodes)
+        self._settings = settings = quantities[0]
+        self._schedule = Schedule(network, quantities)
+        self._monitors = self._schedule.monitors
+        self._frames = FrameAssembler(len(quantities) * self._n_nodes, settings)
+        self._ranges = [each.accepted_range for each in quantities for _ in network.nodes]
+        self._declared = [each.on_change for each in quantities for _ in network.nodes]
         self._lead = min(LEAD_SHARE * settings.period, LONGEST_LEAD)
         self._commanded = settings.commanded
+        self._orders: tuple[list[Orders], Orders] | None = None  # by quantity, and joined
         self._now = 0.0
         self._prepared = self._told = False
         self.prepare()
 
     def receive(
         self,
-        node: int,
+        channel: int,
         value: float,
         now: float,
         time: float | None = None,
         on_change: OnChange = PERIODIC,
     ) -> Refusal | None:
         """Take one reading. `now` is when it arrived, and `time` what it says of itself."""
-        if not self._low <= value <= self._high:
+        low, high = self._ranges[channel]
+        if not low <= value <= high:
             return Refusal.OUT_OF_RANGE
         if not self._prepared:
             self.prepare()
-        if on_change is not self._declared[node]:
-            self._declared[node] = on_change
-            self._monitor.listener.declare(node, on_change)
-        refusal = self._frames.add(node, value, now, time)
+        if on_change is not self._declared[channel]:
+            self._declared[channel] = on_change
+            listener, node = self._listener_of(channel)
+            listener.declare(node, on_change)
+        refusal = self._frames.add(channel, value, now, time)
         if (on_change.hold or self._commanded) and refusal is not Refusal.WRONG_CLOCK:
-            self._monitor.listener.came_online(node)
+            listener, node = self._listener_of(channel)
+            listener.came_online(node)
             if refusal in (Refusal.LATE, Refusal.DUPLICATE) and self._frames.is_past(now, time):
-                self._monitor.listener.came_late(
-                    node, value, time or now + self._frames.clock.offset
-                )
+                listener.came_late(node, value, time or now + self._frames.clock.offset)
         return refusal
 
-    def went_offline(self, node: int) -> None:
+    def went_offline(self, channel: int) -> None:
         """The device has said that it has no reading, so its last report no longer stands."""
-        self._monitor.listener.went_offline(node)
+        listener, node = self._listener_of(channel)
+        listener.went_offline(node)
 
     @property
     def ready(self) -> bool:
@@ -81,26 +90,29 @@ class Engine:
         frames = self._frames
         if frames.frame is None or frames.deadline is None:
             # With a model there is something to publish even if no reading ever comes.
-            return 0.0 if self._monitor.sampler else None
-        if not self._monitor.sampler:
+            return 0.0 if self._schedule.planner else None
+        if not self._schedule.planner:
             return frames.deadline
         leads = (frames.start_of(frames.frame + ahead) - self._lead for ahead in (0, 1))
         return min([frames.deadline, *(lead for lead in leads if lead > self._now)])
 
     def advance(self, now: float) -> list[FrameResult]:
-        """Close the frames that are complete or due, up to the first that brings a new job."""
+        """Close the frames that are complete or due, up to the first that brings a new job.
+
+        Each gives a result for every quantity.
+        """
         frames, results = self._frames, []
         self.prepare()
         job = self.job
         self._now = now
         frames.notice_time(now)
-        if frames.frame is None and self._monitor.sampler:
+        if frames.frame is None and self._schedule.planner:
             frames.start_at(frames.index_of(now + frames.clock.offset))
         while frames.complete or (frames.deadline is not None and frames.deadline <= now):
             self.prepare()
             if self.job is not job:
                 break  # the driver may want to wait for it
-            results.append(self._step(*frames.close(now)))
+            results += self._step(*frames.close(now))
             if frames.has_backlog:
                 self.prepare()
         return results
@@ -108,27 +120,36 @@ class Engine:
     def prepare(self) -> None:
         """The work for the coming frames, which can wait until the last has been published."""
         if not self._prepared:
-            self._monitor.prepare()
+            self._schedule.prepare()
             self._expect()
             self._prepared = True
 
     @property
     def job(self) -> Job | None:
         """If it changes before it is finished, the earlier one is no longer wanted."""
-        return self._monitor.job
+        monitor = self._schedule.busy
+        return monitor.job if monitor else None
+
+    @property
+    def is_learning(self) -> bool:
+        return self._schedule.is_learning
 
     @property
     def awaits_first_model(self) -> bool:
-        return self._monitor.job is not None and self._monitor.sampler is None
+        return self.job is not None and self._schedule.planner is None
 
     def finish(self, findings: Findings) -> None:
+        monitor = self._schedule.busy
         self.prepare()
-        self._monitor.finish(findings)
+        if monitor:
+            self._schedule.finish(monitor, findings)
         self._expect()
 
     def fail(self, reason: str) -> None:
+        monitor = self._schedule.busy
         self.prepare()
-        self._monitor.fail(reason)
+        if monitor:
+            monitor.fail(reason)
 
     def work_in_line(self) -> None:
         """Prepare, and do the jobs here and now."""
@@ -136,104 +157,140 @@ class Engine:
         while job := self.job:
             self.finish(job.run())
 
+    def play_all(
+        self, time: float, readings: FloatArray, offline: BoolArray | None = None
+    ) -> list[FrameResult]:
+        """A whole frame at once, by channel, as from a recording. It waits for any job."""
+        self.work_in_line()
+        self._note_presence(readings, offline)
+        return self._step(time, self._in_range(readings))
+
     def play(
         self, time: float, readings: FloatArray, offline: BoolArray | None = None
     ) -> FrameResult:
-        """A whole frame at once, as from a recording. It waits for any job."""
-        self.work_in_line()
-        self._note_presence(readings, offline)
-        return self._step(time, self._settings.in_range(readings))
+        """The same for a network of one quantity."""
+        [result] = self.play_all(time, readings, offline)
+        return result
 
     def listen_to(self, nodes: BoolArray) -> None:
         """In the coming frame, whoever was asked: for a driver that cannot choose its readings."""
         self.work_in_line()
-        self._monitor.request = replace(self._monitor.request, wanted=nodes)
+        self._schedule.request = replace(self._schedule.request, wanted=nodes)
 
     @property
     def learned(self) -> tuple[Fit, History] | None:
-        """The model in use, and the history behind it."""
-        monitor = self._monitor
+        """The first quantity's model, and the history behind it."""
+        monitor = self._monitors[0]
         return (monitor.sampler.fit, monitor.history) if monitor.sampler else None
 
     @property
     def listening(self) -> frozenset[int]:
-        monitor, frames = self._monitor, self._frames
-        wanted = monitor.request.wanted
+        """The sensors to subscribe to, with all their quantities."""
+        schedule, frames = self._schedule, self._frames
+        wanted = schedule.request.wanted
         if frames.frame is not None:
             eager = self._settings.period <= SHORT_PERIOD or frames.clock.offset
             if frames.clock.racing or self._now >= frames.start_of(frames.frame + 1) - self._lead:
-                wanted = wanted | monitor.next_request.wanted
+                wanted = wanted | schedule.next_request.wanted
             elif self._now < frames.start_of(frames.frame) - self._lead and not eager:
-                wanted = wanted & monitor.last_request.wanted
-                wanted[monitor.request.sampled] = True
+                wanted = wanted & schedule.last_request.wanted
+                wanted[schedule.request.sampled] = True
         return _indices(wanted)
 
     @property
     def orders(self) -> Orders:
-        """What the devices should be set to now. It is a new object whenever that has changed."""
-        return self._monitor.rest.ledger.orders
+        """What the channels should be set to now. It is a new object whenever that has changed."""
+        parts = [ledger.orders for ledger in self._schedule.rest.ledgers]
+        if not (self._orders and all(map(is_, parts, self._orders[0]))):
+            self._orders = parts, Orders.joined(parts)
+        return self._orders[1]
 
-    def delivered(self, nodes: Sequence[int], interval: float, threshold: float) -> None:
-        """One command has gone out to the device of these sensors, with these settings."""
-        self._monitor.rest.ledger.delivered(np.array(nodes, dtype=np.intp), interval, threshold)
+    @property
+    def as_told(self) -> Orders:
+        return Orders.joined([ledger.as_told for ledger in self._schedule.rest.ledgers])
+
+    def delivered(
+        self, channels: Sequence[int], interval: float, thresholds: float | Sequence[float]
+    ) -> None:
+        """One command has gone out to the device of these channels, with these settings."""
+        rest = self._schedule.rest
+        for channel, threshold in np.broadcast(channels, thresholds):
+            quantity, node = divmod(int(channel), self._n_nodes)
+            rest.ledgers[quantity].delivered(np.array([node]), interval, float(threshold))
+        if rest.governor:
+            rest.governor.commands += 1
         self._told = True
 
     @property
     def astray(self) -> BoolArray:
-        """The sensors whose traffic contradicts the threshold that was last delivered."""
-        return self._monitor.rest.ledger.astray
+        """The channels whose traffic contradicts the threshold that was last delivered."""
+        return np.concatenate([ledger.astray for ledger in self._schedule.rest.ledgers])
 
     @property
     def revision(self) -> int:
-        return self._monitor.revision
+        return sum(monitor.revision for monitor in self._monitors)
 
     def set_connected(self, connected: bool) -> None:
-        self._monitor.listener.set_connected(connected)
+        for monitor in self._monitors:
+            monitor.listener.set_connected(connected)
 
-    def take_events(self) -> list[Event]:
-        return self._monitor.journal.take()
+    def take_events(self, quantity: int = 0) -> list[Event]:
+        return self._monitors[quantity].journal.take()
 
-    def status(self) -> Status:
-        return status_of(self._monitor)
+    def status(self, quantity: int = 0) -> Status:
+        return status_of(self._schedule, quantity)
 
     def relearn(self, now: float) -> None:
         self.prepare()
-        self._monitor.journal.time = now + self._frames.clock.offset
-        self._monitor.relearn("the operator asked for it")
+        for monitor in self._monitors:
+            monitor.journal.time = now + self._frames.clock.offset
+            monitor.relearn("the operator asked for it")
+        self._schedule.plan()
 
-    def warm_start(self, history: Recording) -> None:
+    def warm_start(self, history: Recording, quantity: int = 0) -> None:
+        monitor, settings = self._monitors[quantity], self._quantities[quantity]
         for row, time in enumerate(history.times.tolist()):
-            readings = history.values[row]
-            self._note_presence(readings, None if history.offline is None else history.offline[row])
-            self._monitor.learn_from(time, self._settings.in_range(readings))
-        self._monitor.listener.forget_silences()
-        self._monitor.ask_for_work()
+            offline = None if history.offline is None else history.offline[row]
+            monitor.learn_from(time, settings.in_range(history.values[row]), offline)
+        monitor.listener.forget_silences()
+        self._schedule.plan(anew=True)
         self._expect()
 
     def export_state(self) -> dict[str, NDArray[Any]]:
-        return saved_state.export(self._monitor)
+        return saved_state.export(self._schedule)
 
     def restore_state(self, state: Mapping[str, NDArray[Any]]) -> list[str]:
         """Resume on a fresh engine, and say what no longer applies. ValueError if it is damaged."""
-        discarded = saved_state.restore(self._monitor, state)
-        if latest := self._monitor.latest:
-            self._frames.published_until = latest.time
+        discarded = saved_state.restore(self._schedule, state)
+        times = (monitor.latest.time for monitor in self._monitors if monitor.latest)
+        self._frames.published_until = max(times, default=None)
         self._expect()
         return discarded
 
+    def _listener_of(self, channel: int) -> tuple[Listener, int]:
+        quantity, node = divmod(channel, self._n_nodes)
+        return self._monitors[quantity].listener, node
+
+    def _in_range(self, readings: FloatArray) -> FloatArray:
+        rows = readings.reshape(-1, self._n_nodes)
+        return np.concatenate(list(map(Settings.in_range, self._quantities, rows)))
+
     def _expect(self) -> None:
-        self._frames.expect(self._monitor.listener.expectation(self._monitor.request.wanted))
+        wanted = self._schedule.request.wanted
+        parts = [monitor.listener.expectation(wanted) for monitor in self._monitors]
+        self._frames.expect(Expectation(*map(np.concatenate, zip(*parts, strict=True))))
 
     def _note_presence(self, readings: FloatArray, offline: BoolArray | None) -> None:
         if offline is not None:
-            self._monitor.listener.came_online(~np.isnan(readings))
-            self._monitor.listener.went_offline(offline & self._monitor.request.wanted)
+            rows = (each.reshape(-1, self._n_nodes) for each in (readings, offline))
+            for monitor, values, gone in zip(self._monitors, *rows, strict=True):
+                monitor.listener.note_presence(values, gone & self._schedule.request.wanted)
 
-    def _step(self, time: float, readings: FloatArray) -> FrameResult:
+    def _step(self, time: float, readings: FloatArray) -> list[FrameResult]:
         if self._told:
-            self._monitor.take_stock()
+            self._schedule.take_stock()
         self._prepared = self._told = False
-        return self._monitor.step(time, readings)
+        return self._schedule.step(time, readings.reshape(-1, self._n_nodes))
 
 
 def _indices(mask: BoolArray) -> frozenset[int]:

@@ -9,10 +9,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from gsp_monitor.arrays import BoolArray, FloatArray
-from gsp_monitor.config.method import LearningConfig, Operator, SamplingConfig
+from gsp_monitor.config.method import Kind, LearningConfig, Operator, SamplingConfig
 
 # The fourth power of a reading, and sums of those, must stay finite.
 LARGEST_READING = 1e30
+DEGREES = (-180.0, 360.0)  # beyond these an angle is an error code
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,8 @@ class ThresholdLimits(NamedTuple):
 
 @dataclass(frozen=True)
 class Settings:
+    """Of one quantity. Those of a network differ only in how they are read and weighed."""
+
     period: float  # seconds per frame
     grace: float = 0.0  # how long after its end a frame waits for readings with their own time
     value_range: tuple[float, float] | None = None
@@ -58,6 +61,11 @@ class Settings:
     commands_per_day: float = math.inf  # for each device
     learn_frames: int | None = None  # end the first learning after exactly this many frames
     fixed_recipe: Mapping[str, Any] = field(default_factory=dict)  # not to be tuned; for ablations
+    name: str = ""  # empty where the network has no `quantities`
+    kind: Kind = "level"
+    weight: float = 1.0
+    together: bool = True  # one message carries all the quantities of a device
+    source: str = field(default="", compare=False)  # knows the quantity again under another name
 
     @property
     def commanded(self) -> bool:
@@ -66,7 +74,8 @@ class Settings:
 
     @property
     def accepted_range(self) -> tuple[float, float]:
-        low, high = self.value_range or (-LARGEST_READING, LARGEST_READING)
+        widest = DEGREES if self.kind == "angle" else (-LARGEST_READING, LARGEST_READING)
+        low, high = self.value_range or widest
         return max(low, -LARGEST_READING), min(high, LARGEST_READING)
 
     def in_range(self, readings: FloatArray) -> FloatArray:

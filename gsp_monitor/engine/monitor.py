@@ -1,21 +1,22 @@
-"""The state machine: whole frames in, estimates and requests out.
+"""One quantity's state machine: whole frames in, and estimates out.
 
     learning --a fit is handed in--> sampling --drift, or the operator--> learning
                                      sampling --a newcomer, new settings--> sampling, refitted
 
 It never fits a model itself. It names a `job`, and carries on with what it has until the findings
-are handed in. Whom to hear is decided one frame ahead, so that a subscription is in place in time
-even when the frame before waits for its deadline.
+are handed in.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
-from gsp_monitor.arrays import FloatArray
+from gsp_monitor.arrays import BoolArray, FloatArray
 from gsp_monitor.engine import notices
-from gsp_monitor.engine.frames.evidence import Evidence
 from gsp_monitor.engine.frames.listener import Listener
 from gsp_monitor.engine.inputs import Network, Settings
 from gsp_monitor.engine.journal import Journal
+from gsp_monitor.engine.kinds import KINDS
 from gsp_monitor.engine.learning.experience import Experience
 from gsp_monitor.engine.learning.fit import Fit
 from gsp_monitor.engine.learning.jobs import Findings, Job, Task
@@ -24,12 +25,11 @@ from gsp_monitor.engine.learning.learner import Learner
 from gsp_monitor.engine.learning.newcomers import Newcomers
 from gsp_monitor.engine.learning.study import Examiner
 from gsp_monitor.engine.outputs import EventKind, FrameResult, Phase
-from gsp_monitor.engine.rest import rest_for
 from gsp_monitor.engine.rest.protocol import Request
 from gsp_monitor.engine.sampling.sampler import Sampler
+from gsp_monitor.model.devices import Pace
 from gsp_monitor.model.history import History
 
-SHARE_FRAMES = 20  # the share of readings not needed averages over about this many
 # A failed job is tried again after so many frames, and twice as many after each further failure.
 RETRY_FRAMES, LONGEST_RETRY = 4, 1024
 # A relearn wakes every device, so it is given up after this many.
@@ -39,10 +39,11 @@ RELEARN_FAILURES = 3
 class Monitor:
     def __init__(self, network: Network, settings: Settings) -> None:
         n_nodes = len(network.nodes)
+        self.settings = settings
         self.examiner = Examiner(network, settings)
         self.journal = Journal(network.nodes)
         self.listener = Listener(n_nodes, settings)
-        self.rest = rest_for(settings, n_nodes)
+        self.kind = KINDS[settings.kind](n_nodes, settings)
         self.learner: Learner | None = Learner(self.examiner)
         self.sampler: Sampler | None = None
         self.history = History(np.zeros(0), np.zeros((0, n_nodes)))  # behind the sampler's model
@@ -50,16 +51,10 @@ class Monitor:
         self.experience = Experience(n_nodes)
         self.job: Job | None = None
         self.fit_problem: str | None = None
-        self.request = self.next_request = self.last_request = Request.everyone(n_nodes)
-        self.latest: FrameResult | None = None
-        self.share_not_needed = 0.0
+        self.latest: FrameResult | None = None  # as the model sees it
         self.revision = 0
-        self._sampled_frames = 0
         self._last_values = LastValues(self.listener)
-        self._coming = np.inf
-        self._undigested: tuple[Evidence, FrameResult] | None = None
         self._newcomers: Newcomers | None = None
-        self._silences = notices.Silences(n_nodes, self.journal)
         self._refit: History | None = None
         self._failures = self._retry_in = 0
 
@@ -67,70 +62,94 @@ class Monitor:
     def phase(self) -> Phase:
         return Phase.LEARNING if self.learner else Phase.SAMPLING
 
-    def step(self, time: float, readings: FloatArray) -> FrameResult:
-        """One frame. Readings that were not asked for are never looked at."""
-        self.prepare()
+    @property
+    def wakes_everyone(self) -> bool:
+        """A quantity that has never been heard of is no reason to."""
+        return bool(self.learner and (self.sampler or self.learner.snapshots))
+
+    @property
+    def history_as_read(self) -> History:
+        return History(self.history.times, self.kind.as_read(self.history.frames))
+
+    def hear(self, time: float, readings: FloatArray, wanted: BoolArray) -> None:
+        """Begin a frame. Readings that were not asked for are never looked at."""
         self.journal.time = time
-        if self.latest and time <= self.latest.time:
-            notices.time_went_back(self.journal, self.latest.time - time)
-        evidence = self.listener.evidence(time, readings, self.request.wanted)
-        if self.sampler:
-            result = self.sampler.estimate(evidence, self.request, self.phase)
-        else:
+        self.evidence = self.listener.evidence(time, readings, wanted)
+        anticipate = self.sampler.anticipate if self.sampler else None
+        self._levels = self.kind.inward(self.evidence, anticipate)
+
+    def estimate(self, request: Request) -> FrameResult:
+        evidence, sampler = self.evidence, self.sampler
+        if self.latest and evidence.time <= self.latest.time:
+            notices.time_went_back(self.journal, self.latest.time - evidence.time)
+        if sampler is None:
             assert self.learner
             values, stddev = self._last_values.estimate(evidence)
             measured, suspect = ~np.isnan(evidence.values), self.learner.suspects
-            result = FrameResult(time, self.phase, values, stddev, measured, suspect, None)
-        self.latest, self._undigested = result, (evidence, result)
-        return result
+            result = FrameResult(evidence.time, self.phase, values, stddev, measured, suspect, None)
+            self.latest = result if self._levels is evidence else self._as_levels(result)
+            return result
+        self.latest = sampler.estimate(self._levels, request.sampled, self.phase)
+        result = self.kind.outward(self.latest, evidence)
+        if (modelled := sampler.fit.modelled).all():
+            return result
+        last, wandered = self._last_values.estimate(evidence)
+        guessed = ~(modelled | result.heard | evidence.silent | evidence.asleep | np.isnan(last))
+        values, stddev = np.where(guessed, (last, wandered), (result.values, result.stddev))
+        return replace(result, values=values, stddev=stddev)
 
-    def prepare(self) -> None:
-        """Everything that follows from the last frame."""
-        if self._undigested is None:
-            return
-        (evidence, result), self._undigested = self._undigested, None
-        self._record(evidence, self.sampler.misses if self.sampler and not self.learner else None)
-        self._retry_in = max(self._retry_in - 1, 0)
-        if sampler := self.sampler:
-            if sampler.refits and not self.learner and not evidence.outage:
-                self.experience.add(
-                    result.time, sampler.ordinary(result), result.stddev, result.measured
-                )
-            sampler.digest(result)
-            members = sampler.fit.sampling_set
-            self._silences.follow(self.listener, members if self.rest.substitutes else members[:0])
-        self._count_savings(result)
-        self.last_request, self.request = self.request, self.next_request
-        if sampler and not self.learner:
-            may_relearn = self.examiner.settings.learning.relearn and self.rest.relearns
-            if may_relearn and sampler.drift.drifted:
-                notices.drift(self.journal, sampler.drift.excess)
-                sampler.drift.relearns += 1
-                self.relearn("the model no longer fits")
-            else:
-                self._follow_newcomers(result)
-                self.next_request = sampler.request(after=self.request)
-                sampler.expect(self.request)
-        self.ask_for_work()
+    def within_bounds(self, result: FrameResult) -> FrameResult:
+        """For estimates that have been moved since."""
+        values = self.sampler.estimator.bounded(result.values) if self.sampler else result.values
+        moved = replace(result, values=np.where(result.measured, result.values, values))
+        return self.kind.outward(moved, self.evidence)
 
-    def learn_from(self, time: float, readings: FloatArray) -> None:
+    def record(self, wanted: BoolArray) -> None:
+        """End a frame, whether it was estimated or is of a history."""
+        if self.learner:
+            self.learner.add(self._levels.time, self._levels.known)
+        self.listener.record(self.evidence, wanted)
+
+    def learn_from(self, time: float, readings: FloatArray, offline: BoolArray | None) -> None:
         """A frame of a history, which is not published."""
-        self.journal.time = time
-        self._record(self.listener.evidence(time, readings, self.request.wanted))
+        everyone = np.ones(len(readings), dtype=bool)
+        if offline is not None:
+            self.listener.note_presence(readings, offline)
+        self.hear(time, readings, everyone)
+        self.record(everyone)
+        self.listener.take_stock(Pace.every_frame(len(readings)), time + self.settings.period)
+
+    def digest(self) -> None:
+        """The part of a frame's work that can wait until it has been published."""
+        self._retry_in = max(self._retry_in - 1, 0)
+        if (sampler := self.sampler) and (latest := self.latest):
+            if sampler.refits and not self.learner and not self.evidence.outage:
+                ordinary = sampler.ordinary(latest)
+                self.experience.add(latest.time, ordinary, latest.stddev, latest.measured)
+            sampler.estimator.advance()
+
+    def review(self, *, may_relearn: bool) -> None:
+        """Whether the model still fits, and still has all the sensors."""
+        if self.learner or not (self.sampler and self.latest):
+            return
+        if may_relearn and self.settings.learning.relearn and (drift := self.sampler.drift).drifted:
+            notices.drift(self.journal, drift.excess)
+            drift.relearns += 1
+            self.relearn("the model no longer fits")
+        elif self._newcomers and not self._refit and self._newcomers.add(self.latest):
+            history, joined = self._newcomers.appended_to(self.history)
+            message = f"heard enough of {self.journal.names(joined)} to take into the model"
+            self.journal.note(EventKind.JOINED, message, joined)
+            self.refit(history)
 
     def relearn(self, reason: str) -> None:
-        self.learner = Learner(self.examiner, self.history or None)
-        self.job, self._refit, self._failures, self._retry_in = None, None, 0, 0
-        self.next_request = Request.everyone(self.examiner.n_nodes)
-        self.rest.ledger.order(self.next_request.pace)
-        self.share_not_needed, self._sampled_frames = 0.0, 0
+        self.resume_learning(Learner(self.examiner, self.history or None))
+        self.job, self._failures, self._retry_in = None, 0, 0
         self.revision += 1
         self.journal.note(EventKind.PHASE, f"learning again from every sensor: {reason}")
 
     def resume_learning(self, learner: Learner) -> None:
         self.learner, self._refit = learner, None
-        self.request = self.next_request = Request.everyone(self.examiner.n_nodes)
-        self.rest.ledger.order(self.request.pace)
 
     def refit(self, history: History) -> None:
         """Ask for a model of this history, without waking anyone."""
@@ -155,23 +174,22 @@ class Monitor:
         else:
             self._refit = None
         self.job, self.fit_problem, self._failures = None, None, 0
-        if findings.refitted and self.sampler and (latest := self.latest):
+        if findings.refitted and self.sampler:
             self.sampler.renew(findings.refitted)
-            self.sampler.estimator.start_from(latest.time, latest.values, latest.stddev)
+            self.carry_on()
             self.revision += 1
             notices.refitted(self.journal, *findings.refitted.errors)
         if learner := self.learner:
             notices.screened(self.journal, findings.ever_faulty & ~learner.reported)
             learner.take(findings)
         if findings.fitted:
-            fit, history = findings.fitted
-            sampler = self.adopt(fit, history)
+            sampler = self.adopt(*findings.fitted)
             if learner:
-                sampler.faults.distrust(findings.still_faulty, self.listener.reports.values)
+                is_level = self.settings.kind == "level"
+                latest = self.listener.reports.values if is_level else self.history.frames[-1]
+                sampler.faults.distrust(findings.still_faulty, latest)
             self.fitted_for = None
-            self.begin_sampling(sampler, anew=learner is not None)
-            notices.new_model(self.journal, fit, history, self.examiner.settings.sampling.rest)
-        self.ask_for_work()
+            self.carry_on()
 
     def fail(self, reason: str) -> None:
         """The job has ended without findings, which costs nothing but time."""
@@ -187,10 +205,8 @@ class Monitor:
         self.journal.note(EventKind.FIT_FAILED, self.fit_problem)
 
     def adopt(self, fit: Fit, history: History) -> Sampler:
-        before = self.sampler
-        sampler = Sampler(fit, history, self.examiner, self.listener, self.rest, self.journal)
+        before, sampler = self.sampler, Sampler(fit, history, self.settings, self.journal)
         if before:
-            sampler.allowance.balance = before.allowance.balance
             sampler.drift.relearns = before.drift.relearns
         if before and not self.learner:  # the same history, so what departs from it still does
             sampler.faults.conduct = before.faults.conduct
@@ -203,39 +219,11 @@ class Monitor:
         self.revision += 1
         return sampler
 
-    def begin_sampling(self, sampler: Sampler, *, anew: bool) -> None:
-        """Otherwise the coming frame keeps its request: only those were subscribed to in time."""
-        if latest := self.latest:
-            sampler.estimator.start_from(latest.time, latest.values, latest.stddev)
-        if anew:
-            self.request = self.last_request = sampler.request(after=None)
-        self.next_request = sampler.request(after=self.request)
+    def carry_on(self) -> None:
+        """With a new model, from the last frame."""
+        if self.sampler and (latest := self.latest):
+            self.sampler.estimator.start_from(latest.time, latest.values, latest.stddev)
 
-    def _record(self, evidence: Evidence, misses: FloatArray | None = None) -> None:
-        listener, ledger = self.listener, self.rest.ledger
-        if self.learner:
-            self.learner.add(evidence.time, evidence.known)
-        if self.examiner.settings.commanded:
-            ledger.follow(evidence, *listener.steps_and_waits(evidence))
-        listener.record(evidence, self.request.wanted)
-        self.rest.follow(self.request, evidence, misses)
-        self.take_stock(evidence.time + self.examiner.settings.period)
-
-    def take_stock(self, time: float | None = None) -> None:
-        """Of what silence will mean in the coming frame."""
-        self._coming = self._coming if time is None else time
-        self.listener.take_stock(self.rest.ledger.pace, self._coming)
-
-    def _count_savings(self, result: FrameResult) -> None:
-        if not self.learner and result.measured.any():
-            self._sampled_frames = min(self._sampled_frames + 1, SHARE_FRAMES)
-            asked = len(self.request.sampled) + len(self.request.audited)
-            share = 1 - max(asked, int(result.measured.sum())) / len(result.measured)
-            self.share_not_needed += (share - self.share_not_needed) / self._sampled_frames
-
-    def _follow_newcomers(self, result: FrameResult) -> None:
-        if self._newcomers and not self._refit and self._newcomers.add(result):
-            history, joined = self._newcomers.appended_to(self.history)
-            message = f"heard enough of {self.journal.names(joined)} to take into the model"
-            self.journal.note(EventKind.JOINED, message, joined)
-            self.refit(history)
+    def _as_levels(self, result: FrameResult) -> FrameResult:
+        values = self._levels.values
+        return replace(result, values=values, stddev=0 * values)

@@ -55,17 +55,19 @@ def time_went_back(journal: Journal, seconds: float) -> None:
     journal.note(EventKind.NOTICE, message)
 
 
-def new_model(journal: Journal, fit: Fit, history: History, rest: str | None) -> None:
+def new_model(
+    journal: Journal, fit: Fit, history: History, members: IntArray, audits: int, rest: str | None
+) -> None:
     others = {
-        "slow": f"slowing the others to about {fit.plan.audits} reports per frame",
-        "on_change": f"setting the others to report on change, about {fit.plan.audits} per frame",
-    }.get(rest or "", f"auditing {fit.plan.audits} per frame")
+        "slow": f"slowing the others to about {audits} reports per frame",
+        "on_change": f"setting the others to report on change, about {audits} per frame",
+    }.get(rest or "", f"auditing {audits} per frame")
     message = (
-        f"sampling {len(fit.sampling_set)} of {len(fit.modelled)} sensors and {others}, "
+        f"sampling {len(members)} of {len(fit.modelled)} sensors and {others}, "
         f"after {len(history)} snapshots; "
         f"the bandwidth is {len(fit.spectrum.support)}"
     )
-    journal.note(EventKind.PHASE, message, fit.sampling_set)
+    journal.note(EventKind.PHASE, message, members)
     constant = unmoved(history.frames)
     if constant.sum() <= len(constant) // 2:
         _note(journal, EventKind.SUSPECT, constant, "{} never changed, and may be stuck")

@@ -1,8 +1,10 @@
 """What the engine reports. All of it is immutable, so other threads may read it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
+import numpy as np
 from scipy.sparse import csr_array
 
 from gsp_monitor.arrays import BoolArray, FloatArray
@@ -80,6 +82,13 @@ class FrameResult:
     error: ErrorReport | None  # None while learning
     # Per measured sensor, what would have been published without its reading: value and stddev.
     blind: tuple[FloatArray, FloatArray] | None = None
+    quantity: int = 0
+    # Read too, but below a total that has been published already, which stands as an estimate.
+    overtaken: BoolArray | None = None
+
+    @property
+    def heard(self) -> BoolArray:
+        return self.measured if self.overtaken is None else self.measured | self.overtaken
 
 
 @dataclass(frozen=True)
@@ -88,6 +97,12 @@ class Orders:
 
     intervals: FloatArray  # seconds between reports, or between heartbeats if it has a threshold
     thresholds: FloatArray  # in the sensors' unit; 0 for none
+
+    @classmethod
+    def joined(cls, parts: "Sequence[Orders]") -> "Orders":
+        """Of several quantities, one after another."""
+        intervals = np.concatenate([part.intervals for part in parts])
+        return cls(intervals, np.concatenate([part.thresholds for part in parts]))
 
 
 @dataclass(frozen=True)
@@ -114,3 +129,4 @@ class Status:
     astray: BoolArray | None = None  # per sensor: its traffic contradicts the threshold delivered
     fitting: bool = False  # a study or a fit is under way
     fit_problem: str | None = None  # why the last one failed
+    lacking: BoolArray | None = None  # per sensor: it has sent other quantities, but never this

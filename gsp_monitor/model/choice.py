@@ -1,6 +1,8 @@
 """Choosing the sensors whose readings lower the expected squared error most."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +26,17 @@ class Preferences:
     allowed: BoolArray
     pinned: IntArray
     costs: FloatArray  # a sensor that often fails to report counts as dearer
+
+
+class Stake(NamedTuple):
+    """What one quantity has to gain from a choice of sensors."""
+
+    covariance: Covariance
+    weights: FloatArray  # of each sensor's reading; 0 where it lacks the quantity
+
+    @classmethod
+    def alone(cls, covariance: Covariance) -> list["Stake"]:
+        return [cls(covariance, np.ones(len(covariance.diagonal())))]
 
 
 class _Remaining:
@@ -67,27 +80,34 @@ class _Remaining:
 
 
 def most_informative(
-    covariance: Covariance,
-    read: IntArray,
-    count: int,
-    preferences: Preferences,
+    stakes: Sequence[Stake], read: IntArray, count: int, preferences: Preferences
 ) -> IntArray:
-    """Further sensors, each the best value for its cost given those before it."""
+    """Further sensors, each the best value for its cost given those before it.
+
+    Quantities have no unit in common, so each one's gain counts as a share of its own error.
+    """
     free = preferences.allowed.copy()
     free[read] = False
     count = min(count, int(free.sum()))
     if count <= 0:
         return read[:0]
-    rounds = min(count, MOST_GREEDY_PICKS)
-    remaining = _Remaining(covariance, read[:MOST_GREEDY_PICKS], rounds)
+    rounds, read = min(count, MOST_GREEDY_PICKS), read[:MOST_GREEDY_PICKS]
+    parts = []
+    for covariance, weights in stakes:
+        remaining = _Remaining(covariance, read[weights[read] > 0], rounds)
+        error = np.abs(remaining.variances[weights > 0]).sum() + 1e-300
+        parts.append((remaining, weights / (error * preferences.costs)))
     picks: list[int] = []
     for _ in range(rounds):
-        if picks:
-            remaining.read(picks[-1])
-        value = remaining.gains(remaining.variances, remaining.squares) / preferences.costs
+        value = np.zeros(len(free))
+        for remaining, worth in parts:
+            if picks and worth[picks[-1]]:
+                remaining.read(picks[-1])
+            value += worth * remaining.gains(remaining.variances, remaining.squares)
         picks.append(int(np.where(free, value, -1).argmax()))
         free[picks[-1]] = False
-    rest = np.argsort(np.where(free, -remaining.variances / preferences.costs, np.inf))
+    unknown = sum(worth * remaining.variances for remaining, worth in parts)
+    rest = np.argsort(np.where(free, -unknown, np.inf))
     return np.concatenate([np.array(picks, dtype=np.intp), rest[: count - rounds]])
 
 

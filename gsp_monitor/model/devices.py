@@ -1,5 +1,6 @@
 """The one simulated device, for rehearsal, replay, the demo and the tests."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,12 @@ class Pace:
     @classmethod
     def every_frame(cls, n_nodes: int) -> "Pace":
         return cls(np.ones(n_nodes), np.zeros(n_nodes))
+
+    @classmethod
+    def joined(cls, paces: "Sequence[Pace]") -> "Pace":
+        """Of several quantities, one after another."""
+        intervals = np.concatenate([pace.intervals for pace in paces])
+        return cls(intervals, np.concatenate([pace.thresholds for pace in paces]))
 
     @property
     def has_thresholds(self) -> bool:
@@ -54,8 +61,10 @@ class Pace:
 class SimulatedDevices:
     """They sleep between reports, so each takes a new pace just after its next one."""
 
-    def __init__(self, pace: Pace) -> None:
+    def __init__(self, pace: Pace, together: int = 1) -> None:
+        """A message holds so many quantities, and the arrays have one quantity after another."""
         self.pace = self.told = pace
+        self._together = together
         self.reported = np.full(len(pace.intervals), np.nan)
         self.ages = np.full(len(pace.intervals), np.inf)  # frames since then
 
@@ -63,16 +72,20 @@ class SimulatedDevices:
         """The readings that are sent, so many frames after the last call; NaN for the others."""
         self.ages += frames
         moved = np.abs(readings - self.reported) >= ROUNDING * self.pace.thresholds
-        sent = ~np.isnan(readings) & (moved | (self.ages >= ROUNDING * self.pace.intervals))
-        self.reported[sent], self.ages[sent] = readings[sent], 0
+        there = ~np.isnan(readings)
+        sent = speaks = there & (moved | (self.ages >= ROUNDING * self.pace.intervals))
+        if self._together > 1:
+            speaks = np.tile(sent.reshape(self._together, -1).any(axis=0), self._together)
+            sent = speaks & there
+        self.reported[sent], self.ages[speaks] = readings[sent], 0
         if self.told is not self.pace:
-            self.pace = self.pace.where(sent, self.told)
+            self.pace = self.pace.where(speaks, self.told)
         return np.where(sent, readings, np.nan)
 
 
-def transmissions(frames: FloatArray, pace: Pace) -> BoolArray:
+def transmissions(frames: FloatArray, pace: Pace, together: int = 1) -> BoolArray:
     """The cells that staggered devices would have sent."""
-    devices = SimulatedDevices(pace)
+    devices = SimulatedDevices(pace, together)
     devices.reported = frames[np.isfinite(frames).argmax(axis=0), np.arange(frames.shape[1])]
     devices.ages = pace.intervals - 1 - (0 if pace.has_thresholds else pace.phases())
     return ~np.isnan([devices.report(frame) for frame in frames])

@@ -41,7 +41,7 @@ def _held_out_error(lesson: Lesson, learned: slice, tested_from: int) -> float:
     prior = initial_belief(model)
     size = min(len(lesson.spectrum.support), max(1, len(model.mean) // 2))
     read = most_informative(
-        prior.covariance(), lesson.preferences.pinned[:0], size, lesson.preferences
+        Stake.alone(prior.covariance()), lesson.preferences.pinned[:0], size, lesson.preferences
     )
     squares = 0.0
     stride = 1 + (len(lesson.history) - tested_from) // MOST_TESTED_FRAMES

@@ -82,6 +82,17 @@ class Tracker:
         """The ordinary estimates before this frame's readings."""
         return unwarp(self.model.mean_at(time)[nodes] + self._belief.mean[nodes], self.model.recipe)
 
+    def anticipate(self, time: float, nodes: IntArray, readings: FloatArray) -> FloatArray:
+        """What `observe` would estimate from these readings, were they all ordinary."""
+        recipe, mean, shifts = (
+            self.model.recipe,
+            self.model.mean_at(time),
+            self.offsets.forecast()[0],
+        )
+        anomalies = warp(readings - shifts[nodes], recipe) - mean[nodes]
+        belief = self._belief.given(nodes, anomalies, self.model.noise[nodes]).belief
+        return unwarp(mean + belief.mean, recipe) + shifts
+
     def observe(
         self, time: float, nodes: IntArray, readings: FloatArray, faulty: BoolArray | None = None
     ) -> Estimate:

@@ -10,8 +10,9 @@ import numpy as np
 
 from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
 from gsp_monitor.model.audits import AuditRota
-from gsp_monitor.model.choice import most_informative
+from gsp_monitor.model.choice import Stake, most_informative
 from gsp_monitor.model.corrections import Correction, Trail, cross_fitted, fit_bands, fit_trend
+from gsp_monitor.model.covariance import Covariance
 from gsp_monitor.model.devices import Pace, transmissions
 from gsp_monitor.model.fitting import Fitter
 from gsp_monitor.model.lesson import Lesson
@@ -126,8 +127,8 @@ class Validator:
         lesson, pinned = self.lesson, self.lesson.preferences.pinned
         if lesson.method == "iterative":
             return lesson.sampling_set(model, size)
-        covariance = Tracker(model).long_run()
-        further = most_informative(covariance, pinned, size - len(pinned), lesson.preferences)
+        stakes = Stake.alone(Tracker(model).long_run())
+        further = most_informative(stakes, pinned, size - len(pinned), lesson.preferences)
         return np.concatenate([pinned, further])
 
     def _in_turn(
@@ -157,11 +158,16 @@ class Validator:
         chosen, schedule = set_of(plan.sensors), []
         rota = AuditRota(self.lesson.preferences, plan.share_in_turn)
         everyone = np.ones(n_nodes, dtype=bool)
-        upcoming = rota.next(plan.audits, chosen, everyone, tracker.long_run, ~everyone)
+
+        def audits_for(covariance: Callable[[], Covariance]) -> IntArray:
+            return rota.next(
+                plan.audits, chosen, everyone, lambda: Stake.alone(covariance()), ~everyone
+            )
+
+        upcoming = audits_for(tracker.long_run)
         for time in times[rows]:
             audits, planned = upcoming, np.concatenate([chosen, upcoming])
-            outlook = partial(tracker.outlook, time, planned)
-            upcoming = rota.next(plan.audits, chosen, everyone, outlook, ~everyone)
+            upcoming = audits_for(partial(tracker.outlook, time, planned))
             schedule.append((chosen, audits))
             yield chosen, audits
         if plan.audits >= plan.sensors:

@@ -29,10 +29,11 @@ class Reports:
     values: FloatArray
     missed: FloatArray  # frames in which it was listened to in vain while the network was up
     caches: BoolArray  # it has repeated a value before it was due
+    fresh: BoolArray  # it is read anew for a report that another quantity prompts
 
     @classmethod
     def none(cls, n_nodes: int) -> "Reports":
-        return cls(np.full(n_nodes, np.nan), np.zeros(n_nodes), np.zeros(n_nodes, dtype=bool))
+        return cls(np.full(n_nodes, np.nan), np.zeros(n_nodes), *np.zeros((2, n_nodes), dtype=bool))
 
 
 class Listener:
@@ -80,6 +81,11 @@ class Listener:
 
     def came_online(self, nodes: int | BoolArray) -> None:
         self.offline[nodes] = False
+
+    def note_presence(self, readings: FloatArray, offline: BoolArray) -> None:
+        """In a frame of a recording."""
+        self.came_online(~np.isnan(readings))
+        self.went_offline(offline)
 
     def came_late(self, node: int, value: float, time: float) -> None:
         """A report that is too late for its frame still moves the band."""
@@ -151,7 +157,7 @@ class Listener:
         self._widths = np.full(len(holds), np.inf)
         age = (time - self.last_heard) / self._period
         early = age < pace.intervals * np.where(reports.caches, LATE_HEARTBEAT, 1) - 0.5
-        cached = (early & (pace.intervals > 1)) | (self.silent & ~self._knocked)
+        cached = (early & (pace.intervals > 1) & ~reports.fresh) | (self.silent & ~self._knocked)
         if holds.any():
             cached |= self._find_widths(np.flatnonzero(holds)) & (pace.intervals == 1)
         self._widths = np.where(commanded, pace.thresholds, self._widths)

@@ -47,7 +47,7 @@ def fit(study: Study, settings: Settings) -> Fit:
     lesson = study.lesson
     fixed = LEAST_SQUARES if settings.sampling.estimator == "least_squares" else {}
     tuner = Tuner(lesson, {**fixed, **settings.fixed_recipe})
-    scheme = rest_for(settings, len(study.modelled)).scheme(tuner)
+    scheme = rest_for([settings], len(study.modelled)).scheme(tuner)
     recipe, plan, members = scheme.recipe, scheme.plan, scheme.members
     rehearsal = tuner.validator.rehearse(recipe, scheme.pace or plan)
     model = tuner.validator.fitter.fit(lesson.complete, recipe)

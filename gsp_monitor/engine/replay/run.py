@@ -1,6 +1,6 @@
 """Driving the engine over a recording."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +8,8 @@ import numpy as np
 from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
 from gsp_monitor.engine.engine import Engine
 from gsp_monitor.engine.inputs import Network, Recording, Settings
-from gsp_monitor.engine.outputs import Event, EventKind, Orders, Phase, Status
+from gsp_monitor.engine.kinds import KINDS
+from gsp_monitor.engine.outputs import Event, EventKind, FrameResult, Orders, Phase, Status
 from gsp_monitor.engine.rest.ledger import pace_of
 from gsp_monitor.model.devices import Pace, SimulatedDevices
 
@@ -33,6 +34,14 @@ class Replay:
     commands: IntArray  # per frame
     # Where sensors report on change: the estimate and stddev of each report, made without it.
     blind: FloatArray | None = None
+    overtaken: BoolArray | None = None  # of a counter: read, but below the total that stands
+
+    @property
+    def heard(self) -> BoolArray:
+        return self.measured if self.overtaken is None else self.measured | self.overtaken
+
+    def difference(self, one: FloatArray, other: FloatArray) -> FloatArray:
+        return KINDS[self.settings.kind].difference(one, other)
 
     @property
     def chosen(self) -> tuple[str, ...]:
@@ -45,7 +54,9 @@ class Replay:
     def rows(self, which: slice) -> "Replay":
         tables = ("times", "truth", "values", "stddev", "measured", "suspect", "expected_rmse")
         cut = {name: getattr(self, name)[which] for name in (*tables, "sent", "commands")}
-        return replace(self, blind=None if self.blind is None else self.blind[:, which], **cut)
+        blind = None if self.blind is None else self.blind[:, which]
+        overtaken = None if self.overtaken is None else self.overtaken[which]
+        return replace(self, blind=blind, overtaken=overtaken, **cut)
 
 
 def replay(
@@ -57,63 +68,98 @@ def replay(
     on_frame: Callable[[], object] = lambda: None,
 ) -> Replay:
     """The recording's columns must be the network's nodes, in order."""
-    engine = Engine(network, settings)
-    if history is not None:
-        engine.warm_start(history)
-        engine.work_in_line()
-    n_rows, shape = len(recording.times), recording.values.shape
-    values, stddev = np.empty(shape), np.empty(shape)
-    measured, suspect = np.empty(shape, dtype=bool), np.empty(shape, dtype=bool)
-    expected_rmse = np.full(n_rows, np.nan)
-    learned_rows = n_rows
-    events: list[Event] = []
-    devices = SimulatedDevices(Pace.every_frame(shape[1]))
-    blind = np.full((2, *shape), np.nan) if settings.on_change.hold else None
-    orders, commands = Orders(*np.zeros((2, shape[1]))), np.zeros(n_rows, dtype=np.intp)
-    sent = np.empty(shape, dtype=bool)
-    steps = np.maximum(np.diff(recording.times, prepend=-np.inf) / settings.period, 1)
-    for row, time in enumerate(recording.times.tolist()):
+    histories = [] if history is None else [history]
+    return replay_all(network, [settings], [recording], histories=histories, on_frame=on_frame)[0]
+
+
+def replay_all(
+    network: Network,
+    quantities: Sequence[Settings],
+    recordings: Sequence[Recording],
+    *,
+    histories: Sequence[Recording] = (),
+    on_frame: Callable[[], object] = lambda: None,
+) -> list[Replay]:
+    """Of several quantities under one schedule. Their recordings have the same times."""
+    engine, period, times = Engine(network, *quantities), quantities[0].period, recordings[0].times
+    for quantity, history in enumerate(histories):
+        engine.warm_start(history, quantity)
+    engine.work_in_line()
+    runs = [_blank(network, *each, engine) for each in zip(quantities, recordings, strict=True)]
+    n_channels, learned_rows = len(runs) * len(network.nodes), len(times)
+    together = len(runs) if quantities[0].together else 1
+    devices = SimulatedDevices(Pace.every_frame(n_channels), together)
+    orders, offline = Orders(*np.zeros((2, n_channels))), _offline(recordings)
+    events: list[list[Event]] = [[] for _ in runs]
+    steps = np.maximum(np.diff(times, prepend=-np.inf) / period, 1)
+    for row, time in enumerate(times.tolist()):
+        commands = 0
         if engine.orders is not orders:
-            commands[row] = _deliver(engine, orders)
-            orders, devices.told = engine.orders, pace_of(engine.orders, settings.period)
-        readings = devices.report(settings.in_range(recording.values[row]), steps[row])
-        sent[row] = ~np.isnan(readings)
-        offline = None if recording.offline is None else recording.offline[row]
-        frame = engine.play(time, readings, offline)
-        engine.work_in_line()
-        if blind is not None and frame.blind:
-            blind[:, row, frame.measured] = frame.blind
-        values[row], stddev[row] = frame.values, frame.stddev
-        measured[row], suspect[row] = frame.measured, frame.suspect
-        if frame.error:
+            commands = _deliver(engine, orders, len(runs))
+            orders, devices.told = engine.orders, pace_of(engine.orders, period)
+        readings = devices.report(np.concatenate([run.truth[row] for run in runs]), steps[row])
+        if not engine.is_learning:
             learned_rows = min(learned_rows, row)
-            expected_rmse[row] = frame.error.expected_rmse
-        events += engine.take_events()
+        frames = engine.play_all(time, readings, None if offline is None else offline[row])
+        engine.work_in_line()
+        for run, frame, sent in zip(runs, frames, readings.reshape(len(runs), -1), strict=True):
+            _enter(run, row, frame)
+            run.sent[row], run.commands[row] = ~np.isnan(sent), commands
+            events[frame.quantity] += engine.take_events(frame.quantity)
         on_frame()
-    truth = settings.in_range(recording.values)
+    return [
+        replace(run, learned_rows=learned_rows, events=tuple(events[at]), status=engine.status(at))
+        for at, run in enumerate(runs)
+    ]
+
+
+def _blank(network: Network, settings: Settings, recording: Recording, engine: Engine) -> Replay:
+    n_rows, shape = len(recording.times), recording.values.shape
+    is_counter = settings.kind == "counter"
     return Replay(
         network,
         settings,
         recording.times,
-        truth,
-        values,
-        stddev,
-        measured,
-        suspect,
-        expected_rmse,
-        learned_rows,
-        tuple(events),
-        engine.status(),
-        sent,
-        commands,
-        blind,
+        truth=settings.in_range(recording.values),
+        values=np.empty(shape),
+        stddev=np.empty(shape),
+        measured=np.empty(shape, dtype=bool),
+        suspect=np.empty(shape, dtype=bool),
+        expected_rmse=np.full(n_rows, np.nan),
+        learned_rows=n_rows,
+        events=(),
+        status=engine.status(),
+        sent=np.empty(shape, dtype=bool),
+        commands=np.zeros(n_rows, dtype=np.intp),
+        blind=np.full((2, *shape), np.nan) if settings.on_change.hold and not is_counter else None,
+        overtaken=np.zeros(shape, dtype=bool) if is_counter else None,
     )
 
 
-def _deliver(engine: Engine, before: Orders) -> int:
+def _offline(recordings: Sequence[Recording]) -> BoolArray | None:
+    if all(recording.offline is None for recording in recordings):
+        return None
+    never = np.zeros(recordings[0].values.shape, dtype=bool)
+    return np.hstack([never if each.offline is None else each.offline for each in recordings])
+
+
+def _enter(run: Replay, row: int, frame: FrameResult) -> None:
+    run.values[row], run.stddev[row] = frame.values, frame.stddev
+    run.measured[row], run.suspect[row] = frame.measured, frame.suspect
+    if run.blind is not None and frame.blind:
+        run.blind[:, row, frame.measured] = frame.blind
+    if run.overtaken is not None and frame.overtaken is not None:
+        run.overtaken[row] = frame.overtaken
+    if frame.error:
+        run.expected_rmse[row] = frame.error.expected_rmse
+
+
+def _deliver(engine: Engine, before: Orders, n_quantities: int) -> int:
     """One command to each device whose order has changed. Returns how many."""
     new = engine.orders
     changed = (new.intervals != before.intervals) | (new.thresholds != before.thresholds)
-    for node in np.flatnonzero(changed).tolist():
-        engine.delivered([node], new.intervals[node], new.thresholds[node])
-    return int(changed.sum())
+    channels = np.arange(len(changed)).reshape(n_quantities, -1).T
+    commanded = channels[changed[channels].any(axis=1)]
+    for device in commanded:
+        engine.delivered(device.tolist(), new.intervals[device[0]], new.thresholds[device].tolist())
+    return len(commanded)

@@ -51,7 +51,7 @@ def estimates_of(run: Replay) -> tuple[FloatArray, FloatArray]:
 
 def misses_of(run: Replay) -> FloatArray:
     """Estimate less truth in the scored cells, and NaN in the others."""
-    return estimates_of(run)[0] - run.truth
+    return run.difference(estimates_of(run)[0], run.truth)
 
 
 def within_interval(run: Replay, misses: FloatArray) -> BoolArray:
@@ -70,7 +70,7 @@ def score(run: Replay) -> Score:
     misses = misses_of(run)
     estimated, known = ~np.isnan(misses), ~np.isnan(truth[start:])
     n_frames, n_readings = len(truth) - start, int(known.sum())
-    n_heard, n_sent = int(run.measured[start:].sum()), int(run.sent[start:].sum())
+    n_heard, n_sent = int(run.heard[start:].sum()), int(run.sent[start:].sum())
     commands, commanded = int(run.commands[start:].sum()), run.settings.commanded
     share = (n_sent + commands if commanded else n_heard) / max(n_readings, 1)
     scored = np.asarray(estimated.any(axis=0))
@@ -79,7 +79,9 @@ def score(run: Replay) -> Score:
     sizes = np.abs(misses[estimated])
 
     def error_of(estimates: FloatArray) -> float | None:
-        return root_mean_square((estimates - truth[start:])[~np.isnan(run.values[start:])])
+        return root_mean_square(
+            run.difference(estimates, truth[start:])[~np.isnan(run.values[start:])]
+        )
 
     polled = stock = threshold = None
     if n_readings:
@@ -98,7 +100,7 @@ def score(run: Replay) -> Score:
         median_error=float(np.median(sizes)) if sizes.size else None,
         expected_rmse=root_mean_square(expected_misses(run, misses)),
         coverage=float(within_interval(run, misses)[estimated].mean()) if sizes.size else None,
-        mean_rmse=root_mean_square((learning_mean(truth, start) - truth)[estimated]),
+        mean_rmse=root_mean_square(run.difference(_mean_of(run), truth)[estimated]),
         round_robin_rmse=polled,
         on_change_rmse=stock,
         on_change_threshold=threshold,
@@ -116,7 +118,7 @@ def thresholds_by_hand(run: Replay, result: Score) -> tuple[FloatArray, float | 
     truth, start = run.truth, run.learned_rows
     shape = threshold_shape(truth)
     held, thresholds = on_change(truth, start, result.share_of_messages, heartbeat_of(run), shape)
-    return thresholds, root_mean_square(held.estimates - truth[start:])
+    return thresholds, root_mean_square(run.difference(held.estimates, truth[start:]))
 
 
 def heartbeat_of(run: Replay) -> float:
@@ -124,6 +126,15 @@ def heartbeat_of(run: Replay) -> float:
     settings = run.settings
     ours = settings.heartbeat if settings.sampling.rest == "on_change" else None
     return ours / settings.period if ours else HEARTBEAT_FRAMES
+
+
+def _mean_of(run: Replay) -> FloatArray:
+    if run.settings.kind != "angle":
+        return learning_mean(run.truth, run.learned_rows)
+    parts = (
+        learning_mean(part(np.radians(run.truth)), run.learned_rows) for part in (np.sin, np.cos)
+    )
+    return np.degrees(np.arctan2(*parts))
 
 
 def root_mean_square(cells: FloatArray) -> float | None:

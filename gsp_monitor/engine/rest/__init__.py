@@ -1,6 +1,6 @@
 """The ways in which a sensor rests, each behind the protocol `Rest`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from gsp_monitor.engine.inputs import Settings
 from gsp_monitor.engine.rest.heartbeat import Heartbeat
@@ -9,13 +9,14 @@ from gsp_monitor.engine.rest.protocol import Rest
 from gsp_monitor.engine.rest.slow import Slow
 from gsp_monitor.engine.rest.unsubscribed import Unsubscribed
 
-WAYS: dict[str, Callable[[Settings, int], Rest]] = {
+WAYS: dict[str, Callable[[Sequence[Settings], int], Rest]] = {
     "unsubscribed": Unsubscribed,
     "slow": Slow,
     "on_change": OnChange,
 }
 
 
-def rest_for(settings: Settings, n_nodes: int) -> Rest:
+def rest_for(quantities: Sequence[Settings], n_nodes: int) -> Rest:
+    settings = quantities[0]
     default = Heartbeat if settings.heartbeat else Unsubscribed
-    return WAYS.get(settings.sampling.rest or "", default)(settings, n_nodes)
+    return WAYS.get(settings.sampling.rest or "", default)(quantities, n_nodes)

@@ -30,7 +30,7 @@ class Allowance:
     def next_audits(self) -> int:
         return round(self.audits)
 
-    def account(self, n_heard: int, rmse: float | None) -> None:
+    def account(self, n_heard: float, rmse: float | None) -> None:
         """Take note of a frame's readings and its error."""
 
 
@@ -54,7 +54,7 @@ class Budget(Allowance):
         self._being_repaid = max(0, min(debt, self.plan.audits - int(fewest)))
         return self.plan.audits - self._being_repaid
 
-    def account(self, n_heard: int, rmse: float | None) -> None:
+    def account(self, n_heard: float, rmse: float | None) -> None:
         allowed = self._planned
         if self._share and self.present is not None:
             allowed = self._share * self.present
@@ -73,7 +73,7 @@ class Target(Allowance):
         self._mean_square: float | None = None
         self._out_of_reach = False
 
-    def account(self, n_heard: int, rmse: float | None) -> None:
+    def account(self, n_heard: float, rmse: float | None) -> None:
         if rmse is None:
             return
         before = rmse**2 if self._mean_square is None else self._mean_square

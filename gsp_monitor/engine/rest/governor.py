@@ -52,7 +52,7 @@ class Governor(Allowance):
         self.sums.activity = 0.0
         self.changed(1.0)
 
-    def account(self, n_heard: int, rmse: float | None) -> None:
+    def account(self, n_heard: float, rmse: float | None) -> None:
         sums, spent, self.commands = self.sums, n_heard + self.commands, 0
         if self._target and rmse is not None:
             used, steady, allowed = rmse**2, rmse**2, (TARGET_ROOM * self._target) ** 2

@@ -3,6 +3,8 @@
 This is what a `commands` section does without `sampling.rest`.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from gsp_monitor.arrays import FloatArray
@@ -11,10 +13,9 @@ from gsp_monitor.engine.inputs import Settings
 from gsp_monitor.engine.journal import Journal
 from gsp_monitor.engine.rest.allowance import Allowance, allowance_for
 from gsp_monitor.engine.rest.ledger import Ledger, pace_of
-from gsp_monitor.engine.rest.protocol import Needs, Request, Scheme
-from gsp_monitor.engine.rest.unsubscribed import set_and_audits
+from gsp_monitor.engine.rest.protocol import Claim, Needs, Request, Scheme
+from gsp_monitor.engine.rest.unsubscribed import set_and_audits, shared_plan
 from gsp_monitor.model.devices import Pace
-from gsp_monitor.model.pacing import Pacing
 from gsp_monitor.model.tuning import Tuner
 from gsp_monitor.model.validation import Plan
 
@@ -23,9 +24,10 @@ class Heartbeat:
     substitutes = relearns = True
     governor = None
 
-    def __init__(self, settings: Settings, n_nodes: int) -> None:
+    def __init__(self, quantities: Sequence[Settings], n_nodes: int) -> None:
+        settings = quantities[0]
         assert settings.heartbeat
-        self.ledger = Ledger(n_nodes, settings.period)
+        self.ledgers = [Ledger(n_nodes, settings.period) for _ in quantities]
         self._sampling, self._n_nodes = settings.sampling, n_nodes
         self._everyone, self._period = np.arange(n_nodes), settings.period
         self._interval = max(settings.heartbeat / settings.period, 1)
@@ -40,7 +42,8 @@ class Heartbeat:
             size = max(room, 1, len(sampling.pin))
         return Scheme(recipe, Plan(size, max(1, round(rate * (self._n_nodes - size)))))
 
-    def adopt(self, plan: Plan, pacing: Pacing, n_allowed: int, journal: Journal) -> Allowance:
+    def adopt(self, claims: Sequence[Claim], n_allowed: int, journal: Journal) -> Allowance:
+        plan = shared_plan(claims, self._sampling)
         most = plan.sensors + plan.audits
         return allowance_for(self._sampling, plan, self._n_nodes, most, journal)
 
@@ -48,9 +51,11 @@ class Heartbeat:
         awake = needs.pinned | needs.watched
         awake[needs.sampled] = True
         pace = Pace(np.where(awake, 1.0, self._interval), np.where(awake, 0.0, np.inf))
-        self.ledger.order(pace)
-        return Request(needs.sampled, needs.sampled[:0], np.ones_like(awake), pace)
+        return Request(
+            needs.sampled, needs.sampled[:0], np.ones_like(awake), [pace] * len(self.ledgers)
+        )
 
-    def follow(self, served: Request, evidence: Evidence, misses: FloatArray | None) -> None:
+    def follow(self, served: Request, evidence: Sequence[Evidence], misses: FloatArray) -> None:
         """With only two settings, a device that may be in either is safely taken to be slow."""
-        self.ledger.assume(self._everyone, pace_of(self.ledger.orders, self._period))
+        for ledger in self.ledgers:
+            ledger.assume(self._everyone, pace_of(ledger.orders, self._period))

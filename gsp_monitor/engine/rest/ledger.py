@@ -38,7 +38,6 @@ class Ledger:
         ones, zeros = np.ones(n_nodes), np.zeros(n_nodes)
         self.told = Told(*np.array([ones, zeros, ones, zeros, zeros, zeros, zeros + np.inf, zeros]))
         self.orders = Orders(zeros, zeros)
-        self.commands = 0
         self.close_shares = np.zeros(n_nodes)  # of a device's steps, if it obeys
 
     @property
@@ -63,7 +62,6 @@ class Ledger:
             self.orders = new
 
     def delivered(self, nodes: IntArray, interval: float, threshold: float) -> None:
-        self.commands += 1
         self.assume(nodes, pace_of(Orders(np.array(interval), np.array(threshold)), self._period))
 
     def assume(self, nodes: IntArray | BoolArray, pace: Pace) -> None:

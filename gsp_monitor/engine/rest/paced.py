@@ -1,6 +1,7 @@
 """What the ways that give each device a pace of its own have in common."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from gsp_monitor.engine.outputs import EventKind
 from gsp_monitor.engine.rest.allowance import Allowance
 from gsp_monitor.engine.rest.governor import Governor
 from gsp_monitor.engine.rest.ledger import Ledger
-from gsp_monitor.engine.rest.protocol import Needs, Request, Scheme
+from gsp_monitor.engine.rest.protocol import Claim, Needs, Request, Scheme
 from gsp_monitor.model.devices import Pace
 from gsp_monitor.model.lesson import availability_of
 from gsp_monitor.model.model import DAY, Recipe
@@ -34,16 +35,16 @@ class Paced(ABC):
     tolerance: float  # of the budget, before the devices are told anything
     elasticities: tuple[float, float]  # of the transmissions and the squared error, to the scale
 
-    def __init__(self, settings: Settings, n_nodes: int) -> None:
-        self.ledger = Ledger(n_nodes, settings.period)
+    def __init__(self, quantities: Sequence[Settings], n_nodes: int) -> None:
+        self._quantities, settings = quantities, quantities[0]
+        self.ledgers = [Ledger(n_nodes, settings.period) for _ in quantities]
         self._settings, self._sampling, self._n_nodes = settings, settings.sampling, n_nodes
         heartbeat = settings.heartbeat or HEARTBEAT_FRAMES * settings.period
         self._longest = max(round(heartbeat / settings.period, 6), 1)
         self._present = float(n_nodes)  # sensors that have a reading to send
-        self._pacing = Pacing()
-        self._pace: Pace | None = None
+        self._paces: list[Pace] = []  # by quantity; none while they are to be worked out anew
         self._awake = np.zeros(n_nodes, dtype=bool)
-        self._frame = self._commands = 0
+        self._frame = 0
         self._out_of_reach = False
         target, round_trip = self._sampling.target_error, n_nodes / (self._budget() or n_nodes / 10)
         fewest = max(
@@ -58,6 +59,14 @@ class Paced(ABC):
     @abstractmethod
     def _pace_at(self, pacing: Pacing, scale: float, awake: BoolArray) -> Pace: ...
 
+    @abstractmethod
+    def _share(self, claims: Sequence[Claim]) -> None:
+        """Make one pacing of those that the quantities would have alone."""
+
+    @abstractmethod
+    def _paces_at(self, scale: float, awake: BoolArray) -> list[Pace]:
+        """Of that pacing, by quantity."""
+
     def scheme(self, tuner: Tuner) -> Scheme:
         lesson = tuner.validator.lesson
         self._present = float(lesson.presence.sum())
@@ -67,34 +76,35 @@ class Paced(ABC):
         audits = rate_of(lesson, pace) - len(members)
         return Scheme(recipe, Plan(len(members), max(round(audits), 1)), members, pace, pacing)
 
-    def adopt(self, plan: Plan, pacing: Pacing, n_allowed: int, journal: Journal) -> Allowance:
-        self._pacing, self._journal, self._pace, self._frame = pacing, journal, None, 0
-        self.ledger.close_shares = np.resize(pacing.close_shares, self._n_nodes)
-        self.governor.audits = plan.audits
+    def adopt(self, claims: Sequence[Claim], n_allowed: int, journal: Journal) -> Allowance:
+        self._journal, self._paces, self._frame = journal, [], 0
+        self._share(claims)
+        plans = [claim.plan for claim in claims]
+        # What is worth keeping awake for one quantity need not be for the others.
+        size = plans[0].sensors if len(plans) == 1 else self._set_size()
+        self.governor.plan = Plan(size, max(plan.sensors + plan.audits for plan in plans) - size)
+        self.governor.audits = self.governor.plan.audits
         self.governor.begin()
         return self.governor
 
     def request(self, needs: Needs) -> Request:
         awake = needs.pinned | (needs.watched & ~needs.suspect)
         awake[needs.sampled] = True
-        if factor := self._pace and self.governor.proposal():
+        if self._paces and (factor := self.governor.proposal()):
             self._rescale(factor, awake)
-        if self._pace is None or (awake != self._awake).any():
-            self._pace = self._pace_at(self._pacing, self.governor.sums.scale, awake)
-            self._awake = awake
+        if not self._paces or (awake != self._awake).any():
+            self._paces, self._awake = self._paces_at(self.governor.sums.scale, awake), awake
         self._frame += 1
-        pace = self._staggered(self._pace)
-        self.ledger.order(pace)
-        return Request(needs.sampled, needs.sampled[:0], np.ones_like(awake), pace)
+        paces = self._staggered(self._paces)
+        return Request(needs.sampled, needs.sampled[:0], np.ones_like(awake), paces)
 
-    def follow(self, served: Request, evidence: Evidence, misses: FloatArray | None) -> None:
-        self.governor.commands += self.ledger.commands - self._commands
-        self._commands = self.ledger.commands
-        present = self._n_nodes - int(evidence.absent.sum())
-        self.governor.budget = None if evidence.outage else self._budget(present)
+    def follow(self, served: Request, evidence: Sequence[Evidence], misses: FloatArray) -> None:
+        present = self._n_nodes - int(np.all([each.absent for each in evidence], axis=0).sum())
+        outage = all(each.outage for each in evidence if not each.silent.all())
+        self.governor.budget = None if outage else self._budget(present)
 
-    def _staggered(self, pace: Pace) -> Pace:
-        return pace
+    def _staggered(self, paces: list[Pace]) -> list[Pace]:
+        return paces
 
     def _budget(self, present: float | None = None) -> float | None:
         """Transmissions per frame. A percentage is of the readings that there are."""
@@ -122,14 +132,11 @@ class Paced(ABC):
         return lesson.preferences.costs * availability_of(lesson.presence)
 
     def _rescale(self, factor: float, awake: BoolArray) -> None:
-        assert self._pace
         scale = self.governor.sums.scale
-        pace = self._pace_at(self._pacing, scale * factor, awake)
-        furthest = self._pace_at(self._pacing, scale * factor**50, awake)
-        stuck = furthest.equals(self._pace)
+        stuck = all(map(Pace.equals, self._paces_at(scale * factor**50, awake), self._paces))
         self.governor.changed(scale if stuck else scale * factor)
         if not stuck:
-            self._pace = pace
+            self._paces = self._paces_at(scale * factor, awake)
         wants_more = factor < 1 if self._sampling.target_error else factor > 1
         if stuck and wants_more and not self._out_of_reach:
             what = "target error" if self._sampling.target_error else "budget"

@@ -1,21 +1,20 @@
 """A resting device sends less often, each at an interval and a phase of its own."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from gsp_monitor.arrays import BoolArray, FloatArray
 from gsp_monitor.engine.frames.evidence import Evidence
-from gsp_monitor.engine.journal import Journal
-from gsp_monitor.engine.rest.allowance import Allowance
 from gsp_monitor.engine.rest.paced import Paced
-from gsp_monitor.engine.rest.protocol import Request
+from gsp_monitor.engine.rest.protocol import Claim, Request
 from gsp_monitor.engine.rest.unrest import Unrest
 from gsp_monitor.model.devices import Pace
 from gsp_monitor.model.model import Recipe
 from gsp_monitor.model.pacing import Pacing, intervals_for, rates_to_hold, smallest
 from gsp_monitor.model.tuning import CLEAR_GAIN, TARGET_ROOM, Tuner
-from gsp_monitor.model.validation import EFFORT, Plan
+from gsp_monitor.model.validation import EFFORT
 
 # Of a budget, this share is planned for. The rest pays for the commands and for staggering.
 PLANNED = 0.985
@@ -84,20 +83,37 @@ class Slow(Paced):
         squares = np.nansum(misses**2, axis=0) / counts / pace.intervals
         return recipe, replace(pacing, squares=squares + 0.1 * squares.mean() + 1e-300), awake
 
-    def adopt(self, plan: Plan, pacing: Pacing, n_allowed: int, journal: Journal) -> Allowance:
-        self._shape, self._unrest = pacing.shape, Unrest(pacing.squares)
-        return super().adopt(plan, pacing, n_allowed, journal)
+    def _share(self, claims: Sequence[Claim]) -> None:
+        """Squared errors add up, each as a share of its quantity's. Rates go with their root."""
+        pacings = [claim.pacing for claim in claims]
+        self._claimants = [claim.quantity for claim in claims]
+        weights = np.array([self._quantities[quantity].weight for quantity in self._claimants])
+        shapes = np.array([pacing.shape / (pacing.shape.mean() or 1.0) for pacing in pacings])
+        self._stakes = weights[:, None] * (shapes**2 + 1e-300)
+        self._rehearsed = np.array([pacing.squares for pacing in pacings])
+        self._pacing = Pacing(
+            shape=np.sqrt(weights @ shapes**2),
+            presence=np.max([pacing.presence for pacing in pacings], axis=0),
+            rate=max(pacing.rate for pacing in pacings),
+        )
+        self._unrest = Unrest(self._n_nodes)
 
-    def follow(self, served: Request, evidence: Evidence, misses: FloatArray | None) -> None:
+    def _paces_at(self, scale: float, awake: BoolArray) -> list[Pace]:
+        pacing = replace(self._pacing, shape=self._pacing.shape * self._unrest.factors)
+        return [self._pace_at(pacing, scale, awake)] * len(self.ledgers)
+
+    def follow(self, served: Request, evidence: Sequence[Evidence], misses: FloatArray) -> None:
         """A sensor that has grown restless is heard more often, at the cost of the others."""
         super().follow(served, evidence, misses)
-        if misses is None or not self._pacing.rate:
+        if not (served.paces and self._pacing.rate):
             return
-        nodes = np.flatnonzero(~np.isnan(evidence.values))[~np.isnan(misses)]
-        self._unrest.add(nodes, misses[~np.isnan(misses)] ** 2 / self.ledger.pace.intervals[nodes])
+        waits = self.ledgers[self._claimants[0]].pace.intervals
+        excess = misses[self._claimants] ** 2 / (self._rehearsed * waits)
+        stakes = np.where(np.isnan(excess), 0, self._stakes).sum(axis=0)
+        nodes = np.flatnonzero(stakes)
+        self._unrest.add(nodes, np.nansum(self._stakes * excess, axis=0)[nodes] / stakes[nodes])
         if self._frame % REVIEW_FRAMES == 0 and self._unrest.review(self._awake):
-            self._pacing = replace(self._pacing, shape=self._shape * self._unrest.factors)
-            self._pace = None
+            self._paces = []
 
     def _budget(self, present: float | None = None) -> float | None:
         return None if self._sampling.sensors else super()._budget(present)
@@ -107,9 +123,10 @@ class Slow(Paced):
         intervals = intervals_for(pacing.shape, pacing.presence, awake, rate, self._longest)
         return Pace(intervals, np.where(intervals > 1, np.inf, 0.0))
 
-    def _staggered(self, pace: Pace) -> Pace:
+    def _staggered(self, paces: list[Pace]) -> list[Pace]:
         """A device takes its phase from the moment at which it is slowed, so each has its turn."""
         if self._frame == 1:
-            self._phases = pace.phases() * (self.ledger.told.intervals == 1)
-        waiting = self._phases >= self._frame
-        return pace.where(waiting, Pace.every_frame(self._n_nodes)) if waiting.any() else pace
+            self._phases = paces[0].phases() * (self.ledgers[0].told.intervals == 1)
+        if (waiting := self._phases >= self._frame).any():
+            return [paces[0].where(waiting, Pace.every_frame(self._n_nodes))] * len(paces)
+        return paces

@@ -14,20 +14,19 @@ WORTHWHILE = 0.7
 
 
 class Unrest:
-    def __init__(self, rehearsed: FloatArray) -> None:
-        """`rehearsed` is each sensor's squared miss per frame waited."""
-        self._rehearsed = rehearsed
-        self._levels, self._doublings = np.ones(len(rehearsed)), np.zeros(len(rehearsed))
+    def __init__(self, n_nodes: int) -> None:
+        self._levels, self._doublings = np.ones(n_nodes), np.zeros(n_nodes)
 
     @property
     def factors(self) -> FloatArray:
         """For each sensor's rate."""
         return 2**self._doublings
 
-    def add(self, nodes: IntArray, squares: FloatArray) -> None:
+    def add(self, nodes: IntArray, excess: FloatArray) -> None:
+        """Of each squared miss, as a multiple of the rehearsed one."""
         levels = self._levels[nodes]
         most = CLIP * np.maximum(levels, np.median(self._levels))
-        self._levels[nodes] += GAIN * (np.minimum(squares / self._rehearsed[nodes], most) - levels)
+        self._levels[nodes] += GAIN * (np.minimum(excess, most) - levels)
 
     def review(self, awake: BoolArray) -> bool:
         """Whether any factor has changed."""

@@ -1,5 +1,6 @@
 """A resting sensor keeps sending, unheard. That saves bytes from the broker, and no battery."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,11 +12,9 @@ from gsp_monitor.engine.inputs import Settings
 from gsp_monitor.engine.journal import Journal
 from gsp_monitor.engine.rest.allowance import Allowance, allowance_for
 from gsp_monitor.engine.rest.ledger import Ledger
-from gsp_monitor.engine.rest.protocol import Needs, Request, Scheme
-from gsp_monitor.model.devices import Pace
+from gsp_monitor.engine.rest.protocol import Claim, Needs, Request, Scheme
 from gsp_monitor.model.lesson import Lesson
 from gsp_monitor.model.model import Recipe
-from gsp_monitor.model.pacing import Pacing
 from gsp_monitor.model.tuning import Tuner
 from gsp_monitor.model.validation import EFFORT, Plan
 
@@ -34,9 +33,9 @@ class Unsubscribed:
     substitutes = relearns = True
     governor = None
 
-    def __init__(self, settings: Settings, n_nodes: int) -> None:
-        self.ledger = Ledger(n_nodes, settings.period)  # in which nothing is ever entered
-        self._pace = Pace.every_frame(n_nodes)
+    def __init__(self, quantities: Sequence[Settings], n_nodes: int) -> None:
+        settings, self._n_nodes = quantities[0], n_nodes
+        self.ledgers = [Ledger(n_nodes, settings.period) for _ in quantities]  # they stay empty
         self._period, self._sampling = settings.period, settings.sampling
         self._empty_frames = 0
         self._requests = 0
@@ -47,9 +46,9 @@ class Unsubscribed:
     def scheme(self, tuner: Tuner) -> Scheme:
         return Scheme(*set_and_audits(tuner, self._sampling))
 
-    def adopt(self, plan: Plan, pacing: Pacing, n_allowed: int, journal: Journal) -> Allowance:
-        n_nodes = len(self._pace.intervals)
-        self._allowance = allowance_for(self._sampling, plan, n_nodes, n_allowed, journal)
+    def adopt(self, claims: Sequence[Claim], n_allowed: int, journal: Journal) -> Allowance:
+        plan = shared_plan(claims, self._sampling)
+        self._allowance = allowance_for(self._sampling, plan, self._n_nodes, n_allowed, journal)
         return self._allowance
 
     def request(self, needs: Needs) -> Request:
@@ -67,17 +66,18 @@ class Unsubscribed:
         audits = needs.rota.next(n_audits, sampled, free, needs.outlook, needs.suspect)
         audited = np.r_[probes, audits]
         wanted[sampled] = wanted[audited] = True
-        return Request(sampled, audited, wanted, self._pace)
+        return Request(sampled, audited, wanted)
 
-    def follow(self, served: Request, evidence: Evidence, misses: FloatArray | None) -> None:
-        heard = ~np.isnan(evidence.values)
+    def follow(self, served: Request, evidence: Sequence[Evidence], misses: FloatArray) -> None:
+        heard = in_any([each.values for each in evidence])
         set_is_silent = (
-            evidence.connected and served.sampled.size and not heard[served.sampled].any()
+            evidence[0].connected and served.sampled.size and not heard[served.sampled].any()
         )
         self._empty_frames = self._empty_frames + 1 if set_is_silent else 0
         self._unspent = max(self._unspent - int(heard.sum()), 0)
         if self._allowance:
-            self._allowance.present = self._present(served, ~np.isnan(evidence.known))
+            there = in_any([each.known for each in evidence])
+            self._allowance.present = self._present(served, there)
 
     def _present(self, served: Request, there: BoolArray) -> float:
         """How many sensors had a reading. The audits speak for those that were not listened to."""
@@ -96,6 +96,18 @@ class Unsubscribed:
     def _needs_scout(self) -> bool:
         waited = self._empty_frames * self._period
         return self._empty_frames >= SCOUT_AFTER_FRAMES and waited >= SCOUT_AFTER_SECONDS
+
+
+def in_any(quantities: Sequence[FloatArray]) -> BoolArray:
+    return np.asarray(~np.isnan(quantities).all(axis=0))
+
+
+def shared_plan(claims: Sequence[Claim], sampling: SamplingConfig) -> Plan:
+    """As many readings as any quantity wants. Audits serve them all, so the set is kept small."""
+    plans = [claim.plan for claim in claims]
+    readings = max(plan.sensors + plan.audits for plan in plans)
+    size = (min if sampling.budget or sampling.target_error else max)(p.sensors for p in plans)
+    return Plan(size, readings - size, plans[0].share_in_turn)
 
 
 def set_and_audits(tuner: Tuner, sampling: SamplingConfig) -> tuple[Recipe, Plan]:

@@ -128,6 +128,9 @@ class Estimator:
         suspect[heard] |= faults.all_jumped
         return Outcome(values, stddev, suspect, expected, used, misses, variances, scorable)
 
+    def bounded(self, values: FloatArray) -> FloatArray:
+        return np.where(np.isnan(values), np.nan, self._plateaus.confine(values)[0])
+
     def advance(self) -> None:
         """The part of a frame's work that can wait until it has been published."""
         tracker, trail = self.tracker, self._corrector.trail

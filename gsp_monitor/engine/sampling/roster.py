@@ -1,5 +1,6 @@
 """The sampling set, and the substitutes for its members that fail."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -7,23 +8,30 @@ import numpy as np
 from gsp_monitor.arrays import BoolArray, IntArray
 from gsp_monitor.config.method import Method
 from gsp_monitor.engine.journal import Journal
-from gsp_monitor.engine.learning.fit import Fit
 from gsp_monitor.engine.outputs import EventKind
-from gsp_monitor.model.choice import iterative_set, most_informative
-from gsp_monitor.model.covariance import Covariance
+from gsp_monitor.engine.sampling.sampler import Sampler
+from gsp_monitor.model.choice import Preferences, Stake, iterative_set, most_informative
 
 
 class Roster:
-    def __init__(self, fit: Fit, method: Method, long_run: Covariance, journal: Journal) -> None:
-        self._fit = fit
-        self._method = method
-        self.long_run = long_run
-        self._journal = journal
-        self.sampled = fit.sampling_set
-        self.failed = fit.sampling_set[:0]
+    def __init__(
+        self, samplers: Sequence[Sampler], size: int, method: Method, journal: Journal
+    ) -> None:
+        """One quantity has the set of its fit. Several share one of this size."""
+        self._samplers, self._method, self._journal = samplers, method, journal
+        wishes = [sampler.fit.preferences for sampler in samplers]
+        self.preferences = Preferences(
+            np.any([each.allowed for each in wishes], axis=0),
+            np.unique(np.concatenate([each.pinned for each in wishes])),
+            np.min([each.costs for each in wishes], axis=0),
+        )
+        self.members = samplers[0].fit.sampling_set
+        if len(samplers) > 1:
+            self.members = self._completed(self.preferences.pinned, size, self.preferences.allowed)
+        self.sampled, self.failed = self.members, self.members[:0]
 
     def substitute(self, unfit: BoolArray, suspect: BoolArray) -> None:
-        members = self._fit.sampling_set
+        members = self.members
         if not (self.failed.size or unfit[members].any()):
             return
         failed = members[unfit[members]]
@@ -34,16 +42,17 @@ class Roster:
         if len(kept) > len(members):
             kept = members[~unfit[members]]
         before, returned = self.sampled, np.setdiff1d(self.failed, failed)
-        self.sampled, self.failed = self._completed(kept, unfit), failed
+        self.sampled, self.failed = self._completed(kept, len(members), ~unfit), failed
         self._report(np.setdiff1d(before, self.sampled), returned, before, unfit, suspect)
 
-    def _completed(self, kept: IntArray, unfit: BoolArray) -> IntArray:
-        fit, size = self._fit, len(self._fit.sampling_set)
-        allowed = fit.preferences.allowed & ~unfit
-        preferences = replace(fit.preferences, allowed=allowed, pinned=kept)
-        if self._method == "iterative":
+    def _completed(self, kept: IntArray, size: int, fit_for_it: BoolArray) -> IntArray:
+        allowed = self.preferences.allowed & fit_for_it
+        preferences = replace(self.preferences, allowed=allowed, pinned=kept)
+        if self._method == "iterative" and len(self._samplers) == 1:
+            fit = self._samplers[0].fit
             return iterative_set(fit.spectrum.band, fit.noise, size, preferences)
-        substitutes = most_informative(self.long_run, kept, size - len(kept), preferences)
+        stakes = [Stake(each.estimator.tracker.long_run(), each.weights) for each in self._samplers]
+        substitutes = most_informative(stakes, kept, size - len(kept), preferences)
         return np.concatenate([kept, substitutes])
 
     def _report(

@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gsp_monitor.arrays import BoolArray, FloatArray
+from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
 from gsp_monitor.engine.learning.fit import Fit
 from gsp_monitor.engine.learning.learner import Learner
 from gsp_monitor.engine.monitor import Monitor
 from gsp_monitor.engine.outputs import FrameResult, Phase
+from gsp_monitor.engine.rest.ledger import Ledger
+from gsp_monitor.engine.schedule import Schedule
 from gsp_monitor.engine.state.packing import Arrays, pack, unpack, unpack_columns
 from gsp_monitor.model.history import History
 
@@ -35,21 +37,81 @@ class _Running:
     suspect: BoolArray
 
 
-def export(monitor: Monitor) -> Arrays:
+def export(schedule: Schedule) -> Arrays:
+    """A named quantity's arrays are in a folder of its name."""
+    return {
+        _folder(monitor.settings.name) + key: array
+        for at, monitor in enumerate(schedule.monitors)
+        for key, array in _export(schedule, at).items()
+    }
+
+
+def restore(schedule: Schedule, state: Stored) -> list[str]:
+    """Says what no longer applies."""
+    try:
+        folders, discarded = _folders_of(schedule, state)
+        resumed = {}
+        for at, stored in folders.items():
+            monitor = schedule.monitors[at]
+            lost, columns = _restore(monitor, schedule.rest.ledgers[at], stored)
+            name = monitor.settings.name
+            discarded += [f"of {name}, {what}" if name else what for what in lost]
+            if monitor.sampler and columns is not None:
+                resumed[at] = stored, columns
+        if resumed:
+            allowance, (at, (stored, columns)) = schedule.adopt().allowance, min(resumed.items())
+            running = unpack("running", _Running, stored)
+            allowance.audits, allowance.balance = running.audits, running.balance
+            for name, records in _accounts(schedule, schedule.monitors[at]).items():
+                unpack_columns(name, records, stored, columns)
+    except (KeyError, IndexError, TypeError) as error:
+        raise ValueError(f"the saved model is incomplete ({error})") from None
+    schedule.plan(anew=True)
+    return discarded
+
+
+def _folder(name: str) -> str:
+    return f"{name}/" if name else ""
+
+
+def _folders_of(schedule: Schedule, state: Stored) -> tuple[dict[int, Stored], list[str]]:
+    """Each quantity's arrays: by its name, or else by what it reads."""
+    stored: dict[str, Arrays] = {}
+    for key, array in state.items():
+        name, _, rest = key.rpartition("/")
+        stored.setdefault(name, {})[rest] = array
+    quantities = [monitor.settings for monitor in schedule.monitors]
+    found: dict[int, Stored] = {
+        at: stored.pop(each.name) for at, each in enumerate(quantities) if each.name in stored
+    }
+    for at, settings in enumerate(quantities):
+        for name, arrays in stored.items():
+            # The first release did not record what it read, so the first quantity is taken for it.
+            if at not in found and str(arrays.get("source", settings.source)) == settings.source:
+                found[at] = stored.pop(name)
+                break
+    return found, [f"all of {name or 'the old input'}, which is no longer read" for name in stored]
+
+
+def _export(schedule: Schedule, quantity: int) -> Arrays:
+    monitor = schedule.monitors[quantity]
     state = {
         "nodes": np.array(json.dumps(monitor.examiner.network.nodes)),
-        "period": np.array(monitor.examiner.settings.period),
+        "period": np.array(monitor.settings.period),
+        "kind": np.array(monitor.settings.kind),
+        "source": np.array(monitor.settings.source),
         "last_heard": monitor.listener.last_heard,
     }
-    for name, records in _records(monitor).items():
-        state |= pack(name, records)
+    records = _records(monitor, schedule.rest.ledgers[quantity]) | _accounts(schedule, monitor)
+    for name, each in records.items():
+        state |= pack(name, each)
     if latest := monitor.latest:
         state |= pack("latest", _Latest(latest.time, latest.values, latest.stddev))
     if learner := monitor.learner:
         state |= pack("learning", learner.archive.history()) | pack("snapshots", learner.snapshots)
         state |= pack("concluded", learner.concluded) | pack("suspects", learner.suspects)
-    if sampler := monitor.sampler:
-        allowance = sampler.allowance
+    if (sampler := monitor.sampler) and schedule.planner:
+        allowance = schedule.planner.allowance
         running = _Running(
             allowance.audits, allowance.balance, sampler.drift.relearns, sampler.faults.suspect
         )
@@ -60,39 +122,43 @@ def export(monitor: Monitor) -> Arrays:
     return state
 
 
-def _records(monitor: Monitor) -> dict[str, object]:
+def _records(monitor: Monitor, ledger: Ledger) -> dict[str, object]:
     """What is known of each sensor. The last axis of every array is the sensors'."""
     listener, sampler = monitor.listener, monitor.sampler
     records: dict[str, object] = {
         "reports": listener.reports,
         "habits": listener.habits,
         "timetable": listener.timetable,
+        **monitor.kind.records,
     }
-    if monitor.examiner.settings.commanded:
-        records["told"] = monitor.rest.ledger.told
-    if sampler and (governor := monitor.rest.governor) and not monitor.fitted_for:
-        records["account"] = governor.sums
+    if monitor.settings.commanded:
+        records["told"] = ledger.told
     if sampler:
         records |= {"conduct": sampler.faults.conduct, "offsets": sampler.estimator.tracker.offsets}
         records["progress"] = monitor.experience.progress
     return records
 
 
-def restore(monitor: Monitor, state: Stored) -> list[str]:
-    try:
-        return _restore(monitor, state)
-    except (KeyError, IndexError, TypeError) as error:
-        raise ValueError(f"the saved model is incomplete ({error})") from None
+def _accounts(schedule: Schedule, monitor: Monitor) -> dict[str, object]:
+    governor = schedule.rest.governor
+    return (
+        {"account": governor.sums}
+        if governor and monitor.sampler and not monitor.fitted_for
+        else {}
+    )
 
 
-def _restore(monitor: Monitor, state: Stored) -> list[str]:
-    settings, nodes = monitor.examiner.settings, monitor.examiner.network.nodes
+def _restore(monitor: Monitor, ledger: Ledger, state: Stored) -> tuple[list[str], IntArray | None]:
+    """What is discarded, and each sensor's stored column unless that is everything."""
+    settings, nodes = monitor.settings, monitor.examiner.network.nodes
     stored_nodes = {node: column for column, node in enumerate(json.loads(state["nodes"].item()))}
     columns = np.array([stored_nodes.get(node, -1) for node in nodes])
     if state["period"].item() != settings.period:
-        return ["the model and the snapshots, because input.period changed"]
+        return ["the model and the snapshots, because input.period changed"], None
+    if str(state.get("kind", "level")) != settings.kind:
+        return ["the model and the snapshots, because input.kind changed"], None
     if 2 * (columns >= 0).sum() <= len(nodes):
-        return ["the model and the snapshots, because most of the sensors are new"]
+        return ["the model and the snapshots, because most of the sensors are new"], None
     discarded = []
     if gone := len(stored_nodes) - int((columns >= 0).sum()):
         discarded.append(f"the readings of {gone} sensor(s) that are no longer configured")
@@ -102,7 +168,10 @@ def _restore(monitor: Monitor, state: Stored) -> list[str]:
 
     def history(name: str) -> History:
         stored = unpack(name, History, state)
-        return History(stored.times, settings.in_range(present(stored.frames)))
+        frames = present(stored.frames)
+        return History(
+            stored.times, settings.in_range(frames) if settings.kind == "level" else frames
+        )
 
     monitor.listener.last_heard = present(state["last_heard"])
     if "latest.time" in state:
@@ -117,11 +186,10 @@ def _restore(monitor: Monitor, state: Stored) -> list[str]:
         discarded += _restore_model(monitor, state, history("history"), same_nodes)
         if "experience.times" in state:
             monitor.experience.archive.extend(history("experience"))
-    for name, records in _records(monitor).items():
+    for name, records in _records(monitor, ledger).items():
         unpack_columns(name, records, state, columns)
-    monitor.listener.resume(monitor.rest.ledger.pace, monitor.journal.time + settings.period)
-    if monitor.sampler:
-        monitor.begin_sampling(monitor.sampler, anew=True)
+    monitor.listener.resume(ledger.pace, monitor.journal.time + settings.period)
+    monitor.carry_on()
     if "snapshots" in state and not (monitor.learner and monitor.learner.concluded):
         learner = Learner(monitor.examiner, monitor.history or None)
         learner.extend(history("learning"))
@@ -130,8 +198,7 @@ def _restore(monitor: Monitor, state: Stored) -> list[str]:
         if "suspects" in state:
             learner.suspects = learner.reported = present(state["suspects"]) == 1
         monitor.resume_learning(learner)
-    monitor.ask_for_work()
-    return discarded
+    return discarded, columns
 
 
 def _restore_model(
@@ -146,13 +213,10 @@ def _restore_model(
     if changed and (~np.isnan(history.frames)).any(axis=1).sum() < 2:
         return [f"the model and the snapshots, {reason}"]
     # A model's pacing is of no use to another way of resting.
-    if same_nodes and before.get("sampling.rest", "None") == str(
-        monitor.examiner.settings.sampling.rest
-    ):
+    if same_nodes and before.get("sampling.rest", "None") == str(monitor.settings.sampling.rest):
         running = unpack("running", _Running, state)
         sampler = monitor.adopt(unpack("fit", Fit, state), history)
         sampler.faults.distrust(running.suspect, history.frames[-1])
-        sampler.allowance.audits, sampler.allowance.balance = running.audits, running.balance
         sampler.drift.relearns = running.relearns
     if not changed:
         return []
@@ -167,7 +231,7 @@ def _restore_model(
 
 def _fitted_for(monitor: Monitor) -> dict[str, str]:
     """The configuration that shapes a model, by key."""
-    network, settings = monitor.examiner.network, monitor.examiner.settings
+    network, settings = monitor.examiner.network, monitor.settings
     edges = network.adjacency.tocoo() if network.adjacency is not None else None
     values = {
         "graph.nodes": _digest(list(network.nodes), network.coordinates),
