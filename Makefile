@@ -6,7 +6,15 @@ BIN := $(VENV)/bin
 GSP_MONITOR_DATASETS ?= $(firstword $(wildcard data ../shared/data))
 export GSP_MONITOR_DATASETS
 
-.PHONY: demo test lint bench bench-quick bench-accuracy bench-speed bench-kills paper clean
+# What test-outside and test-lowest install.
+OUTSIDE := $(abspath $(VENV))/outside
+LOWEST := $(VENV)/lowest
+CONDA := micromamba create --yes --quiet --override-channels --channel conda-forge --prefix
+QUICK_TESTS := tests/config tests/devices tests/files tests/outputs tests/spectral/test_api.py \
+  tests/release tests/cli/test_check.py tests/cli/test_replay.py tests/service/test_daemon.py
+
+.PHONY: demo test test-outside outside-programs test-lowest lint clean
+.PHONY: bench bench-quick bench-accuracy bench-speed bench-kills paper
 .PRECIOUS: $(VENV)/has-%
 .NOTPARALLEL:
 
@@ -15,6 +23,16 @@ demo: $(VENV)/has-demo
 
 test: $(VENV)/has-test
 	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+# Debian's /usr/sbin/rabbitmq-server would switch to the system's own user and files.
+test-outside: $(VENV)/has-test outside-programs
+	PATH="/usr/lib/rabbitmq/bin:$$PATH:/usr/sbin" GSP_MONITOR_OUTSIDE="$(OUTSIDE)" \
+	  $(BIN)/pytest --quiet tests/outside $(ARGS)
+
+outside-programs: $(OUTSIDE)/home-assistant/installed $(OUTSIDE)/kubernetes/installed
+
+test-lowest: $(LOWEST)/installed
+	$(LOWEST)/bin/pytest --quiet --numprocesses 2 --dist worksteal $(QUICK_TESTS) $(ARGS)
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .
@@ -51,4 +69,21 @@ $(BIN)/pip:
 
 $(VENV)/has-%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	@touch $@
+
+$(OUTSIDE)/home-assistant/installed:
+	$(CONDA) $(@D) python=3.14 pip
+	$(@D)/bin/pip install --quiet --no-compile homeassistant==2026.12.2 aiohasupervisor==0.11.0 paho-mqtt
+	@touch $@
+
+$(OUTSIDE)/kubernetes/installed:
+	$(CONDA) $(@D) kubernetes-server=1.34 kubernetes-client=1.34 etcd
+	@touch $@
+
+# Each "name>=version" of pyproject.toml becomes name==version.
+$(LOWEST)/installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(@D)
+	grep -Eo '"[A-Za-z0-9_.-]+>=[0-9.]+' $< | sed 's/"//; s/>=/==/' >$(@D)/constraints.txt
+	$(@D)/bin/pip install --quiet --disable-pip-version-check --constraint $(@D)/constraints.txt \
+	  --editable '.[demo,files,sparkplug]' hypothesis pytest pytest-xdist
 	@touch $@

@@ -3,8 +3,8 @@
 #
 # First build deploy/docker/Dockerfile, push it to your registry and name it under `image`. Then:
 #   kubectl create secret generic gsp-monitor --from-file=mqtt-password
-#   kubectl apply -f gsp-monitor.yaml
-# The tests check this file's text and its configurations, but have never run it in a cluster.
+#   kubectl apply --server-side -f gsp-monitor.yaml
+# The tests apply this file to a real API server, but no container has been run from it.
 apiVersion: v1
 kind: ConfigMap
 metadata:
@@ -78,7 +78,7 @@ spec:
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false
-      terminationGracePeriodSeconds: 300   # a stop waits for a fit, then restores slowed devices
+      terminationGracePeriodSeconds: 120   # a stop saves, and restores the devices
       securityContext:
         runAsNonRoot: true
         fsGroup: 10001
@@ -95,7 +95,7 @@ spec:
               value: /run/credentials
           ports:
             - {name: http, containerPort: 9464}
-          startupProbe:   # a start from learning.history includes a fit
+          startupProbe:   # reading a long learning.history takes a while
             httpGet: {path: /-/healthy, port: http}
             periodSeconds: 10
             timeoutSeconds: 10

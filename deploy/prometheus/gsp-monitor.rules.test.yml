@@ -34,20 +34,13 @@ tests:
   - interval: 1m
     input_series:
       - {series: 'gsp_monitor_last_message_age_seconds{network="bad"}', values: 0+60x30}
-      - {series: 'gsp_monitor_period_seconds{network="bad"}', values: 60x30}
+      - {series: 'gsp_monitor_allowed_silence_seconds{network="bad"}', values: 300x30}
       - {series: 'gsp_monitor_connected{network="bad"}', values: 1x30}
-      - {series: 'gsp_monitor_last_message_age_seconds{network="hourly"}', values: 0+60x30}
-      - {series: 'gsp_monitor_period_seconds{network="hourly"}', values: 3600x30}
-      - {series: 'gsp_monitor_connected{network="hourly"}', values: 1x30}
-      - {series: 'gsp_monitor_interval_seconds{network="bad", statistic="min"}', values: 3600x30}
-      - {series: 'gsp_monitor_sensors_told{network="bad", rule="every_reading"}', values: 2x30}
       - {series: 'gsp_monitor_last_message_age_seconds{network="calm"}', values: 0+60x30}
-      - {series: 'gsp_monitor_period_seconds{network="calm"}', values: 60x30}
+      - {series: 'gsp_monitor_allowed_silence_seconds{network="calm"}', values: 8100x30}
       - {series: 'gsp_monitor_connected{network="calm"}', values: 1x30}
-      - {series: 'gsp_monitor_interval_seconds{network="calm", statistic="min"}', values: 3600x30}
-      - {series: 'gsp_monitor_sensors_told{network="calm", rule="every_reading"}', values: 0x30}
       - {series: 'gsp_monitor_last_message_age_seconds{network="offline"}', values: 0+60x30}
-      - {series: 'gsp_monitor_period_seconds{network="offline"}', values: 60x30}
+      - {series: 'gsp_monitor_allowed_silence_seconds{network="offline"}', values: 300x30}
       - {series: 'gsp_monitor_connected{network="offline"}', values: 0x30}
     alert_rule_test:
       - {alertname: GspMonitorHearsNothing, eval_time: 20m}
@@ -104,15 +97,37 @@ tests:
   - interval: 1m
     input_series:
       - {series: 'gsp_monitor_readings_accepted_total{network="bad"}', values: 0x40}
-      - {series: 'gsp_monitor_readings_dropped_total{network="bad", reason="missing_field"}', values: 0+5x40}
+      - {series: 'gsp_monitor_readings_dropped_total{network="bad", reason="not_a_number"}', values: 0+5x40}
       - {series: 'gsp_monitor_readings_accepted_total{network="good"}', values: 0+3x40}
       - {series: 'gsp_monitor_readings_dropped_total{network="good", reason="resting"}', values: 0+9x40}
+      - {series: 'gsp_monitor_readings_dropped_total{network="good", reason="missing_field"}', values: 0+9x40}
       - {series: 'gsp_monitor_readings_dropped_total{network="good", reason="late"}', values: 0+1x40}
       - {series: 'gsp_monitor_readings_dropped_total{network="good", reason="repeated"}', values: 0+9x40}
     alert_rule_test:
       - {alertname: GspMonitorDroppingReadings, eval_time: 25m}
       - alertname: GspMonitorDroppingReadings
         eval_time: 35m
+        exp_alerts:
+          - exp_labels: {network: bad, severity: warning}
+            exp_annotations:
+              summary: "bad drops most readings. The status has examples."
+
+  # Messages without a reading: a wrong input.value, and a device that is calm for up to two hours.
+  - interval: 1m
+    input_series:
+      - {series: 'gsp_monitor_last_reading_age_seconds{network="bad"}', values: 0+60x45}
+      - {series: 'gsp_monitor_last_message_age_seconds{network="bad"}', values: 10x45}
+      - {series: 'gsp_monitor_allowed_silence_seconds{network="bad"}', values: 300x45}
+      - {series: 'gsp_monitor_last_reading_age_seconds{network="calm"}', values: 0+60x45}
+      - {series: 'gsp_monitor_last_message_age_seconds{network="calm"}', values: 10x45}
+      - {series: 'gsp_monitor_allowed_silence_seconds{network="calm"}', values: 8100x45}
+      - {series: 'gsp_monitor_last_reading_age_seconds{network="deaf"}', values: 0+60x45}
+      - {series: 'gsp_monitor_last_message_age_seconds{network="deaf"}', values: 0+60x45}
+      - {series: 'gsp_monitor_allowed_silence_seconds{network="deaf"}', values: 300x45}
+    alert_rule_test:
+      - {alertname: GspMonitorDroppingReadings, eval_time: 30m}
+      - alertname: GspMonitorDroppingReadings
+        eval_time: 40m
         exp_alerts:
           - exp_labels: {network: bad, severity: warning}
             exp_annotations:

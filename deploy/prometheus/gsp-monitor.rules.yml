@@ -16,16 +16,11 @@ groups:
         annotations:
           summary: "{{ $labels.network }} has no broker. /-/ready says why."
 
-      # If every device was told to rest, nobody need speak before the shortest interval is over.
+      # The allowed silence covers input.hold, and the intervals that devices were told.
       - alert: GspMonitorHearsNothing
         expr: >-
-          gsp_monitor_last_message_age_seconds > 5 * gsp_monitor_period_seconds
+          gsp_monitor_last_message_age_seconds > gsp_monitor_allowed_silence_seconds
           and gsp_monitor_connected == 1
-          unless (
-            gsp_monitor_last_message_age_seconds
-            < ignoring (statistic) 2 * gsp_monitor_interval_seconds{statistic="min"}
-            and ignoring (rule) gsp_monitor_sensors_told{rule="every_reading"} == 0
-          )
         for: 15m
         labels: {severity: critical}
         annotations:
@@ -55,12 +50,15 @@ groups:
         annotations:
           summary: "{{ $labels.network }} is refused {{ $value }} topics. Check the broker's ACL."
 
-      # The reasons left out are routine, or are other devices on a shared topic.
+      # The reasons left out are routine, or are other devices or components on a shared topic.
+      # They count only when messages come and none of them has a reading.
       - alert: GspMonitorDroppingReadings
         expr: >-
           sum without (reason) (
-            rate(gsp_monitor_readings_dropped_total{reason!~"resting|duplicate|repeated|retained|unknown_node|unknown_topic"}[1h])
+            rate(gsp_monitor_readings_dropped_total{reason!~"resting|duplicate|repeated|retained|missing_field|unknown_node|unknown_topic"}[1h])
           ) > rate(gsp_monitor_readings_accepted_total[1h])
+          or gsp_monitor_last_reading_age_seconds > gsp_monitor_allowed_silence_seconds
+          and gsp_monitor_last_message_age_seconds < gsp_monitor_allowed_silence_seconds
         for: 30m
         labels: {severity: warning}
         annotations:

@@ -10,16 +10,21 @@ from gsp_monitor.config import Config
 from gsp_monitor.config.commands import CommandsConfig
 from gsp_monitor.config.file.reader import ConfigFile, read_config_file, refusal
 from gsp_monitor.config.method import SamplingConfig, WayOfResting
+from gsp_monitor.config.service import AWS_LIMITS
 from gsp_monitor.devices.decoder import Decoder
 from gsp_monitor.engine.inputs import Network
 from gsp_monitor.engine.rest.on_change import OnChange
 from gsp_monitor.engine.rest.slow import Slow
 from gsp_monitor.errors import InputError
 from gsp_monitor.outputs.topics import Topics
+from gsp_monitor.service.broker.outbox import RATE_SLACK
 from gsp_monitor.service.broker.paho_setup import PASSWORD_VARIABLE, check_credentials
 from gsp_monitor.setup.loading import Setup, setup_from
 from gsp_monitor.text.remarks import listing
 from gsp_monitor.text.times import format_time
+
+LIMITS = {*AWS_LIMITS, "max_qos", "retain"}
+SIGNAL_BYTES = 30  # for each sensor, beside its id, which is there twice or more
 
 
 @click.command("check")
@@ -32,7 +37,7 @@ def command(path: Path) -> None:
     click.echo(f"{path} is valid.")
     for label, text in _summary(setup):
         click.echo(f"  {label:<9} {text}")
-    for note in (*setup.notes, *_warnings(setup.config)):
+    for note in (*setup.notes, *_warnings(setup.config), *_beyond_limits(setup)):
         click.echo(f"Note: {note}")
 
 
@@ -50,6 +55,8 @@ def _summary(setup: Setup) -> Iterator[tuple[str, str]]:
     yield "Network", f"{config.network}, {len(nodes):,} sensors: {listing(nodes)}"
     yield "Graph", _graph(setup.network)
     yield "Broker", f"{config.mqtt.address}{' with TLS' if config.mqtt.tls else ''}"
+    if limits := config.mqtt.model_dump(include=LIMITS, exclude_defaults=True):
+        yield "Limits", ", ".join(f"{key} {str(value).lower()}" for key, value in limits.items())
     yield "Input", f"a frame every {setup.settings.period:g} s from {listing(filters, 2)}"
     if history := setup.history:
         first, last = map(format_time, history.times[[0, -1]])
@@ -109,6 +116,19 @@ def _warnings(config: Config) -> Iterator[str]:
         yield 'a command that reaches nobody would go unnoticed; set mqtt.protocol to "5"'
     if config.state_dir and not _can_hold_files(config.state_dir):
         yield f"this user cannot keep files in {config.state_dir}; the daemon's user must"
+
+
+def _beyond_limits(setup: Setup) -> Iterator[str]:
+    mqtt, nodes = setup.config.mqtt, setup.network.nodes
+    size = sum(2 * len(node.encode()) + SIGNAL_BYTES for node in nodes)
+    if mqtt.max_packet_size and size > mqtt.max_packet_size:
+        yield (
+            f"a signal takes about {size:,} bytes, and one over mqtt.max_packet_size is not sent; "
+            "split the network, or read output.per_sensor's topics"
+        )
+    per_frame = 2 + (len(nodes) if setup.config.output.sensor_topics else 0)
+    if mqtt.publish_rate and per_frame * RATE_SLACK > mqtt.publish_rate * setup.settings.period:
+        yield f"mqtt.publish_rate is too low for {per_frame:,} messages a frame; some are skipped"
 
 
 def _can_hold_files(directory: Path) -> bool:

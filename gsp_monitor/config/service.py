@@ -11,6 +11,7 @@ from pydantic import (
     Field,
     PlainValidator,
     PositiveInt,
+    StringConstraints,
     ValidationInfo,
     field_validator,
     model_validator,
@@ -22,6 +23,16 @@ from gsp_monitor.config.fields import Duration, Section
 _NON_CHARACTERS = "".join(chr(plane << 16 | low) for plane in range(17) for low in (0xFFFE, 0xFFFF))
 NOT_IN_TOPIC = re.compile(f"[+#\x00-\x1f\x7f-\x9f\ud800-\udfff\ufdd0-\ufdef{_NON_CHARACTERS}]")
 _ON, _OFF = ("true", "yes", "on"), ("false", "no", "off")
+MAX_TEXT_BYTES = 65535  # of any string in an MQTT packet
+# AWS IoT Core drops what is over its quotas without a word, so they cannot be found out.
+_AWS_HOST = re.compile(r"\.iot(-fips)?\.[\w-]+\.amazonaws\.com(\.cn)?\.?$", re.IGNORECASE)
+AWS_LIMITS = {
+    "max_packet_size": 128 * 1024,
+    "max_subscriptions": 50,
+    "max_topic_levels": 8,
+    "max_topic_size": 256,
+    "publish_rate": 100,
+}
 
 
 def check_topic(text: str) -> str:
@@ -36,6 +47,12 @@ def _topic_text(text: str) -> str:
     if not text or text.startswith("$"):
         raise ValueError("a topic cannot be empty or start with $")
     return check_topic(text)
+
+
+def _packet_text(text: str) -> str:
+    if len(text.encode(errors="replace")) > MAX_TEXT_BYTES:
+        raise ValueError(f"MQTT allows {MAX_TEXT_BYTES:,} bytes here; shorten it")
+    return text
 
 
 def _credential_path(path: Path, info: ValidationInfo) -> Path:
@@ -67,6 +84,7 @@ def _listen_address(text: object) -> Address | None:
 
 
 TopicText = Annotated[str, AfterValidator(_topic_text)]
+PacketText = Annotated[str, AfterValidator(_packet_text)]
 CredentialPath = Annotated[Path, AfterValidator(_credential_path)]
 DEFAULT_LISTEN = Address("127.0.0.1", 9464)
 
@@ -87,19 +105,32 @@ class TlsConfig(Section):
 class MqttConfig(Section):
     host: str = "127.0.0.1"
     port: int = Field(default=1883, ge=1, le=65535)
-    username: str | None = None
+    username: PacketText | None = None
     password_file: CredentialPath | None = None
     tls: TlsConfig | None = None
-    client_id: str | None = Field(default=None, min_length=1)
+    client_id: PacketText | None = Field(default=None, min_length=1)
     protocol: Literal["3.1.1", "5"] = "3.1.1"
     transport: Literal["tcp", "websockets"] = "tcp"
     websocket_path: str = "/mqtt"
     keepalive: Duration = 60.0
     qos: int = Field(default=0, ge=0, le=2)
     subscriptions: Literal["exact", "wildcard"] = "exact"
-    subscription_batch: int = Field(default=100, ge=1, le=10_000)
-    max_packet_size: int | None = Field(default=None, ge=1024)
+    subscription_batch: int = Field(default=8, ge=1, le=10_000)
     allow_relearn: bool = False
+    # The broker's limits. None is found out where that can be done, and otherwise no limit.
+    retain: bool | None = None
+    max_qos: int | None = Field(default=None, ge=0, le=2)
+    max_subscriptions: PositiveInt | None = None
+    max_packet_size: int | None = Field(default=None, ge=1024)
+    max_topic_size: int = Field(default=MAX_TEXT_BYTES, ge=1, le=MAX_TEXT_BYTES)
+    max_topic_levels: PositiveInt | None = None
+    publish_rate: PositiveInt | None = None  # messages a second
+
+    @model_validator(mode="before")
+    @classmethod
+    def _limits_of_host(cls, data: Any) -> Any:
+        on_aws = isinstance(data, dict) and _AWS_HOST.search(str(data.get("host")))
+        return {**AWS_LIMITS, **data} if on_aws else data
 
     @model_validator(mode="before")
     @classmethod
@@ -144,7 +175,8 @@ class OutputConfig(Section):
     per_sensor: bool = False
     home_assistant: bool = False
     discovery_prefix: TopicText = "homeassistant"
-    device_class: str | None = None
+    device_class: Annotated[str, StringConstraints(to_lower=True)] | None = None
+    precision: int | None = Field(default=None, ge=0, le=12)
     max_queued: PositiveInt = 1000
 
     @property

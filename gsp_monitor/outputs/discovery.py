@@ -1,50 +1,110 @@
-"""Home Assistant's MQTT discovery: one sensor entity for each node."""
+"""Home Assistant's MQTT discovery: an entity for each sensor, and a few for the daemon."""
 
 import math
-from collections.abc import Sequence
+import socket
+from collections.abc import Iterator, Mapping, Sequence
 from importlib.metadata import version
 
 from gsp_monitor.config import Config
+from gsp_monitor.config.service import Address
+from gsp_monitor.engine.outputs import Phase
+from gsp_monitor.outputs.device_classes import state_class
 from gsp_monitor.outputs.messages import to_json
 from gsp_monitor.outputs.topics import Topics, discovery_id
 
 EXPIRY_FRAMES = 3
 MIN_EXPIRY = 60
-# Without the time, so that Home Assistant records new attributes only when these change.
+DEFAULT_PRECISION = 2
+# An estimate would pass for a reading of a sensor that is dead, so it is not shown.
+VALUE = "{{ None if value_json.silent else value_json.value }}"
+# Home Assistant stores every new set of attributes. So there is no time, and stddev has one digit.
 ATTRIBUTES = (
-    "{{ {'source': value_json.source, 'stddev': value_json.stddev,"
-    " 'suspect': value_json.suspect} | tojson }}"
+    "{{ {'source': value_json.source,"
+    " 'stddev': value_json.stddev and '%.0e' | format(value_json.stddev) | float,"
+    " 'suspect': value_json.suspect, 'silent': value_json.silent} | tojson }}"
 )
+FAILING = "{{ {'silent': value_json.silent, 'suspect': value_json.suspect} | tojson }}"
+
+Entity = dict[str, object]
 
 
-def discovery_messages(config: Config, nodes: Sequence[str], period: float) -> dict[str, bytes]:
+def discovery_messages(
+    config: Config, nodes: Sequence[str], period: float, page: Address | None
+) -> dict[str, bytes]:
     """The retained payload for each discovery topic; none unless discovery is turned on."""
-    if not config.output.home_assistant:
-        return {}
-    topics = Topics(config)
-    optional = {
-        "unit_of_measurement": config.input.unit,
-        "device_class": config.output.device_class,
+    topics, release = Topics(config), version("gsp-monitor")
+    device = {
+        "identifiers": [topics.device_id],
+        "name": config.network,
+        "model": "gsp-monitor",
+        "sw_version": release,
+        "configuration_url": page and _url(page),
     }
     shared = {
-        "value_template": "{{ value_json.value }}",
-        "json_attributes_template": ATTRIBUTES,
         "availability_topic": topics.availability,
-        "expire_after": max(MIN_EXPIRY, math.ceil(EXPIRY_FRAMES * period)),
-        "state_class": "measurement",
-        **{key: value for key, value in optional.items() if value},
-        "device": {"identifiers": [topics.device_id], "name": config.network},
-        "origin": {"name": "gsp-monitor", "sw_version": version("gsp-monitor")},
+        "device": _given(device),
+        "origin": {"name": "gsp-monitor", "sw_version": release},
     }
     return {
-        topics.discovery(node): to_json(
-            {
-                "name": node,
-                "unique_id": f"{topics.device_id}-{discovery_id(node)}",
-                "state_topic": topics.node(node),
-                "json_attributes_topic": topics.node(node),
-                **shared,
-            }
+        topics.discovery(name): to_json(
+            {"unique_id": f"{topics.device_id}-{name}", **_given(entity), **shared}
         )
-        for node in nodes
+        for name, entity in entities(config, nodes, period)
     }
+
+
+def entities(config: Config, nodes: Sequence[str], period: float) -> Iterator[tuple[str, Entity]]:
+    """Each with its name in the topic. The daemon's own have a `-`, which no sensor's has."""
+    if not config.output.home_assistant:
+        return
+    topics, unit, precision = Topics(config), config.input.unit, _precision(config)
+    sensor: Entity = {
+        "value_template": VALUE,
+        "json_attributes_template": ATTRIBUTES,
+        "expire_after": max(MIN_EXPIRY, math.ceil(EXPIRY_FRAMES * period)),
+        "device_class": config.output.device_class,
+        **_number(unit, precision),
+        "state_class": state_class(config.output.device_class),
+    }
+    for node in nodes:
+        state = dict.fromkeys(("state_topic", "json_attributes_topic"), topics.node(node))
+        yield discovery_id(node), {"name": node, **state, **sensor}
+    failing = {"json_attributes_topic": topics.summary, "json_attributes_template": FAILING}
+    own: dict[str, Entity] = {
+        "phase": {"name": "Phase", "device_class": "enum", "options": list(Phase)},
+        "expected_rmse": {"name": "Expected error", **_number(unit, precision + 1)},
+        "percent_not_needed": {"name": "Readings saved", **_number("%", 0)},
+        "failing": {"name": "Failing sensors", **_number(None, 0), **failing},
+    }
+    if config.commands:
+        own["percent_not_transmitted"] = {"name": "Transmissions saved", **_number("%", 0)}
+    for key, entity in own.items():
+        state = {"state_topic": topics.summary, "value_template": f"{{{{ value_json.{key} }}}}"}
+        yield f"daemon-{key}", {**entity, **state, "entity_category": "diagnostic"}
+
+
+def _number(unit: str | None, precision: int) -> Entity:
+    return {
+        "unit_of_measurement": unit or None,
+        "suggested_display_precision": precision,
+        "state_class": "measurement",
+    }
+
+
+def _precision(config: Config) -> int:
+    """Unless it is given, the decimals that show a thousandth of `input.range`."""
+    if config.output.precision is not None:
+        return config.output.precision
+    if not config.input.range:
+        return DEFAULT_PRECISION
+    low, high = config.input.range
+    return max(math.ceil(3 - math.log10(min(high - low, 1000))), 0)
+
+
+def _url(page: Address) -> str:
+    everywhere = page.host in ("0.0.0.0", "::")
+    return f"http://{Address(socket.gethostname(), page.port) if everywhere else page}/"
+
+
+def _given(fields: Mapping[str, object]) -> Entity:
+    return {key: value for key, value in fields.items() if value is not None}

@@ -57,16 +57,18 @@ class FrameEncoder:
             f'"suspect":[{self._listed(frame.suspect)}]}}'
         ).encode()
 
-    def sensors(self, frame: FrameResult) -> Iterator[bytes]:
+    def sensors(self, frame: FrameResult, silent: BoolArray) -> Iterator[bytes]:
         """One payload for each sensor, in the network's order."""
         time = format_time(frame.time)
-        columns = (frame.values, frame.stddev, frame.measured, frame.suspect)
-        for value, stddev, measured, suspect in zip(*(c.tolist() for c in columns), strict=True):
+        columns = (frame.values, frame.stddev, frame.measured, frame.suspect, silent)
+        for row in zip(*(column.tolist() for column in columns), strict=True):
+            value, stddev, measured, suspect, stopped = row
             source = "measured" if measured else "estimated" if math.isfinite(value) else "unknown"
             yield (
                 f'{{"time":"{time}","value":{_number(value, VALUE_FORMAT)},'
                 f'"stddev":{_number(stddev, STDDEV_FORMAT)},"source":"{source}",'
-                f'"suspect":{"true" if suspect else "false"}}}'
+                f'"suspect":{"true" if suspect else "false"},'
+                f'"silent":{"true" if stopped else "false"}}}'
             ).encode()
 
     def _listed(self, mask: BoolArray) -> str:

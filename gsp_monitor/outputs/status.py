@@ -2,13 +2,15 @@
 
 from dataclasses import asdict
 from importlib.metadata import version
+from itertools import compress
 
 from gsp_monitor.engine.outputs import Phase, Role
 from gsp_monitor.outputs.messages import error_document, event_document
 from gsp_monitor.outputs.reporting import reporting_of
-from gsp_monitor.outputs.view import ROUTINE_DROPS, LiveView
+from gsp_monitor.outputs.view import LiveView
 from gsp_monitor.text.times import format_time
 
+MOST_LISTED = 50  # Home Assistant does not store attributes of over 16 kB
 _NEWS = ("phase", "bandwidth", "support", "sampling_set", "calibrated", "target_error")
 _HEALTH = ("target_met", "never_heard", "suspect", "silent", "ignoring_commands")
 _PROGRESS = ("snapshots", "margin", "waiting_for")
@@ -39,10 +41,25 @@ def news_in(document: dict[str, object], view: LiveView) -> list[object]:
     """The part of the status whose change is worth a message at once."""
     keys = _NEWS + _HEALTH + (_PROGRESS if view.status.phase is Phase.LEARNING else ())
     # A fault that goes on is news each time that its count has doubled.
-    faults = {
-        r: drop.count.bit_length() for r, drop in view.drops.items() if r not in ROUTINE_DROPS
-    }
+    routine = view.routine_drops
+    faults = {r: drop.count.bit_length() for r, drop in view.drops.items() if r not in routine}
     return [*(document[key] for key in keys), faults, list(view.drops)]
+
+
+def summary_document(view: LiveView) -> dict[str, object]:
+    """For Home Assistant, which stores every change, so the numbers are rounded."""
+    silent = list(compress(view.network.nodes, view.silent))
+    suspect, saved = view.with_role(Role.SUSPECT), view.savings.not_transmitted
+    error = view.frame.error.expected_rmse if view.frame and view.frame.error else None
+    return {
+        "phase": view.status.phase,
+        "expected_rmse": None if error is None else float(f"{error:.2g}"),
+        "percent_not_needed": round(100 * view.status.share_not_needed),
+        "percent_not_transmitted": None if saved is None else round(100 * saved),
+        "failing": len({*silent, *suspect}),
+        "silent": silent[:MOST_LISTED],
+        "suspect": suspect[:MOST_LISTED],
+    }
 
 
 def api_document(view: LiveView) -> dict[str, object]:

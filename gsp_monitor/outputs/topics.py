@@ -1,12 +1,10 @@
 """The topics that the daemon publishes to."""
 
 import re
-from collections.abc import Iterator, Sequence
 from urllib.parse import quote
 
 from gsp_monitor.config import Config
 from gsp_monitor.config.service import NOT_IN_TOPIC
-from gsp_monitor.devices.commands import device_commands
 
 _NOT_IN_LEVEL = re.compile(f"[%/]|{NOT_IN_TOPIC.pattern}")
 
@@ -30,24 +28,13 @@ class Topics:
         self.availability = f"{self._base}/availability"
         self.events = f"{self._base}/events"
         self.relearn = f"{self._base}/relearn"
+        self.summary = f"{self._base}/summary"
         self.device_id = f"gsp-{discovery_id(config.network)}"
-        self._discovery = f"{config.output.discovery_prefix.rstrip('/')}/sensor/{self.device_id}"
+        self._discovery = config.output.discovery_prefix.rstrip("/")
+        self.birth = f"{self._discovery}/status"  # where Home Assistant says that it has started
 
     def node(self, node: str) -> str:
         return f"{self._base}/node/{topic_level(node)}"
 
-    def discovery(self, node: str) -> str:
-        return f"{self._discovery}/{discovery_id(node)}/config"
-
-
-def published_topics(config: Config, nodes: Sequence[str]) -> Iterator[str]:
-    """Every topic that the daemon may publish to. ValueError if the commands do not fit `nodes`."""
-    topics = Topics(config)
-    yield from (topics.signal, topics.error, topics.status, topics.availability, topics.events)
-    if config.output.sensor_topics:
-        yield from map(topics.node, nodes)
-    if config.output.home_assistant:
-        yield from map(topics.discovery, nodes)
-    if config.commands:
-        for device in device_commands(config.commands, nodes):
-            yield from (device.slow.topic, device.restore.topic)
+    def discovery(self, entity: str) -> str:
+        return f"{self._discovery}/sensor/{self.device_id}/{entity}/config"

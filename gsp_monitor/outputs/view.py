@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from gsp_monitor.arrays import BoolArray
+from gsp_monitor.devices.readings import Reason
 from gsp_monitor.engine.inputs import Network
 from gsp_monitor.engine.outputs import ErrorReport, Event, FrameResult, Refusal, Role, Status
 from gsp_monitor.outputs.recent import Recent
@@ -30,6 +32,7 @@ class Link:
     filters: frozenset[str] = frozenset()  # subscribed to, as confirmed by the broker
     refused: tuple[str, ...] = ()  # filters that the broker turned down
     silence: float = 0.0  # seconds since the last message, or since the start
+    retains: bool = True  # the broker keeps retained messages
 
     @property
     def subscriptions(self) -> int:
@@ -42,6 +45,7 @@ class Traffic:
 
     messages: int = 0
     readings: int = 0  # accepted ones
+    reading_age: float = 0.0  # seconds since a sensor's number, used or not, or since the start
     frames: int = 0
     published: int = 0
     queued: int = 0
@@ -90,14 +94,36 @@ class LiveView:
         return [self.network.nodes[i] for i in np.flatnonzero(np.isnan(self.status.last_heard))]
 
     @property
+    def allowed_silence(self) -> float:
+        """Seconds without any reading that calm or resting devices would explain."""
+        return self._patience(self.hold)
+
+    @property
     def hears_nothing(self) -> bool:
-        """Whether no message has come for longer than resting devices would explain."""
-        orders = self.status.orders
-        heartbeat = float(orders.intervals.min()) if orders else 0.0
         # Before the first reading a wrong topic is likelier than a calm.
         hold = self.hold if self.traffic.readings else 0.0
-        patience = max(MIN_SILENCE, SILENT_FRAMES * self.period + hold, 2 * heartbeat)
-        return self.connected and self.link.silence > patience
+        return self.connected and self.link.silence > self._patience(hold)
+
+    @property
+    def silent(self) -> BoolArray:
+        """Who has stopped. The engine blames no sensor when all have, as when a bridge is down."""
+        stopped = np.array([role is Role.SILENT for role in self.status.roles])
+        if self.traffic.reading_age > self.allowed_silence:
+            stopped |= True if self.status.widths is None else np.isnan(self.status.widths)
+        return stopped
+
+    @property
+    def routine_drops(self) -> frozenset[str]:
+        """While every sensor is heard, a message without the value is about something else."""
+        all_heard = Reason.MISSING_FIELD in self.drops and not (
+            self.never_heard or self.silent.any()
+        )
+        return ROUTINE_DROPS | {Reason.MISSING_FIELD} if all_heard else ROUTINE_DROPS
+
+    def _patience(self, hold: float) -> float:
+        orders = self.status.orders
+        heartbeat = float(orders.intervals.min()) if orders else 0.0
+        return max(MIN_SILENCE, SILENT_FRAMES * self.period + hold, 2 * heartbeat)
 
     def with_role(self, role: Role) -> list[str]:
         pairs = zip(self.network.nodes, self.status.roles, strict=True)

@@ -55,7 +55,7 @@ class Daemon:
             store = stack.enter_context(closing(StateFile(folder))) if folder else None
             self._worker = Worker(setup, StateSaver(store), self._alarm, clock)
             self._http = stack.enter_context(closing(HttpService(self._worker.view())))
-            self._http.configure(config.http)
+            self._serve(setup)
             self._resources = stack.pop_all()
 
     def run(self) -> None:
@@ -129,6 +129,10 @@ class Daemon:
             now + (EAGER_TICK if confirming else TICK), self._notifier.watchdog_due
         )
 
+    def _serve(self, setup: Setup) -> None:
+        self._http.configure(setup.config.http)
+        self._worker.home_assistant.page = self._http.address
+
     def _ask(self, request: Callable[[], None]) -> None:
         self._requests.append(request)
         self._alarm.ring()
@@ -142,7 +146,7 @@ class Daemon:
                 if setup.config.state_dir != old.config.state_dir:
                     raise InputError(f"{old.path}: a new state_dir needs a restart")
                 _check(setup)
-                self._http.configure(setup.config.http)
+                self._serve(setup)
         except (InputError, RunError) as error:
             self._reload_problem = "; ".join(line.strip() for line in str(error).splitlines())
             log.error("keeping the old configuration: %s", self._reload_problem)

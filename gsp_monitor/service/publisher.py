@@ -1,4 +1,4 @@
-"""Puts frames, events, the status and discovery into the outbox, and remembers the recent ones."""
+"""Puts frames, events and the status into the outbox, and remembers the recent ones."""
 
 import logging
 import math
@@ -6,10 +6,11 @@ import time
 from bisect import bisect_left
 from collections import deque
 from collections.abc import Iterable
-from functools import partial
 
+import numpy as np
+
+from gsp_monitor.arrays import BoolArray
 from gsp_monitor.engine.outputs import ErrorReport, Event, EventKind, FrameResult
-from gsp_monitor.outputs.discovery import discovery_messages
 from gsp_monitor.outputs.messages import FrameEncoder, error_document, event_document, to_json
 from gsp_monitor.outputs.recent import RecentFrames
 from gsp_monitor.outputs.status import news_in, status_document
@@ -18,7 +19,6 @@ from gsp_monitor.outputs.view import LiveView
 from gsp_monitor.service.broker.inbox import Clock
 from gsp_monitor.service.broker.outbox import Outbox, Outgoing
 from gsp_monitor.service.process.logs import log
-from gsp_monitor.service.state.file import Record
 from gsp_monitor.setup.loading import Setup
 
 RECENT_ERRORS, RECENT_EVENTS = 720, 50
@@ -34,7 +34,7 @@ _WARNINGS = (
 
 
 class Publisher:
-    def __init__(self, outbox: Outbox, record: Record, clock: Clock) -> None:
+    def __init__(self, outbox: Outbox, clock: Clock) -> None:
         self.frames = 0
         self.last_frame: FrameResult | None = None
         self.recent = RecentFrames(0)
@@ -42,7 +42,7 @@ class Publisher:
         self.events: deque[Event] = deque(maxlen=RECENT_EVENTS)
         self.latency_buckets = dict.fromkeys(LATENCY_EDGES, 0)
         self.latency_sum = 0.0
-        self._outbox, self._record, self._clock = outbox, record, clock
+        self._outbox, self._clock = outbox, clock
         self._nodes: tuple[str, ...] = ()
         self._ignoring: set[str] = set()
 
@@ -50,23 +50,18 @@ class Publisher:
         config, nodes = setup.config, setup.network.nodes
         if nodes != self._nodes:
             self.last_frame, self.recent = None, RecentFrames(len(nodes))
-        self._setup, self._nodes, self._qos = setup, nodes, config.mqtt.qos
+            self._silent: BoolArray = np.zeros(len(nodes), dtype=bool)
+        self._nodes, self._qos = nodes, config.mqtt.qos
         self._topics, self._encoder = Topics(config), FrameEncoder(nodes)
         self._node_topics = [self._topics.node(n) for n in nodes if config.output.sensor_topics]
+        # A broker that limits rates limits retained messages on one topic most.
+        self._news_interval = 1.1 if config.mqtt.publish_rate else 0.0
         self._outbox.max_queued = config.output.max_queued
         self._status: tuple[list[object], bytes, float] | None = None  # news, payload, time sent
 
     def greet(self) -> None:
         """On every connect, because the broker may have lost what was retained."""
         self._status = None
-        setup, known = self._setup, self._record.discovery_topics
-        messages = discovery_messages(setup.config, self._nodes, setup.settings.period)
-        for topic in known - messages.keys():
-            forget = partial(known.discard, topic)
-            self._outbox.latest(Outgoing(topic, b"", retain=True, on_delivered=forget))
-        known.update(messages)
-        for topic, payload in messages.items():
-            self._outbox.latest(Outgoing(topic, payload, retain=True))
 
     def send_frames(self, frames: Iterable[FrameResult], due: float) -> None:
         for frame in frames:
@@ -88,9 +83,23 @@ class Publisher:
             self.errors.append((frame.time, frame.error))
             payload = to_json(error_document(frame.time, frame.error))
             outbox.stream(Outgoing(self._topics.error, payload, qos))
+        self._silent &= ~frame.measured
+        self.send_sensors()
+
+    def send_sensors(self, only: BoolArray | None = None) -> None:
+        """The latest frame on the per-sensor topics."""
+        if self._node_topics and self.last_frame:
+            payloads = self._encoder.sensors(self.last_frame, self._silent)
+            for index, payload in enumerate(payloads):
+                if only is None or only[index]:
+                    self._outbox.latest(Outgoing(self._node_topics[index], payload, self._qos))
+
+    def report_silent(self, view: LiveView) -> None:
+        """Who is silent is known only after a frame, so theirs is sent again on a change."""
         if self._node_topics:
-            for topic, payload in zip(self._node_topics, self._encoder.sensors(frame), strict=True):
-                outbox.latest(Outgoing(topic, payload, qos))
+            before, self._silent = self._silent, view.silent
+            if (changed := self._silent != before).any():
+                self.send_sensors(changed)
 
     def report(self, events: Iterable[Event]) -> None:
         for event in events:
@@ -111,9 +120,10 @@ class Publisher:
         document, now = status_document(view), time.monotonic()
         news = news_in(document, view)
         old_news, old_payload, sent = self._status or (None, None, now)
-        if news == old_news and now - sent < ROUTINE_STATUS_INTERVAL:
+        pause = ROUTINE_STATUS_INTERVAL if news == old_news else self._news_interval
+        if self._status and now - sent < pause:
             return
         payload, topic = to_json(document), self._topics.status
-        if payload != old_payload:
+        if payload != old_payload or not view.link.retains:
             self._outbox.control(topic, Outgoing(topic, payload, retain=True))
         self._status = (news, payload, now)

@@ -4,7 +4,7 @@ import time
 
 from gsp_monitor.config.service import MqttConfig
 from gsp_monitor.outputs.topics import Topics
-from gsp_monitor.outputs.view import LiveView, Traffic
+from gsp_monitor.outputs.view import RETAINED, ROUTINE_DROPS, LiveView, Traffic
 from gsp_monitor.service.broker.inbox import Clock, Inbox
 from gsp_monitor.service.broker.link import BrokerLink
 from gsp_monitor.service.broker.outbox import Outbox
@@ -13,6 +13,7 @@ from gsp_monitor.service.commands.commander import Commander
 from gsp_monitor.service.commands.restore import log_outcome, see_through
 from gsp_monitor.service.dispatcher import Dispatcher
 from gsp_monitor.service.driver import Driver
+from gsp_monitor.service.home_assistant import HomeAssistant
 from gsp_monitor.service.process.fitter import Fitter
 from gsp_monitor.service.process.logs import log
 from gsp_monitor.service.process.memory import release_free_memory
@@ -38,12 +39,16 @@ class Worker:
         self._engine = saver.resume(setup)
         self._engine.set_connected(False)
         self._commander = Commander(saver.record, self._outbox, clock)
-        self._publisher = Publisher(self._outbox, saver.record, clock)
+        self._publisher = Publisher(self._outbox, clock)
+        self.home_assistant = HomeAssistant(
+            self.inbox, self._outbox, saver.record, self._repeat_states
+        )
         self._dispatcher = Dispatcher(self.inbox, self._commander, clock)
         self._driver = Driver(
             self.inbox, self._dispatcher, self._publisher, self._fitter, clock, self._follow_engine
         )
         self._revision: int | None = None
+        self._readings, self._read_at = 0, time.monotonic()
         self._configure_parts()
         if saver.record_lost:
             self._commander.assume_all_slowed()
@@ -64,7 +69,7 @@ class Worker:
         if self._driver.hand_in_findings():
             self.has_news = True
         self._driver.work()
-        self.broker.subscribe(self._dispatcher.filters)
+        self.broker.subscribe(self._dispatcher.filters, self.home_assistant.filters)
         if self.broker.connected:
             self._commander.send()
         self._outbox.flush()
@@ -75,19 +80,26 @@ class Worker:
         if not self.inbox.waiting:  # or a reply might be among those that wait
             self._commander.courier.expire()
         self._plan_commands()
-        self.inbox.drops.log_new()
         view = self.view(reload_problem)
+        self.inbox.drops.log_new(view.routine_drops)
+        self._publisher.report_silent(view)
         self._publisher.report_ignoring(view)
         if view.hears_nothing:
             self._dispatcher.warn_of_silence()
         if view.connected:
             self._publisher.status(view)
+            self.home_assistant.tick(view)
         self._outbox.flush()
         self.has_news = False
         return view
 
     def view(self, reload_problem: str | None = None) -> LiveView:
         config, publisher, outbox = self.setup.config, self._publisher, self._outbox
+        not_subscribed = 0.0 if self.broker.widened else self._dispatcher.share_not_subscribed
+        drops = self.inbox.drops.snapshot()
+        unused = sum(drops[reason].count for reason in drops.keys() & ROUTINE_DROPS - {RETAINED})
+        if (readings := self._dispatcher.accepted + unused) != self._readings:
+            self._readings, self._read_at = readings, time.monotonic()
         return LiveView(
             name=config.network,
             unit=config.input.unit or "",
@@ -98,7 +110,7 @@ class Worker:
             frame=publisher.last_frame,
             errors=tuple(publisher.errors),
             events=tuple(publisher.events),
-            drops=self.inbox.drops.snapshot(),
+            drops=drops,
             connected=self.broker.connected,
             period=self.setup.settings.period,
             time=self._clock(),
@@ -107,6 +119,7 @@ class Worker:
             traffic=Traffic(
                 messages=self.inbox.received,
                 readings=self._dispatcher.accepted,
+                reading_age=time.monotonic() - self._read_at,
                 frames=publisher.frames,
                 published=outbox.published,
                 queued=outbox.queued,
@@ -114,7 +127,7 @@ class Worker:
                 latency_buckets=dict(publisher.latency_buckets),
                 latency_sum=publisher.latency_sum,
             ),
-            savings=self._commander.savings(self._dispatcher.share_not_subscribed),
+            savings=self._commander.savings(not_subscribed),
             fit_failures=self._fitter.failures,
             state_problem=self._saver.problem,
             reload_problem=reload_problem,
@@ -155,7 +168,7 @@ class Worker:
         if on_record:
             if save:
                 self._save()
-            log_outcome(self.setup, self._commander)
+            log_outcome(self._commander, self.broker)
 
     def _new_link(self, setup: Setup) -> BrokerLink:
         return BrokerLink(*_endpoint(setup), self.inbox, self._outbox, self._alarm)
@@ -163,6 +176,7 @@ class Worker:
     def _configure_parts(self) -> None:
         self._commander.configure(self.setup, self._engine)
         self._publisher.configure(self.setup)
+        self.home_assistant.configure(self.setup)
         self._dispatcher.configure(self.setup)
         self._driver.configure(self._engine, self.setup.settings.period)
 
@@ -173,12 +187,17 @@ class Worker:
             self._subscribe()
             self.broker.announce()
             self._publisher.greet()
+            self.home_assistant.announce()
         else:
             self._commander.lost_track()
 
+    def _repeat_states(self) -> None:
+        self.broker.announce()
+        self._publisher.send_sensors()
+
     def _subscribe(self) -> None:
         self._dispatcher.listen_to(self._engine.listening)
-        self.broker.subscribe(self._dispatcher.filters)
+        self.broker.subscribe(self._dispatcher.filters, self.home_assistant.filters)
 
     def _follow_engine(self) -> None:
         engine = self._engine

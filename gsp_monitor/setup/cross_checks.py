@@ -6,7 +6,8 @@ from itertools import islice
 from gsp_monitor.config import Config
 from gsp_monitor.config.file.yaml_document import Key
 from gsp_monitor.devices.decoder import Decoder
-from gsp_monitor.outputs.topics import Topics, published_topics
+from gsp_monitor.outputs.device_classes import class_problem, state_class, unit_problem
+from gsp_monitor.setup.topic_checks import check_own_topics
 from gsp_monitor.text.remarks import nearest, quoted
 
 Finding = tuple[Key, str]
@@ -68,6 +69,11 @@ def check_rest(config: Config) -> Iterator[Finding]:
         yield ("sampling", "max_error"), f"the devices take no threshold below {finest:g}; raise it"
 
 
+def check_retain(config: Config) -> Iterator[Finding]:
+    if config.commands and config.commands.retain and config.mqtt.retain is False:
+        yield ("commands", "retain"), "needs retained messages, but mqtt.retain is off; remove one"
+
+
 def check_topics(config: Config, nodes: Sequence[str]) -> Iterator[Finding]:
     if unknown := list(_unknown_ids(_ids_with_topics(config), nodes)):
         yield from unknown
@@ -79,17 +85,21 @@ def check_topics(config: Config, nodes: Sequence[str]) -> Iterator[Finding]:
     except ValueError as error:
         yield ("input",), str(error)
         return
-    try:
-        own = [*published_topics(config, nodes), Topics(config).relearn]
-    except ValueError as error:
-        yield ("commands",), str(error)
+    yield from check_own_topics(config, nodes, decoder)
+
+
+def check_device_class(config: Config, notes: list[str]) -> Iterator[Finding]:
+    """Refuses what would leave Home Assistant without the entities, and notes what it warns of."""
+    name, unit = config.output.device_class, (config.input.unit or "").strip() or None
+    if not (config.output.home_assistant and name):
         return
-    if echoed := next(filter(decoder.listens_to, own), None):
-        yield (
-            ("input", "sources" if config.input.sources else "topic"),
-            f"would hear the daemon's own topic {quoted(echoed)}; "
-            "narrow the input, or change output.prefix or commands.topic",
-        )
+    if problem := class_problem(name):
+        yield ("output", "device_class"), problem
+    elif problem := unit_problem(name, unit):
+        if unit or state_class(name) == "measurement_angle":
+            yield ("input", "unit") if unit else ("output", "device_class"), problem
+        else:
+            notes.append(problem)
 
 
 def _ids_with_topics(config: Config) -> list[tuple[Key, str]]:

@@ -16,7 +16,14 @@ from gsp_monitor.engine.inputs import Network, OnChange, Recording, Settings, Th
 from gsp_monitor.errors import InputError
 from gsp_monitor.files.networks.reader import read_network
 from gsp_monitor.files.recordings.reader import read_recording, select_nodes_of
-from gsp_monitor.setup.cross_checks import Finding, check_rest, check_sampling, check_topics
+from gsp_monitor.setup.cross_checks import (
+    Finding,
+    check_device_class,
+    check_rest,
+    check_retain,
+    check_sampling,
+    check_topics,
+)
 
 # A replay without input.period takes its frames from the recording and replaces this.
 FALLBACK_PERIOD = 60.0
@@ -42,7 +49,7 @@ def load_setup(path: Path) -> Setup:
 
 def setup_from(file: ConfigFile) -> Setup:
     config = file.config
-    findings = [*_missing_keys(config), *check_rest(config)]
+    findings = [*_missing_keys(config), *check_rest(config), *check_retain(config)]
     notes: list[str] = []
     history = network = None
     if config.learning.history:
@@ -57,6 +64,7 @@ def setup_from(file: ConfigFile) -> Setup:
         with _reported_at(("learning", "history"), findings):
             history = select_nodes_of(history, network)
             notes += history.notes
+    findings += check_device_class(config, notes)
     if findings or network is None:
         raise refusal(file.path, (file.document.problem(*finding) for finding in findings))
     return Setup(file.path, config, network, settings_from(config), history, tuple(notes))

@@ -38,14 +38,14 @@ def test_any_frame_is_strict_json_that_keeps_its_digits(sensors):
     assert signal["time"] == "1970-01-01T00:00:00Z"
     assert signal["measured"] == [node for node, row in sensors.items() if row[2]]
     assert signal["suspect"] == [node for node, row in sensors.items() if not row[2]]
-    singles = map(strict, encoder.sensors(frame))
+    singles = map(strict, encoder.sensors(frame, ~measured))
     for (node, (value, spread, heard)), single in zip(sensors.items(), singles, strict=True):
         known = math.isfinite(value)
         assert signal["values"][node] == (pytest.approx(value, 1e-11, 0) if known else None)
         wanted = pytest.approx(spread, 1e-5, 0) if math.isfinite(spread) else None
         assert signal["stddev"][node] == single["stddev"] == wanted
         assert single["value"] == signal["values"][node]
-        assert single["suspect"] == (not heard)
+        assert single["suspect"] == single["silent"] == (not heard)
         assert single["source"] == ("measured" if heard else "estimated" if known else "unknown")
 
 

@@ -4,7 +4,6 @@ import json
 import threading
 
 import pytest
-from jinja2 import Template
 
 from gsp_monitor.devices.payloads.documents import MAX_PAYLOAD_BYTES
 from gsp_monitor.engine.engine import Engine
@@ -265,36 +264,6 @@ def test_the_network_can_ask_for_a_relearn_only_if_allowed(tmp_path, mosquitto):
         assert rig.play().link.subscriptions == len(NODES) + 1
 
 
-def test_awkward_ids_get_their_own_topics_and_home_assistant_entities(tmp_path, mosquitto):
-    nodes = ["a/b", "a%2Fb", "a+b", "#", "a_b", "é b"]
-    sections = {
-        "graph": {"nodes": nodes},
-        "input": {"topic": "snapshot", "unit": "°C"},
-        "output": {"home_assistant": True, "device_class": "temperature"},
-    }
-    with running(tmp_path, mosquitto, **sections) as rig:
-        rig.send([("snapshot", json.dumps({node: 10 + i for i, node in enumerate(nodes[:-1])}))])
-        rig.step()
-        with Peer(mosquitto.port, "homeassistant/sensor/+/+/config") as assistant:
-            wait_for(lambda: len(assistant.messages) == len(nodes))
-        entities = {e["name"]: e for e in (json.loads(m.payload) for m in assistant.messages)}
-        assert len({entity["unique_id"] for entity in entities.values()}) == len(nodes)
-        for index, node in enumerate(nodes):
-            entity = entities[node]
-            assert (entity["unit_of_measurement"], entity["expire_after"]) == ("°C", 180)
-            assert rig.peer.texts(entity["availability_topic"]) == ["online"]
-            (state,) = rig.published(entity["state_topic"], 1)
-            assert state.keys() == {"time", "value", "stddev", "source", "suspect"}
-            expected = (None, "unknown") if node == nodes[-1] else (10 + index, "measured")
-            assert Template(entity["value_template"]).render(value_json=state) == str(expected[0])
-            attributes = Template(entity["json_attributes_template"]).render(value_json=state)
-            wanted = {"source": expected[1], "stddev": state["stddev"], "suspect": False}
-            assert json.loads(attributes) == wanted
-    sections["graph"] = {"nodes": nodes[1:]}
-    with running(tmp_path, mosquitto, hear=["homeassistant/#"], **sections) as rig:
-        wait_for(lambda: "" in rig.peer.texts("homeassistant/sensor/gsp-net/a_2f_b/config"))
-
-
 def test_a_backlog_from_a_fit_is_published_whole(tmp_path, mosquitto, slow_work):
     armed, busy, done = slow_work
     sections = {
@@ -311,3 +280,14 @@ def test_a_backlog_from_a_fit_is_published_whole(tmp_path, mosquitto, slow_work)
         done.set()
         traffic = rig.daemon.settle(600).traffic
     assert (traffic.frames, traffic.lost["queue_full"]) == (600, 0)
+
+
+def test_other_components_on_a_sensors_topic_are_routine_while_all_are_heard(tmp_path, broker):
+    source = {"value": "t", "hold": "2h"}
+    with running(tmp_path, broker, input=source) as rig:
+        view = rig.send([("sensors/s0", '{"battery": 80}')])
+        assert "missing_field" in view.drops.keys() - view.routine_drops
+        rig.send((f"sensors/{node}", '{"t": 20}') for node in NODES)
+        view = rig.step()
+        assert "missing_field" in view.routine_drops
+        assert view.allowed_silence == 7200 + 5 * PERIOD

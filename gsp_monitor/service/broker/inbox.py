@@ -2,13 +2,13 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage
 
 from gsp_monitor.devices.readings import Reason
-from gsp_monitor.outputs.view import ROUTINE_DROPS, Drop
+from gsp_monitor.outputs.view import Drop
 from gsp_monitor.service.process.logs import REPEAT_INTERVAL, log
 from gsp_monitor.text.remarks import printable
 
@@ -39,13 +39,13 @@ class Drops:
             for reason, (topic, detail) in sorted(self._examples.items())
         }
 
-    def log_new(self) -> None:
+    def log_new(self, routine: Container[str]) -> None:
         now = time.monotonic()
         for reason, drop in self.snapshot().items():
             count, due = self._logged.get(reason, (0, now))
             if drop.count > count and now >= due:
                 self._logged[reason] = (drop.count, now + REPEAT_INTERVAL)
-                emit = log.debug if reason in ROUTINE_DROPS else log.warning
+                emit = log.debug if reason in routine else log.warning
                 text = "dropped %d as %s; the latest: %s"
                 emit(text, drop.count - count, reason, drop.example, extra={"key": reason})
 
@@ -57,6 +57,8 @@ class Inbox:
         self.received = 0
         self.drops = Drops()
         self.waiting: list[Message] = []
+        # Topics that are no input, with the latest live payload of each.
+        self.set_aside: dict[str, bytes | None] = {}
         self._clock = clock
         self._bytes = 0
 
@@ -66,6 +68,10 @@ class Inbox:
             topic = message.topic
         except UnicodeDecodeError:
             self.drops.add(Reason.UNKNOWN_TOPIC, "?", "the topic is not UTF-8")
+            return
+        if topic in self.set_aside:
+            if not message.retain:
+                self.set_aside[topic] = bytes(message.payload)
             return
         if self._bytes > MAX_INBOX_BYTES:
             self.drops.add(INBOX_FULL, topic, "too much arrived while the daemon was busy")
@@ -86,6 +92,10 @@ class Inbox:
         del self.waiting[:TAKE_BATCH]
         self._bytes -= _size_of(messages)
         return messages
+
+    def take_aside(self, topic: str) -> bytes | None:
+        payload, self.set_aside[topic] = self.set_aside[topic], None
+        return payload
 
     def put_back(self, messages: list[Message]) -> None:
         self.waiting[:0] = messages

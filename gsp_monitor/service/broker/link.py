@@ -14,6 +14,7 @@ from gsp_monitor.service.process.logs import log
 
 PATIENCE = 3.0  # for a broker that confirms nothing, when leaving
 DRAIN_STEP = 0.01
+RETAINED, QOS_1 = "retained messages", "QoS 1"
 
 
 class BrokerLink:
@@ -33,6 +34,7 @@ class BrokerLink:
         self._session: Session | None = None
         self._subscriptions: Subscriptions | None = None
         self._was_heard = False
+        self._lacks: list[str] = []  # as of the last session
 
     @property
     def connected(self) -> bool:
@@ -43,26 +45,40 @@ class BrokerLink:
         """The broker has answered every subscription and taken every message."""
         return bool(self._subscriptions and self._subscriptions.settled and not self._outbox.queued)
 
+    @property
+    def confirms(self) -> bool:
+        """Whether the broker says when a message has reached nobody."""
+        return self._mqtt.protocol == "5" and QOS_1 not in self._lacks
+
+    @property
+    def widened(self) -> bool:
+        return bool(self._subscriptions and self._subscriptions.widened)
+
     def exchange(self, timeout: float, *, read: bool = True) -> bool:
         """Wait and move bytes. Returns whether the connection came, went or was replaced."""
         changed = self.reconnector.session is not self._session
-        self.reconnector.exchange(0 if changed or self._outbox.can_send else timeout, read)
+        self.reconnector.exchange(0 if changed else min(timeout, self._outbox.wait), read)
         session = self.reconnector.session
         if session is self._session:
             return False
         self._session, self._subscriptions, self._was_heard = session, None, False
         self._outbox.attach(session)
         if session:
-            self._subscriptions = Subscriptions(session, self._mqtt.subscription_batch)
+            self._subscriptions = Subscriptions(session)
             self.connections += 1
-            log.info("connected to %s as %s", self._mqtt.address, self.reconnector.client_id)
+            features = {RETAINED: session.retains, QOS_1: session.max_qos}
+            self._lacks = [name for name, has in features.items() if not has]
+            without = f", without {' or '.join(self._lacks)}" if self._lacks else ""
+            address, client_id = self._mqtt.address, self.reconnector.client_id
+            log.info("connected to %s as %s%s", address, client_id, without)
         return True
 
     def announce(self) -> None:
         """Call after subscribing: whoever sees `online` may rely on being heard."""
         self._say(ONLINE)
 
-    def subscribe(self, filters: Set[str]) -> None:
+    def subscribe(self, *filters: Set[str]) -> None:
+        """To all of these sets, and nothing else."""
         if self._subscriptions:
             self._subscriptions.sync(filters)
 
@@ -79,19 +95,22 @@ class BrokerLink:
             problem = "the broker refused every subscription"
         elif not self._was_heard:
             problem = "waiting for the broker to confirm the subscriptions"
-        return Link(str(self._mqtt.address), problem, self.connections, granted, refused, silence)
+        address, retains = str(self._mqtt.address), RETAINED not in self._lacks
+        return Link(address, problem, self.connections, granted, refused, silence, retains)
 
     def drain(self, work: Callable[[], bool] = lambda: False) -> None:
         """Send all that waits, for as long as the broker keeps taking it.
 
-        `work` may add to it, and says whether it has more to do.
+        `work` may add to it, and says whether it has more to do. Under a publish rate only
+        commands are waited for, as the rest could take minutes.
         """
         published, deadline = self._outbox.published, time.monotonic() + PATIENCE
         while self.connected:
             self._outbox.flush()
             busy = work()
             now = time.monotonic()
-            if self._outbox.published > published or not self._outbox.queued:
+            worth_waiting = busy or self._outbox.has_control or not self._mqtt.publish_rate
+            if (self._outbox.published > published and worth_waiting) or not self._outbox.queued:
                 published, deadline = self._outbox.published, now + PATIENCE
             if now > deadline or not (self._outbox.queued or busy):
                 return

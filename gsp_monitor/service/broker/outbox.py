@@ -1,21 +1,26 @@
 """Outgoing messages. They wait here, bounded, and not in paho, whose queues are not."""
 
+import math
+import time
 from collections import OrderedDict, deque
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 
-from gsp_monitor.service.broker.session import Session
+from gsp_monitor.service.broker.session import PACKET_OVERHEAD, Session
 from gsp_monitor.service.process.logs import log
 
 MAX_QUEUED_BYTES = 8 << 20
 FLUSH_BATCH = 100  # then the socket is read again
-PACKET_OVERHEAD = 10  # the most that PUBLISH adds to a topic and a payload
+CONFIRM_TIMEOUT = 300.0  # a broker that throttles drops a message without an answer
+# Under a rate, a late loop may catch up by so many seconds. The slack keeps any second within it.
+CATCH_UP, RATE_SLACK = 0.05, 1.1
 NO_SUBSCRIBERS, FIRST_FAILURE = 16, 128  # reason codes, which only MQTT 5 gives
 LOSS_REASONS = {
     "queue_full": "the broker is away or too slow, so the oldest is given up",
     "superseded": "a newer value came before it could be sent",
     "too_large": "it is over the broker's limit or mqtt.max_packet_size",
     "refused": "the broker refused it; check its access rules",
+    "not_retained": "the broker keeps no retained messages, and commands.retain needs them",
     "connection_lost": "the connection ended before it was confirmed",
 }
 
@@ -28,8 +33,10 @@ class Outgoing:
     retain: bool = False
     on_delivered: Callable[[], object] | None = None
     on_failed: Callable[[], object] | None = None  # it was lost, or reached nobody
+    must_retain: bool = False  # others go unretained to a broker that keeps none
     key: Hashable = None  # set on control messages
     resent: bool = False
+    sent_at: float = 0.0
 
 
 class Outbox:
@@ -45,6 +52,7 @@ class Outbox:
         self._latest: OrderedDict[str, Outgoing] = OrderedDict()
         self._session: Session | None = None
         self._in_flight: dict[int, Outgoing] = {}
+        self._next_turn = 0.0
 
     def control(self, key: Hashable, message: Outgoing) -> None:
         """Kept until the broker confirms it, or a newer one with the same key replaces it."""
@@ -70,11 +78,18 @@ class Outbox:
         return len(self._control) + len(self._stream) + len(self._latest) + len(self._in_flight)
 
     @property
-    def can_send(self) -> bool:
+    def has_control(self) -> bool:
+        return bool(self._control)
+
+    @property
+    def wait(self) -> float:
+        """Seconds until a message can be sent. Infinite if none waits or the broker is behind."""
         session = self._session
         if not (self._control or self._stream or self._latest) or not session or session.ended:
-            return False
-        return not session.congested and (self._has_room(session) or bool(self._overtaker()))
+            return math.inf
+        if session.congested or not (self._has_room(session) or self._overtaker()):
+            return math.inf
+        return max(self._next_turn - time.monotonic(), 0.0)
 
     def attach(self, session: Session | None) -> None:
         """Change to another session, or to none, and take back what the old one did not finish."""
@@ -94,8 +109,13 @@ class Outbox:
 
     def flush(self) -> None:
         self._read_acks()
+        oldest = next(iter(self._in_flight.values()), None)
+        if self._session and oldest and time.monotonic() - oldest.sent_at > CONFIRM_TIMEOUT:
+            self._session.end(
+                "it did not confirm a message; if it throttles, set mqtt.publish_rate"
+            )
         for _ in range(FLUSH_BATCH):
-            if not (self._session and self.can_send):
+            if not self._session or self.wait:
                 return
             self._send(self._session, self._pop(self._session))
             self._read_acks()
@@ -125,9 +145,14 @@ class Outbox:
         size = len(message.topic.encode()) + len(message.payload) + PACKET_OVERHEAD
         if size > session.max_packet_size:
             self._lose(message, "too_large")
+        elif message.must_retain and not session.retains:
+            self._lose(message, "not_retained")
         else:
             mid = session.publish(message.topic, message.payload, message.qos, message.retain)
-            self._in_flight[mid] = message
+            self._in_flight[mid], message.sent_at = message, time.monotonic()
+            if rate := session.mqtt.publish_rate:
+                self._next_turn = max(self._next_turn, message.sent_at - CATCH_UP)
+                self._next_turn += RATE_SLACK / rate
 
     def _read_acks(self) -> None:
         while self._session and self._session.publish_acks:

@@ -19,11 +19,13 @@ from contextlib import contextmanager, suppress
 from gsp_monitor.config import Config
 from gsp_monitor.config.service import MqttConfig
 from gsp_monitor.errors import InputError
+from gsp_monitor.service.broker.fallback import Fallback
 from gsp_monitor.service.broker.inbox import Inbox
 from gsp_monitor.service.broker.session import Session
 from gsp_monitor.service.process.logs import log
 
 FIRST_DELAY, MAX_DELAY = 0.25, 30.0
+THROTTLED_DELAY = 1.1  # a broker that limits rates may allow a client one CONNECT a second
 SHORT_LIFE = 45.0  # above MAX_DELAY, or two daemons that evict each other would look stable
 SHORT_LIVES_TO_WARN = 3
 STAND_IN_AFTER = 0.02
@@ -77,7 +79,8 @@ class Reconnector:
     ) -> None:
         self.client_id = client_id
         self.problem: str | None = None  # why the last attempt or connection ended
-        self._mqtt, self._will_topic, self._inbox, self._alarm = mqtt, will_topic, inbox, alarm
+        self._mqtt, self._inbox, self._alarm = mqtt, inbox, alarm
+        self._fallback = Fallback(mqtt, will_topic)
         self._session: Session | None = None
         self._away = False
         self._socket_lock = threading.Lock()  # held by the network thread while it stands in
@@ -131,22 +134,32 @@ class Reconnector:
     def _keep_connected(self) -> None:
         delay, short_lives = FIRST_DELAY, 0
         while not self._closing.is_set():
-            self.problem, lifetime = self._run_session()
+            self.problem, session = self._run_session()
             if self._closing.is_set():
                 return
             self._alarm.ring()
-            if lifetime is not None:
-                short_lives = short_lives + 1 if lifetime < SHORT_LIFE else 0
-                delay = min(FIRST_DELAY * 2 ** min(short_lives, 10), MAX_DELAY)
-            self._log_end(lifetime, short_lives)
-            # The jitter keeps a fleet from returning to its broker in step.
-            self._closing.wait(delay * random.uniform(0.5, 1))
-            delay = min(2 * delay, MAX_DELAY)
+            accepted_at = session.accepted_at if session else None
+            short_lived = time.monotonic() - (accepted_at or 0) < SHORT_LIFE
+            if session:
+                self._fallback.learn_from(session, short_lived=short_lived)
+            if session and accepted_at and session.trial:
+                pause = THROTTLED_DELAY  # or throttling would look like another refusal
+            elif session and self._fallback.searching:
+                pause = FIRST_DELAY
+                log.debug("not accepted; trying a plainer last will")
+            else:
+                if accepted_at:
+                    short_lives = short_lives + 1 if short_lived else 0
+                    delay = min(FIRST_DELAY * 2 ** min(short_lives, 10), MAX_DELAY)
+                self._log_end(bool(accepted_at), short_lives)
+                # The jitter keeps a fleet from returning to its broker in step.
+                pause, delay = delay * random.uniform(0.5, 1), min(2 * delay, MAX_DELAY)
+            self._closing.wait(max(pause, THROTTLED_DELAY if self._mqtt.publish_rate else 0))
 
-    def _run_session(self) -> tuple[str, float | None]:
-        """Why it ended, and how long it lasted if it was accepted."""
+    def _run_session(self) -> tuple[str, Session | None]:
+        """Why it ended, and the session if it reached the broker."""
         try:
-            session = Session(self._mqtt, self.client_id, self._will_topic, self._inbox)
+            session = self._fallback.new_session(self.client_id, self._inbox)
             session.open()
         except (OSError, ValueError, InputError) as error:
             return _explain(error), None
@@ -161,8 +174,7 @@ class Reconnector:
             if not session.ended:
                 self._attention.wait(LOOK_INTERVAL)
                 self._attention.clear()
-        lifetime = None if session.accepted_at is None else time.monotonic() - session.accepted_at
-        return session.ended, lifetime
+        return session.ended, session
 
     def _stand_in(self, session: Session) -> None:
         while True:
@@ -175,9 +187,9 @@ class Reconnector:
             if may_wait:
                 poller.poll(1000 * STAND_IN_AFTER)
 
-    def _log_end(self, lifetime: float | None, short_lives: int) -> None:
+    def _log_end(self, was_accepted: bool, short_lives: int) -> None:
         address, problem = self._mqtt.address, self.problem
-        if lifetime is None:
+        if not was_accepted:
             text = "cannot connect to the broker at %s: %s"
             log.warning(text, address, problem, extra={"key": problem})
             return
@@ -185,8 +197,8 @@ class Reconnector:
         if short_lives >= SHORT_LIVES_TO_WARN:
             log.warning(
                 "%d connections in a row were short. Is another client using the id %r? If not, "
-                "the broker may limit packets or subscriptions: see mqtt.max_packet_size, "
-                "mqtt.subscription_batch and mqtt.subscriptions",
+                "the broker may refuse a topic or have a limit: see its log, and mqtt.retain, "
+                "max_qos, max_packet_size, max_subscriptions, subscription_batch and publish_rate",
                 short_lives,
                 self.client_id,
             )

@@ -60,9 +60,8 @@ class Courier:
         self.next_send = max(self.next_send, self.sent_at - CATCH_UP) + 1 / self.rate
         errand = self.underway[name] = _Errand(told.reply, then)
         taken, failed = partial(self._taken, name, errand), partial(self._end, name, errand, False)
-        message = Outgoing(
-            command.topic, command.payload.encode(), 1, command.retain, taken, failed
-        )
+        payload, retain = command.payload.encode(), command.retain
+        message = Outgoing(command.topic, payload, 1, retain, taken, failed, must_retain=retain)
         self._outbox.control(("command", name), message)
 
     def answered(self, topic: str, payload: bytes) -> None:

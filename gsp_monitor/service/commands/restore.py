@@ -9,7 +9,7 @@ from gsp_monitor.devices.decoder import Decoder, Reading
 from gsp_monitor.errors import InputError, RunError
 from gsp_monitor.service.broker.inbox import Inbox
 from gsp_monitor.service.broker.link import BrokerLink
-from gsp_monitor.service.broker.outbox import Outbox
+from gsp_monitor.service.broker.outbox import LOSS_REASONS, Outbox
 from gsp_monitor.service.broker.paho_setup import check_credentials
 from gsp_monitor.service.broker.reconnector import Alarm, client_id_for
 from gsp_monitor.service.commands.commander import Commander
@@ -19,7 +19,7 @@ from gsp_monitor.setup.loading import Setup
 
 REPLY_PATIENCE = 3.0  # after the last command
 UNCONFIRMED = (
-    "MQTT 3.1.1 does not say whether anyone received a restore, so this is unconfirmed; "
+    "only MQTT 5 at QoS 1 says whether anyone received a restore, so this is unconfirmed; "
     'set mqtt.protocol to "5", or commands.reply'
 )
 
@@ -65,11 +65,11 @@ def see_through(
         link.drain(work)
 
 
-def log_outcome(setup: Setup, commander: Commander) -> None:
+def log_outcome(commander: Commander, link: BrokerLink) -> None:
     if left := len(commander.releases.open):
         text = "%d devices may still be slow; the next start or `gsp-monitor restore` sees to it"
         log.error(text, left)
-    elif commander.releases.unconfirmed and setup.config.mqtt.protocol != "5":
+    elif commander.releases.unconfirmed and not link.confirms:
         log.info("sent every slowed device its restore. %s", UNCONFIRMED)
     else:
         log.info("restored every slowed device")
@@ -90,10 +90,10 @@ def restore_devices(setup: Setup, *, everything: bool, wait: float = 0.0) -> Res
         commander.configure(setup, None)
         if everything:
             commander.assume_all_slowed()
-        names, protocol = sorted(record.slowed), "5"
+        names, confirmed = sorted(record.slowed), True
         try:
             if names:
-                protocol = _send(setup, commander, outbox, wait)
+                confirmed = _send(setup, commander, outbox, wait)
         finally:  # an interrupted wait keeps what it has achieved
             if state and any(commander.courier.sent.values()):
                 _save(store, state)
@@ -104,11 +104,13 @@ def restore_devices(setup: Setup, *, everything: bool, wait: float = 0.0) -> Res
             if asleep
             else "check that they or their bridge are online, and the broker's access rules"
         )
+        if outbox.lost["not_retained"]:
+            remedy = LOSS_REASONS["not_retained"]
         raise RunError(
             f"the restore did not reach {len(left)} of {len(names)} devices, "
             f"such as {min(left)!r}; {remedy}"
         )
-    return Restored(names, protocol != "5" and commander.releases.unconfirmed > 0)
+    return Restored(names, not confirmed and commander.releases.unconfirmed > 0)
 
 
 def _load(store: StateFile, *, optional: bool) -> State | None:
@@ -127,8 +129,8 @@ def _load(store: StateFile, *, optional: bool) -> State | None:
     return state
 
 
-def _send(setup: Setup, commander: Commander, outbox: Outbox, wait: float) -> str:
-    """Returns the protocol. Unless one is set, MQTT 5 is tried first: it tells if nobody heard."""
+def _send(setup: Setup, commander: Commander, outbox: Outbox, wait: float) -> bool:
+    """Returns whether the broker tells if nobody heard. For that, MQTT 5 is tried first."""
     mqtt, inbox = setup.config.mqtt, Inbox()
     check_credentials(mqtt)
     choices: list[MqttConfig] = [mqtt]
@@ -146,7 +148,7 @@ def _send(setup: Setup, commander: Commander, outbox: Outbox, wait: float) -> st
                     link.subscribe(commander.reply_topics)
                     commander.release_all()
                     see_through(setup, commander, link, inbox, wait)
-                    return choice.protocol
+                    return link.confirms
     raise RunError(f"cannot connect to {mqtt.address}: {problem}")
 
 

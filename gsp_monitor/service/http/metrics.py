@@ -158,6 +158,9 @@ def _health(view: LiveView) -> Iterator[_Family]:
     yield _Family("subscriptions", "Topic filters subscribed to.", link.subscriptions)
     yield _Family("subscriptions_refused", "Topic filters turned down.", len(link.refused))
     yield _Family("last_message_age_seconds", "Time since a message or the start.", link.silence)
+    age, allowed = view.traffic.reading_age, view.allowed_silence
+    yield _Family("last_reading_age_seconds", "Time since a reading or the start.", age)
+    yield _Family("allowed_silence_seconds", "Time that calm devices may all be silent.", allowed)
     yield _Family(
         "state_last_save_successful", "0 if the state is unsaved.", not view.state_problem
     )

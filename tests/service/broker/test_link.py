@@ -84,7 +84,7 @@ def test_protocols_and_qos(tmp_path, mosquitto, mqtt):
     with running(tmp_path, mosquitto, mqtt=mqtt) as rig:
         rig.learn()
         assert rig.play(2).link.subscriptions == 5
-        log, qos = mosquitto.log(), mqtt.get("qos", 0)
+        log, qos = mosquitto.log(), min(mqtt.get("qos", 0), 1)
         assert f"as {rig.daemon.client_id} (p{5 if 'protocol' in mqtt else 2}, c1," in log
         assert f"sensors/s0 (QoS {qos})" in log
         assert f"Received PUBLISH from {rig.daemon.client_id} (d0, q{qos}, r0" in log
@@ -214,10 +214,10 @@ def test_a_refused_subscription_is_reported_and_asked_for_again(tmp_path, monkey
         Rig(write_config(tmp_path, broker.port), None) as rig,
     ):
         problem_of(rig, "refused every subscription")
-        assert len(rig.view.link.refused) == len(NODES)
-        wait_for(lambda: broker.log().count("Received SUBSCRIBE") > 1)
+        wait_for(lambda: len(rig.view.link.refused) == len(NODES))
+        wait_for(lambda: broker.log().count("Received SUBSCRIBE") > 2)
         assert rig.view.link.connections == 1
-    assert "refused 12 subscriptions" in caplog.text
+    assert "refused 8 subscriptions" in caplog.text
 
 
 def test_silence_within_the_hold_is_no_cause_for_a_warning(tmp_path, monkeypatch, caplog):
@@ -362,10 +362,11 @@ def test_default_client_ids_are_stable_short_and_differ_by_network():
 def test_a_server_that_is_not_a_working_broker(tmp_path, monkeypatch, caplog, answer, problem):
     monkeypatch.setattr(subscriptions, "SUBSCRIBE_TIMEOUT", 0)
     monkeypatch.setattr(uplink, "PATIENCE", 0.1)
+    mqtt = {"retain": True, "max_qos": 1}  # or it would first try plainer wills
     with socket.create_server(("127.0.0.1", 0)) as server:
         server.settimeout(TIMEOUT)
         with (
-            Rig(write_config(tmp_path, server.getsockname()[1]), None),
+            Rig(write_config(tmp_path, server.getsockname()[1], mqtt=mqtt), None),
             server.accept()[0] as client,
         ):
             client.sendall(answer)

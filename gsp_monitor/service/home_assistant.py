@@ -1,0 +1,72 @@
+"""Keeping Home Assistant's entities in being, and their states current."""
+
+import time
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+
+from gsp_monitor.config.service import Address
+from gsp_monitor.outputs.discovery import discovery_messages
+from gsp_monitor.outputs.messages import to_json
+from gsp_monitor.outputs.status import summary_document
+from gsp_monitor.outputs.topics import Topics
+from gsp_monitor.outputs.view import LiveView
+from gsp_monitor.service.broker.inbox import Inbox
+from gsp_monitor.service.broker.outbox import Outbox, Outgoing
+from gsp_monitor.service.state.file import Record
+from gsp_monitor.setup.loading import Setup
+
+BIRTH = b"online"
+# States are not retained, and Home Assistant does not say when it has subscribed to a new
+# entity's. So they are sent again after each of these pauses, in seconds.
+REPEAT_PAUSES = (1.0, 4.0, 25.0)
+
+
+class HomeAssistant:
+    """`repeat_states` sends the availability and every sensor's latest value again."""
+
+    def __init__(
+        self, inbox: Inbox, outbox: Outbox, record: Record, repeat_states: Callable[[], None]
+    ) -> None:
+        self.page: Address | None = None  # where the status page is served
+        self._inbox, self._outbox, self._record = inbox, outbox, record
+        self._repeat_states = repeat_states
+        self._pauses: deque[float] = deque()
+        self._paused_at = 0.0
+        self._summary: bytes | None = None
+
+    def configure(self, setup: Setup) -> None:
+        self._setup, self._topics = setup, Topics(setup.config)
+        self._on = setup.config.output.home_assistant
+        self.filters = frozenset([self._topics.birth] if self._on else [])
+        self._inbox.set_aside = dict.fromkeys(self.filters)
+
+    def announce(self) -> None:
+        """On every connect, because the broker may have lost what was retained."""
+        setup, known = self._setup, self._record.discovery_topics
+        nodes, period = setup.network.nodes, setup.settings.period
+        messages = discovery_messages(setup.config, nodes, period, self.page)
+        for topic in known - messages.keys():
+            forget = partial(known.discard, topic)
+            self._outbox.latest(Outgoing(topic, b"", retain=True, on_delivered=forget))
+        known.update(messages)
+        for topic, payload in messages.items():
+            self._outbox.latest(Outgoing(topic, payload, retain=True, on_delivered=self._pause))
+
+    def _pause(self) -> None:
+        """The pauses begin anew with each entity that the broker takes."""
+        self._pauses, self._paused_at = deque(REPEAT_PAUSES), time.monotonic()
+
+    def tick(self, view: LiveView) -> None:
+        if not self._on:
+            return
+        if self._inbox.take_aside(self._topics.birth) == BIRTH:
+            self.announce()  # it has started, and not every broker retains
+        now = time.monotonic()
+        if self._pauses and now - self._paused_at >= self._pauses[0]:
+            self._pauses.popleft()
+            self._paused_at, self._summary = now, None
+            self._repeat_states()
+        if (summary := to_json(summary_document(view))) != self._summary:
+            self._summary = summary
+            self._outbox.latest(Outgoing(self._topics.summary, summary))

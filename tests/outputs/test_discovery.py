@@ -1,0 +1,43 @@
+import json
+import socket
+
+import pytest
+
+from gsp_monitor.config import Config
+from gsp_monitor.config.service import Address
+from gsp_monitor.outputs.discovery import discovery_messages
+
+
+def entity(page=None, source=(), **output):
+    config = Config(input=dict(source), output={"home_assistant": True, **output})
+    messages = discovery_messages(config, ["a"], 60, page)
+    return json.loads(messages["homeassistant/sensor/gsp-default/a/config"])
+
+
+@pytest.mark.parametrize(
+    ("device_class", "state_class"),
+    [(None, "measurement"), ("Energy", "total"), ("wind_direction", "measurement_angle")],
+)
+def test_the_state_class_follows_the_device_class(device_class, state_class):
+    assert entity(device_class=device_class)["state_class"] == state_class
+
+
+@pytest.mark.parametrize(
+    ("limits", "given", "decimals"),
+    [
+        (None, None, 2),
+        ([-40, 60], None, 1),
+        ([0, 5000], None, 0),
+        ([0, 0.1], None, 4),
+        (None, 0, 0),
+    ],
+)
+def test_the_precision(limits, given, decimals):
+    found = entity(source={"range": limits}, precision=given)
+    assert found["suggested_display_precision"] == decimals
+
+
+def test_the_device_links_to_the_status_page():
+    assert "configuration_url" not in entity()["device"]
+    for host, shown in {"::1": "[::1]", "0.0.0.0": socket.gethostname()}.items():
+        assert entity(Address(host, 80))["device"]["configuration_url"] == f"http://{shown}:80/"
