@@ -32,7 +32,7 @@ def observed(tmp_path_factory):
     http = {"listen": "127.0.0.1:0", "per_sensor_metrics": True}
     with (
         any_broker(folder) as broker,
-        running(folder, broker, output={"per_sensor": True}, http=http) as rig,
+        running(folder, broker, output={"home_assistant": True}, http=http) as rig,
     ):
         rig.send([(f"sensors/{NODES[0]}", "unavailable")])
         rig.learn()
@@ -59,7 +59,7 @@ def test_the_topics(observed, tmp_path):
     assert listed(OUTPUTS, "Topic") == {topic.replace("/net/", "/<network>/") for topic in topics}
 
 
-@pytest.mark.parametrize("topic", ["signal", "error", "status"])
+@pytest.mark.parametrize("topic", ["signal", "error", "status", "summary"])
 def test_the_fields_of_a_topic(observed, topic):
     fields = json.loads(observed.payloads[f"gsp/net/{topic}"]).keys()
     assert listed(section(OUTPUTS, topic), "Field") == set(fields)

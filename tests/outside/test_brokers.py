@@ -53,7 +53,10 @@ def rabbitmq(folder, port):
         "RABBITMQ_LOG_BASE": folder,
         "RABBITMQ_MNESIA_BASE": folder / "data",
         "RABBITMQ_NODENAME": "test@localhost",
-        "RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS": "-kernel inet_dist_use_interface {127,0,0,1}",
+        "RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS": (
+            "-kernel inet_dist_use_interface {127,0,0,1} "
+            "-syslog protocol {rfc3164,udp,[{ip,{127,0,0,1}}]}"
+        ),
     }
     # Erlang would start its port mapper as a daemon, which outlives the test.
     with (

@@ -94,11 +94,14 @@ def test_the_life_of_a_network(tmp_path):
 
 
 @pytest.mark.parametrize("settings", [[], ["retain_available false", "max_qos 0"]], ids=str)
-def test_after_its_start_it_has_every_value_without_waiting_for_a_frame(tmp_path, settings):
+def test_after_its_start_it_has_every_value_without_waiting_for_a_frame(
+    tmp_path, settings, monkeypatch
+):
+    monkeypatch.setattr("gsp_monitor.service.home_assistant.REPEAT_PAUSES", ())
     with Mosquitto(tmp_path, *settings) as broker, running(tmp_path, broker, **SECTIONS) as rig:
         rig.learn()
         rig.play()
-        rig.daemon._worker.home_assistant._pauses.clear()  # as they have, after half a minute
+        monkeypatch.undo()  # only now, so that no repeat is left over from the daemon's start
         with home_assistant(tmp_path, broker) as shows:
             shows(all_have_values)
 

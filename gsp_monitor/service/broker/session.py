@@ -163,8 +163,9 @@ class Session:
         elif code.value == _KEEPALIVE_TIMEOUT:
             reason = "it did not answer within mqtt.keepalive"
         elif self.accepted_at is None:
-            keys = "mqtt.port, tls, transport, protocol, retain and max_qos"
-            reason = f"it hung up without an answer; check {keys}"
+            reason = "it hung up without an answer; check mqtt.port, tls, transport and protocol"
+            if self.mqtt.protocol != "5":
+                reason += ", and that it allows the last will's topic, mqtt.retain and max_qos"
             self.may_be_the_will |= self.mqtt.protocol != "5" and not self.ended
         else:
             reason = "the connection was closed"

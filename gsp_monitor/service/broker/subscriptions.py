@@ -46,7 +46,7 @@ class Subscriptions:
         """Cheap while the sets are the same objects and no answer is awaited."""
         now = time.monotonic()
         self._read_answers(now)
-        if self.refused and self.settled:
+        if self.settled and not self.refused.isdisjoint(self._asked):
             self._guess_limit()
         if now >= self._retry_at:
             self._retry_at = math.inf
