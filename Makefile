@@ -10,8 +10,10 @@ export GSP_MONITOR_DATASETS
 OUTSIDE := $(abspath $(VENV))/outside
 LOWEST := $(VENV)/lowest
 CONDA := micromamba create --yes --quiet --override-channels --channel conda-forge --prefix
-QUICK_TESTS := tests/config tests/devices tests/files tests/outputs tests/spectral/test_api.py \
-  tests/release tests/cli/test_check.py tests/cli/test_replay.py tests/service/test_daemon.py
+# Between them they use every dependency, and they need no pandas or browser.
+QUICK_TESTS := tests/config tests/devices tests/files tests/release tests/cli/test_check.py \
+  tests/cli/test_replay.py tests/spectral/test_basis.py tests/spectral/test_graphs.py \
+  tests/service/http/test_server.py
 
 .PHONY: demo test test-outside outside-programs test-lowest lint clean
 .PHONY: bench bench-quick bench-accuracy bench-speed bench-kills paper

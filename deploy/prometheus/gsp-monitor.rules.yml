@@ -55,7 +55,7 @@ groups:
       - alert: GspMonitorDroppingReadings
         expr: >-
           sum without (reason) (
-            rate(gsp_monitor_readings_dropped_total{reason!~"resting|duplicate|repeated|retained|missing_field|unknown_node|unknown_topic"}[1h])
+            rate(gsp_monitor_readings_dropped_total{reason!~"resting|duplicate|repeated|retained|missing_field|other_kind|historical|unknown_node|unknown_topic"}[1h])
           ) > rate(gsp_monitor_readings_accepted_total[1h])
           or gsp_monitor_last_reading_age_seconds > gsp_monitor_allowed_silence_seconds
           and gsp_monitor_last_message_age_seconds < gsp_monitor_allowed_silence_seconds

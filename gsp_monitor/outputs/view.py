@@ -12,7 +12,8 @@ from gsp_monitor.engine.outputs import ErrorReport, Event, FrameResult, Refusal,
 from gsp_monitor.outputs.recent import Recent
 
 RETAINED = "retained"
-ROUTINE_DROPS = frozenset({RETAINED, Refusal.RESTING, Refusal.DUPLICATE, Refusal.REPEATED})
+SPARE_READINGS = frozenset({Refusal.RESTING, Refusal.DUPLICATE, Refusal.REPEATED})  # signs of life
+ROUTINE_DROPS = frozenset({RETAINED, *SPARE_READINGS})
 SILENT_FRAMES, MIN_SILENCE = 5, 30.0
 
 

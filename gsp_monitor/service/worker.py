@@ -4,7 +4,7 @@ import time
 
 from gsp_monitor.config.service import MqttConfig
 from gsp_monitor.outputs.topics import Topics
-from gsp_monitor.outputs.view import RETAINED, ROUTINE_DROPS, LiveView, Traffic
+from gsp_monitor.outputs.view import SPARE_READINGS, LiveView, Traffic
 from gsp_monitor.service.broker.inbox import Clock, Inbox
 from gsp_monitor.service.broker.link import BrokerLink
 from gsp_monitor.service.broker.outbox import Outbox
@@ -97,8 +97,8 @@ class Worker:
         config, publisher, outbox = self.setup.config, self._publisher, self._outbox
         not_subscribed = 0.0 if self.broker.widened else self._dispatcher.share_not_subscribed
         drops = self.inbox.drops.snapshot()
-        unused = sum(drops[reason].count for reason in drops.keys() & ROUTINE_DROPS - {RETAINED})
-        if (readings := self._dispatcher.accepted + unused) != self._readings:
+        spare = sum(drop.count for reason, drop in drops.items() if reason in SPARE_READINGS)
+        if (readings := self._dispatcher.accepted + spare) != self._readings:
             self._readings, self._read_at = readings, time.monotonic()
         return LiveView(
             name=config.network,

@@ -105,7 +105,7 @@ def restore_all(folder, broker, **commands):
 
 def test_a_command_that_must_be_retained_does_not_pass_for_delivered(tmp_path):
     with Mosquitto(tmp_path, NO_RETAIN) as broker:
-        with pytest.raises(RunError, match="12 of 12 devices.*keeps no retained messages"):
+        with pytest.raises(RunError, match=r"12 of 12 devices.*keeps no retained messages"):
             restore_all(tmp_path, broker, retain=True)
         assert broker.received() == []
 

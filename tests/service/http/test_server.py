@@ -40,7 +40,7 @@ def rig(tmp_path_factory):
     sections = {
         "http": {**HTTP, "per_sensor_metrics": True},
         "input": {"unit": "°C"},
-        "output": {"per_sensor": True},
+        "output": {"home_assistant": True},
     }
     with any_broker(folder) as broker, running(folder, broker, **sections) as rig:
         rig.send([("sensors/s1", "\x1b[31m")])
