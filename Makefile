@@ -10,7 +10,7 @@ export GSP_MONITOR_DATASETS
 OUTSIDE := $(abspath $(VENV))/outside
 LOWEST := $(VENV)/lowest
 CONDA := micromamba create --yes --quiet --override-channels --channel conda-forge --prefix
-# Between them they use every dependency, and they need no pandas or browser.
+# Between them they use every dependency, and they need no browser.
 QUICK_TESTS := tests/config tests/devices tests/files tests/release tests/cli/test_check.py \
   tests/cli/test_replay.py tests/spectral/test_basis.py tests/spectral/test_graphs.py \
   tests/service/http/test_server.py
@@ -87,5 +87,5 @@ $(LOWEST)/installed: pyproject.toml
 	$(PYTHON) -m venv --clear $(@D)
 	grep -Eo '"[A-Za-z0-9_.-]+>=[0-9.]+' $< | sed 's/"//; s/>=/==/' >$(@D)/constraints.txt
 	$(@D)/bin/pip install --quiet --disable-pip-version-check --constraint $(@D)/constraints.txt \
-	  --editable '.[demo,files,sparkplug]' hypothesis pytest pytest-xdist
+	  --editable '.[demo,files,sparkplug]' hypothesis 'pandas<3' pytest pytest-xdist
 	@touch $@
