@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gsp_monitor.model.choice import most_informative
+from gsp_monitor.model.choice import Stake, most_informative
 from gsp_monitor.model.filters import initial_belief
 from gsp_monitor.model.fitting import Fitter
 from gsp_monitor.model.lesson import Lesson
