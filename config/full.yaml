@@ -44,14 +44,20 @@ graph:
 input:
   period: 60s                       # one frame: how often the sensors report
   #range: [-40, 60]                 # anything outside is dropped and counted
-  #unit: °C                         # for the pages and Home Assistant; nothing is converted
+  #unit: °C                         # for the pages and Home Assistant; stated units are converted
+  #aliases:                         # an id as it is sent, and the sensor's lasting name
+    #north-new: north
   #grace: 15s                       # how long a frame waits for readings with their own time
 
   topic: "sensors/{node}/temperature"
   #topics:                          # sensors that fit no pattern
     #west: annex/probe
-  format: json                      # which includes bare numbers; or senml
+  format: json                      # which includes bare numbers and text; or senml, sparkplug
   #value: probes[0].temperature     # the path to the number; else the whole payload
+  #where:                           # read only the messages with these values
+    #type: air
+  #decimal: comma                   # or point; settles a number like 1,234
+  #unit_field: TempUnit             # the path to the unit that the number is in
   #time: ts                         # the path to the reading's own time; else its arrival
   #timezone: Europe/Paris           # for times without an offset
   scale: 1                          # the reading is the number times scale, plus offset
@@ -66,6 +72,16 @@ input:
     #- topic: radio/events
       #node: id                     # the path to the sensor's id, when the topic has none
       #value: temperature_C
+    #- topic: "logger/{node}"
+      #separator: ";"               # between the fields of a text; else guessed
+      #value: "[2]"
+    #- topic: "serial/{node}"
+      #pattern: 'T(\S+)'            # a regular expression, for any other text
+    #- topic: "spBv1.0/farm/DDATA/+/{node}"
+      #format: sparkplug
+      #value: Temperature
+      #rebirth: true                # may ask an edge node to send its births again
+      #stored_births: true          # read the births that a Sparkplug-aware broker keeps
 
 learning:
   min_snapshots: 50                 # frames to learn from, at least

@@ -1,7 +1,7 @@
 # rtl_433. All sensors share one topic, and a sensor's id is its model, channel and id.
 #   rtl_433/gateway/events  {"model":"Nexus-TH","id":42,"channel":1,"temperature_C":21.4}
 # Many sensors pick a new id when their battery is changed. If model and channel tell yours
-# apart, leave id out of `node`.
+# apart, leave id out of `node`. Otherwise add the new id to `aliases`.
 network: garden
 mqtt:
   host: 127.0.0.1
@@ -12,6 +12,7 @@ input:
   period: 2m
   range: [-40, 60]
   unit: °C
+  aliases: {Nexus-TH/3/140: Nexus-TH/3/11}
   sources:
     - topic: rtl_433/+/events
       node: [model, channel, id]

@@ -1,6 +1,6 @@
 # Shelly Gen2 and later. A sensor's id is the device's MQTT prefix.
 #   shellyplusht-a1/events/rpc  {"method":"NotifyStatus","params":{"temperature:0":{"tC":21.4}}}
-# Notifications about other components share the topic and are counted as missing_field. With
+# Notifications about other components share the topic and `where` passes them over. With
 # "Generic status update over MQTT" on, use topic "{node}/status/temperature:0" and value tC.
 network: office
 mqtt:
@@ -10,6 +10,7 @@ graph:
           shellyhtg3-e5, shellyhtg3-f6]
 input:
   topic: "{node}/events/rpc"
+  where: {"params.temperature:0": "*"}
   value: params.temperature:0.tC
   period: 5m
   hold: 130m            # on battery it reports a change, and else every two hours

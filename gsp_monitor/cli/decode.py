@@ -3,13 +3,17 @@
 import json
 import os
 import sys
+import time
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import click
 
 from gsp_monitor.devices.decoder import Decoder, Reading, Reason, Rejection
 from gsp_monitor.devices.payloads.documents import MAX_PAYLOAD_BYTES
-from gsp_monitor.setup.loading import load_setup
+from gsp_monitor.devices.sparkplug.edges import REORDER_WAIT
+from gsp_monitor.errors import InputError
+from gsp_monitor.setup.loading import Setup, load_setup
 from gsp_monitor.text.remarks import quoted
 from gsp_monitor.text.times import format_time
 
@@ -19,21 +23,29 @@ from gsp_monitor.text.times import format_time
 @click.argument("config", type=click.Path(path_type=Path))
 @click.argument("topic")
 @click.argument("payload")
-def command(config: Path, topic: str, payload: str) -> None:
-    """Show the readings in one message, or why it has none.
+@click.argument("more", nargs=-1, metavar="[TOPIC PAYLOAD]...")
+@click.option(
+    "--hex", "in_hex", is_flag=True, help="Payloads are hexadecimal, as binary ones must be."
+)
+@click.option("--files", is_flag=True, help="Each PAYLOAD is the name of a file that holds it.")
+def command(
+    config: Path, topic: str, payload: str, more: tuple[str, ...], in_hex: bool, files: bool
+) -> None:
+    """Show the readings in a message, or why it has none.
 
     Prints one JSON line per reading. A time of null means that the arrival counts. Reasons go to
     standard error, and the exit status is 1 if there is no reading. A PAYLOAD of - is read from
-    standard input.
+    standard input. Several messages are read in order, so a Sparkplug birth can precede its data.
     """
+    if len(more) % 2:
+        raise click.UsageError(
+            f"{quoted(more[-1])} has no payload; put quotes round a payload that has spaces"
+        )
     setup = load_setup(config)
     nodes, limits = setup.network.nodes, setup.config.input.range
-    if payload == "-":
-        content = sys.stdin.buffer.read(MAX_PAYLOAD_BYTES + 1)
-    else:
-        content = os.fsencode(payload)
+    payloads = [_content(text, in_hex, files) for text in (payload, *more[1::2])]
     n_readings = 0
-    for outcome in Decoder(setup.config.input, nodes).decode(topic, content):
+    for outcome in _outcomes(setup, zip((topic, *more[::2]), payloads, strict=True)):
         if isinstance(outcome, Reading) and limits and not limits[0] <= outcome.value <= limits[1]:
             outcome = Rejection(
                 Reason.OUT_OF_RANGE,
@@ -43,8 +55,36 @@ def command(config: Path, topic: str, payload: str) -> None:
         if isinstance(outcome, Rejection):
             click.echo(f"{outcome.reason}: {outcome.detail}", err=True)
             continue
-        time = None if outcome.time is None else format_time(outcome.time)
-        click.echo(json.dumps({"node": nodes[outcome.node], "value": outcome.value, "time": time}))
+        own = None if outcome.time is None else format_time(outcome.time)
+        click.echo(json.dumps({"node": nodes[outcome.node], "value": outcome.value, "time": own}))
         n_readings += 1
     if not n_readings:
         raise click.exceptions.Exit(1)
+
+
+def _outcomes(setup: Setup, messages: Iterable[tuple[str, bytes]]) -> Iterator[Reading | Rejection]:
+    now = time.time()
+    decoder = Decoder(setup.config.input, setup.network.nodes, lambda: now)
+    for message in messages:
+        yield from decoder.decode(*message)
+    now += 2 * REORDER_WAIT  # what is missing from the sequence will not come
+    yield from (rejection for _, rejection in decoder.overdue())
+
+
+def _content(text: str, in_hex: bool, is_file: bool) -> bytes:
+    most = (1 + in_hex) * (MAX_PAYLOAD_BYTES + 1)
+    try:
+        if text == "-":
+            content = sys.stdin.buffer.read(most)
+        elif is_file:
+            with Path(text).open("rb") as file:
+                content = file.read(most)
+        else:
+            content = os.fsencode(text)
+        return bytes.fromhex(content.decode()) if in_hex else content
+    except OSError as error:
+        raise InputError(f"cannot read {quoted(text)}: {error.strerror}") from None
+    except ValueError:
+        raise InputError(
+            f"{quoted(text)} is not hexadecimal; write it like 08c0c407, or leave out --hex"
+        ) from None

@@ -1,10 +1,12 @@
 """The `input` section: where readings arrive and how to read them."""
 
+import re
 from datetime import tzinfo
 from typing import Annotated, Literal, Self
 
 from pydantic import (
     AfterValidator,
+    BeforeValidator,
     Field,
     PlainValidator,
     PositiveFloat,
@@ -13,12 +15,26 @@ from pydantic import (
 )
 
 from gsp_monitor.config.fields import Duration, Section
-from gsp_monitor.config.syntax import NODE, check_filter, check_pattern, parse_path, parse_zone
+from gsp_monitor.config.syntax import (
+    DEVICE,
+    NODE,
+    check_filter,
+    check_pattern,
+    parse_path,
+    parse_zone,
+)
+from gsp_monitor.config.tables import DecimalMark
 
 GRACE_SHARE = 0.25  # of the period
 MIN_PERIOD = 0.001
 HOLD_WITH_DEADBAND = 3 * 3600.0  # above the heartbeat of most stock devices
 MAX_DURATION = 366 * 86400.0
+SPARKPLUG_TOPIC = re.compile(r"spBv1\.0/(#|[^/]+/(#|(\+|[ND](DATA|BIRTH))/[^/]+(/[^/]+)?))")
+# The keys that only some formats have.
+OWN_KEYS = {
+    "json": ("separator", "pattern", "unit_field"),
+    "sparkplug": ("rebirth", "stored_births"),
+}
 
 
 def _check_path(text: str) -> str:
@@ -32,7 +48,22 @@ def _check_span(seconds: float) -> float:
     return seconds
 
 
+def _check_expression(text: str) -> str:
+    try:
+        n_groups = re.compile(text).groups
+    except (re.error, OverflowError, RecursionError) as error:
+        raise ValueError(f"is not a regular expression: {error}") from None
+    if not n_groups:
+        raise ValueError(r"put brackets round what to read, like 'T=(\S+)'")
+    return text
+
+
+def _one_or_several(given: object) -> object:
+    return (given,) if isinstance(given, str) else given
+
+
 JsonPath = Annotated[str, AfterValidator(_check_path)]
+Choices = Annotated[tuple[str, ...], BeforeValidator(_one_or_several)]
 Span = Annotated[Duration, AfterValidator(_check_span)]
 
 
@@ -41,25 +72,27 @@ class SourceConfig(Section):
 
     topic: Annotated[str, AfterValidator(check_pattern)] | None = None
     topics: dict[str, Annotated[str, AfterValidator(check_filter)]] = Field(default_factory=dict)
-    format: Literal["json", "senml"] = "json"
-    node: tuple[JsonPath, ...] = ()
+    format: Literal["json", "senml", "sparkplug"] = "json"
+    separator: str | None = Field(default=None, min_length=1, max_length=1)
+    pattern: Annotated[str, AfterValidator(_check_expression)] | None = None
+    where: dict[JsonPath, Choices] = Field(default_factory=dict)
+    node: Annotated[tuple[JsonPath, ...], BeforeValidator(_one_or_several)] = ()
     value: str | None = None
+    decimal: DecimalMark | None = None
+    unit_field: JsonPath | None = None
     time: JsonPath | None = None
     timezone: Annotated[tzinfo, PlainValidator(parse_zone)] | None = None
     scale: float = 1.0
     offset: float = 0.0
     hold: Span = 0.0
     deadband: PositiveFloat | None = None
-
-    @field_validator("node", mode="before")
-    @classmethod
-    def _one_or_several(cls, paths: object) -> object:
-        return (paths,) if isinstance(paths, str) else paths
+    rebirth: bool = False
+    stored_births: bool = False
 
     @field_validator("topics")
     @classmethod
     def _spelt_out(cls, topics: dict[str, str]) -> dict[str, str]:
-        if any(NODE in topic for topic in topics.values()):
+        if any(NODE in topic or DEVICE in topic for topic in topics.values()):
             raise ValueError(f"{NODE} belongs in topic; here, write each sensor's topic in full")
         return topics
 
@@ -72,8 +105,13 @@ class SourceConfig(Section):
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
+        for owner, keys in OWN_KEYS.items():
+            if owner != self.format and (key := next(filter(self.__getattribute__, keys), None)):
+                raise ValueError(f"{key} needs format: {owner}; set that, or remove {key}")
         if self.format == "senml":
             self._check_senml()
+        elif self.format == "sparkplug":
+            self._check_sparkplug()
         else:
             self._check_json()
         if self.topic is not None and self.topics and NODE not in self.topic:
@@ -86,27 +124,48 @@ class SourceConfig(Section):
     def _check_senml(self) -> None:
         if self.node or self.time or self.timezone:
             raise ValueError("SenML records carry names and times; remove node, time and timezone")
+        if self.where.keys() - {"u"}:
+            raise ValueError("SenML records are chosen only by unit; write it like where: {u: Cel}")
+        self._check_name("SenML records")
+
+    def _check_sparkplug(self) -> None:
+        if self.node or self.where or self.timezone:
+            raise ValueError(
+                "Sparkplug metrics are chosen by name; remove node, where and timezone"
+            )
+        if self.time not in (None, "timestamp"):
+            raise ValueError("a Sparkplug metric has one time; write time: timestamp")
+        topics = filter(None, (self.topic, *self.topics.values()))
+        if not all(map(SPARKPLUG_TOPIC.fullmatch, topics)):
+            raise ValueError(
+                f'write a Sparkplug topic like "spBv1.0/GROUP/DDATA/EDGE/{NODE}" '
+                f'or "spBv1.0/GROUP/NDATA/{NODE}"'
+            )
+        self._check_name("metric")
+
+    def _check_name(self, what: str) -> None:
+        """For the formats in which `value` is a name."""
         if self.value is not None and self.value.count(NODE) != 1 and not self.topic_names_node:
             raise ValueError(
                 f"nothing names the sensor; put {NODE} in topic, or once in value, "
                 f'like "{NODE}:temperature"'
             )
         if self.value is None and self.topic_names_node:
-            raise ValueError("value is missing; give the name of the SenML records to read")
+            raise ValueError(f"value is missing; give the name of the {what} to read")
 
     def _check_json(self) -> None:
-        steps = () if self.value is None else parse_path(self.value)
+        value = "" if self.value is None else _check_path(self.value)
         if self.node and self.topic_names_node:
             raise ValueError(
-                f"both the topic and node name the sensor; remove node, or write + for {NODE}"
+                f"both the topic and node name the sensor; remove node, or for {NODE} write + "
+                f"or, to join the two, {DEVICE}"
             )
-        if self.node or self.topic_names_node:
-            if any(NODE in step for step in steps):
-                raise ValueError(f"the sensor is named already; take {NODE} out of value")
-            if not steps and (self.node or self.time):
-                raise ValueError("value is missing; give the path to the number in the payload")
-        elif [step for step in steps if NODE in step] not in ([], [NODE]):
-            raise ValueError(f'{NODE} must be one whole step of value, like "{NODE}.temperature"')
+        if self.node and NODE in value:
+            raise ValueError(f"the sensor is named already; in value, write [*] for {NODE}")
+        if not value and (self.node or (self.topic_names_node and self.time)):
+            raise ValueError("value is missing; give the path to the number in the payload")
+        if self.separator and self.pattern:
+            raise ValueError("separator and pattern both split the text; remove one")
         if self.timezone and not self.time:
             raise ValueError("timezone has no effect without time; give time or remove timezone")
 
@@ -117,6 +176,8 @@ class SourceConfig(Section):
     @property
     def silence_holds_for(self) -> float:
         """A deadband says that silence means little change, even where `hold` is left out."""
+        if self.format == "sparkplug" and "hold" not in self.model_fields_set:
+            return MAX_DURATION  # it has no heartbeat, and announces deaths
         return self.hold or (HOLD_WITH_DEADBAND if self.deadband else 0.0)
 
     @property
@@ -132,6 +193,7 @@ class InputConfig(SourceConfig):
     grace: Span = 0.0
     range: tuple[float, float] | None = None
     unit: str | None = Field(default=None, max_length=32)
+    aliases: dict[str, str] = Field(default_factory=dict)
 
     @field_validator("period")
     @classmethod

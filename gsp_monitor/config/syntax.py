@@ -9,14 +9,37 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from gsp_monitor.config.service import NOT_IN_TOPIC
 
 NODE = "{node}"
+DEVICE = "{device}"  # the part of an id that is in the topic, where one device has several sensors
+ID_SEPARATOR = "/"
 MAX_TOPIC_BYTES = 65535
 
 Steps = tuple[str, ...]
 
 _KEY = r"(?:[^.\[\\]|\\.)+"
-_INDEX = r"\[-?\d+\]"
-_PATH = re.compile(rf"(?:{_KEY}|{_INDEX})(?:\.{_KEY}|{_INDEX})*", re.DOTALL)
-_STEP = re.compile(rf"\[(-?\d+)\]|\.?({_KEY})", re.DOTALL)
+_BRACKET = r"\[(?:-?\d+|\*|\{node\}|(?:[^=\[\]\\]|\\.)+=(?:[^\]\\]|\\.)*)\]"
+_PATH = re.compile(rf"(?:{_KEY}|{_BRACKET})(?:\.{_KEY}|{_BRACKET})*", re.DOTALL)
+_STEP = re.compile(rf"({_BRACKET})|\.?({_KEY})", re.DOTALL)
+
+
+class Each(str):
+    """The step `[*]` or `[{node}]`: every element of an array, or value of an object."""
+
+
+class Selector(str):
+    """The step `[key=value]`: what has this value there."""
+
+    def __init__(self, text: str) -> None:
+        key, wanted = re.findall(r"(?s)((?:[^=\\]|\\.)+)=(.*)", text[1:-1])[0]
+        self.path = parse_path(key.strip())
+        self.wanted = (_unescaped(re.sub(r"""^(["'])(.*)\1$""", r"\2", wanted.strip())),)
+
+    @classmethod
+    def of(cls, path: Steps, wanted: str) -> "Selector":
+        key = re.sub(r"([=\]])", r"\\\1", format_path(path))
+        return cls("[{}={}]".format(key, re.sub(r"""([\]\\"'])""", r"\\\1", wanted)))
+
+
+EACH, EACH_NODE = Each("[*]"), Each(f"[{NODE}]")
 
 
 def check_network_name(name: str) -> str:
@@ -32,15 +55,42 @@ def parse_path(text: str) -> Steps:
     r"""The keys and array indices in a path such as `probes[0].pm2\.5`."""
     if not _PATH.fullmatch(text):
         raise ValueError(
-            f"{text!r} is not a path; write it like temperature, object.temperature or "
-            r"probes[0].value, with \ before a dot or bracket that is part of a key"
+            f"{text!r} is not a path; write it like temperature, air.temperature, probes[0].value "
+            r"or probes[type=air].value, with \ before a dot or bracket that is part of a key"
         )
-    return tuple(index or re.sub(r"(?s)\\(.)", r"\1", key) for index, key in _STEP.findall(text))
+    return tuple(
+        _step(bracket) if bracket else _unescaped(key) for bracket, key in _STEP.findall(text)
+    )
+
+
+def _step(bracket: str) -> str:
+    if bracket in (EACH, EACH_NODE):
+        return Each(bracket)
+    return bracket[1:-1] if is_index(bracket[1:-1]) else Selector(bracket)
+
+
+def _unescaped(text: str) -> str:
+    return re.sub(r"(?s)\\(.)", r"\1", text)
+
+
+def is_index(step: str) -> bool:
+    return step.isascii() and step.removeprefix("-").isdigit()
 
 
 def format_path(steps: Iterable[str]) -> str:
     """The inverse of `parse_path`."""
-    return ".".join(re.sub(r"([.\[\\])", r"\\\1", step) for step in steps)
+    parts = (
+        step if isinstance(step, Each | Selector) else "." + re.sub(r"([.\[\\])", r"\\\1", step)
+        for step in steps
+    )
+    return "".join(parts).removeprefix(".")
+
+
+def between(text: str, prefix: str, suffix: str) -> str:
+    """The id in a name such as `temp3f`, or "" if the name has another form."""
+    if text.startswith(prefix) and text.endswith(suffix):
+        return text[len(prefix) : len(text) - len(suffix)]
+    return ""
 
 
 def check_filter(text: str) -> str:
@@ -61,7 +111,7 @@ def check_filter(text: str) -> str:
 def check_pattern(text: str) -> str:
     """Return a topic filter in which `{node}` may stand for the sensor's id."""
     for placeholder in re.findall(r"\{\w*\}", text):
-        if placeholder != NODE:
+        if placeholder not in (NODE, DEVICE):
             raise ValueError(
                 f"{placeholder} means nothing here; write {NODE} for the sensor's id, "
                 "or + for any level"
@@ -74,6 +124,7 @@ def name_in(topic: str, pattern: str) -> str | None:
     if NODE not in pattern:
         return None
     expression = re.escape(pattern).replace(r"\+", "[^/]*").replace(r"/\#", "(?:/.*)?")
+    expression = expression.replace(re.escape(DEVICE), "[^/]+")
     placeholder = re.escape(NODE)
     expression = expression.replace(placeholder, "(?P<id>.+?)", 1).replace(placeholder, "(?P=id)")
     match = re.fullmatch(expression, topic, re.DOTALL)

@@ -2,14 +2,29 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from typing import Any
 
+from paho.mqtt.client import topic_matches_sub
 from paho.mqtt.matcher import MQTTMatcher
 
 from gsp_monitor.config.input import InputConfig, SourceConfig
-from gsp_monitor.config.syntax import NODE, check_filter, name_in
-from gsp_monitor.devices.payloads.readers import Clock, Reader, reader_for
+from gsp_monitor.config.syntax import DEVICE, name_in
+from gsp_monitor.devices.payloads.fields import FieldReader
+from gsp_monitor.devices.payloads.readers import Address, Clock, Reader, unknown
+from gsp_monitor.devices.payloads.senml import SenmlReader
 from gsp_monitor.devices.readings import Outcomes, Reading, Reason, RejectedError, Rejection
+from gsp_monitor.devices.routes import filters_of, ids_of
+from gsp_monitor.devices.sparkplug.edges import (
+    NAMESPACE,
+    STORED,
+    Edges,
+    Report,
+    any_kind,
+    whole_edge,
+)
+from gsp_monitor.devices.sparkplug.reader import MetricReader
 from gsp_monitor.devices.topic_filters import disjoint_cover, few_filters
 from gsp_monitor.text.remarks import quoted
 
@@ -17,52 +32,102 @@ __all__ = ["Decoder", "Reading", "Reason", "Rejection"]
 
 MAX_REMEMBERED_TOPICS = 50_000
 MAX_REMEMBERED_LENGTH = 256
+READERS: dict[str, type[Reader[Any]]] = {
+    "json": FieldReader,
+    "senml": SenmlReader,
+    "sparkplug": MetricReader,
+}
+# That one source finds nothing of its own in another's message is no fault.
+NOT_ITS_OWN = (Reason.MISSING_FIELD, Reason.UNKNOWN_NODE, Reason.OTHER_KIND)
 
-Route = tuple[Reader, str]  # with the sensor's id, or "" if the payload names it
+Route = tuple[Reader[Any], Address]
 
 
 class Decoder:
     """Reads the messages of all sources. Raises ValueError if they do not fit the nodes.
 
-    The clock is read only for times that are relative, or local and so perhaps ambiguous.
+    Sparkplug messages depend on earlier ones, so each must be decoded once, and in order.
     """
 
-    def __init__(self, config: InputConfig, nodes: Sequence[str], clock: Clock = time.time) -> None:
+    def __init__(
+        self,
+        config: InputConfig,
+        nodes: Sequence[str],
+        clock: Clock = time.time,
+        edges: Edges | None = None,
+    ) -> None:
         self._sources = config.all_sources
-        indices = {name: index for index, name in enumerate(nodes)}
-        unlisted = _unlisted_nodes(self._sources, indices)
-        self._readers: list[Reader] = []
-        self._routes: dict[str, list[Route]] = defaultdict(list)
+        ids, unlisted = ids_of(config, nodes)
+        self._readers: list[Reader[Any]] = []
         self._source_filters: list[set[str]] = []
+        self._edges = edges or Edges(clock)
+        self._rebirth_filters: set[str] = set()
+        lasting: set[str] = set()
+        routes: dict[str, list[Route]] = defaultdict(list)
         heard_on: list[list[str]] = [[] for _ in nodes]
         for source in self._sources:
-            reader = reader_for(source, indices if source.topic_names_node else unlisted, clock)
+            own = ids if source.topic_names_node else unlisted
+            reader = READERS[source.format](source, own, config.unit, clock)
             self._readers.append(reader)
             self._source_filters.append(set())
-            for text, name in _filters_of(source, unlisted):
-                self._routes[text].append((reader, name))
-                self._source_filters[-1].add(text)
-                for index in [indices[name]] if name else unlisted.values():
-                    heard_on[index].append(text)
-        cover = disjoint_cover(self._routes)
+            for text, address, indices in filters_of(source, ids, unlisted):
+                route, texts = text, [text]
+                if source.format == "sparkplug":
+                    route, texts = any_kind(text), self._follow_edge(source, text)
+                    lasting.update(texts)
+                routes[route].append((reader, address))
+                self._source_filters[-1].update(texts)
+                for index in indices:
+                    heard_on[index] += texts
+        if [] in heard_on:
+            name = quoted(nodes[heard_on.index([])])
+            raise ValueError(
+                f"with {DEVICE} in the topic an id is like DEVICE/SENSOR; rename {name}"
+            )
+        cover = disjoint_cover(text for filters in self._source_filters for text in filters)
         self._node_filters = [tuple({cover[text] for text in texts}) for texts in heard_on]
+        # Needed even while their sensors rest, or births would be missed.
+        self.lasting_filters = {cover[text] for text in lasting}
         self._matcher = MQTTMatcher()  # type: ignore[no-untyped-call]
-        for text, routes in self._routes.items():
-            self._matcher[text] = routes
+        for text, matching in routes.items():
+            self._matcher[text] = matching
         self._known_topics: dict[str, list[Route]] = {}
         n_subscriptions = sum(map(len, self._node_filters))
-        self.shares_topics = len(self.topics_for(indices.values())) < n_subscriptions
+        n_filters = len(self.topics_for(range(len(nodes))))
+        self.shares_topics = bool(lasting) or n_filters < n_subscriptions
 
     def decode(self, topic: str, payload: bytes) -> Outcomes:
         """The readings in a message, and a rejection for what cannot be used. Never empty."""
-        routes = self._known_topics.get(topic) or self._remember(topic)
-        if len(routes) != 1:
-            return _read_all(routes, payload) if routes else [self._explain_topic(topic)]
-        reader, name = routes[0]
         try:
-            return reader.read(payload, name)
+            if self.lasting_filters and topic.startswith((NAMESPACE, STORED)):
+                return self._decode_sparkplug(topic, payload)
+            routes = self._known_topics.get(topic) or self._remember(topic)
+            if len(routes) != 1:
+                return _read_all(routes, payload) if routes else [self._explain_topic(topic)]
+            reader, address = routes[0]
+            return reader.read(payload, address)
         except RejectedError as error:
             return [error.rejection]
+
+    def note_retained(self, topic: str, payload: bytes) -> None:
+        """A stored message is no reading, but a stored birth says what later ones mean."""
+        if self.lasting_filters and topic.startswith((NAMESPACE, STORED)):
+            with suppress(RejectedError):
+                self._edges.hear(topic, payload, stored=True)
+
+    def overdue(self) -> list[tuple[str, Rejection]]:
+        """The sensors whose last value no longer stands since a message was lost, with topics."""
+        reports = self._edges.overdue()
+        outcomes = ((each.topic, outcome) for each in reports for outcome in self._read(each))
+        return [(topic, each) for topic, each in outcomes if isinstance(each, Rejection)]
+
+    def rebirth_requests(self) -> list[tuple[str, bytes]]:
+        """The Sparkplug commands to publish now, for the sources that allow them."""
+        return [
+            (topic, payload)
+            for topic, payload in self._edges.rebirth_requests()
+            if any(topic_matches_sub(text, topic) for text in self._rebirth_filters)
+        ]
 
     def topics_for(self, node_indices: Iterable[int]) -> set[str]:
         """The filters needed to hear these sensors. No two overlap, even between calls."""
@@ -76,6 +141,32 @@ class Decoder:
     def listens_to(self, topic: str) -> bool:
         """Whether a message on this topic would be read as input."""
         return bool(self._match(topic))
+
+    def _follow_edge(self, source: SourceConfig, text: str) -> list[str]:
+        """Returns the filters that the edge node of this topic needs."""
+        edge = whole_edge(text)
+        if source.rebirth:
+            self._rebirth_filters.add(edge)
+            names = edge.split("/")[1:4:2]
+            if len(names) == 2 and not {"+", "#"} & set(names):
+                self._edges.expect(*names)
+        return [edge, STORED + edge] if source.stored_births else [edge]
+
+    def _decode_sparkplug(self, topic: str, payload: bytes) -> Outcomes:
+        reports = self._edges.hear(topic, payload)
+        if outcomes := [outcome for report in reports for outcome in self._read(report)]:
+            # A birth ends each former value, and at once gives most of them anew.
+            heard = {each.node for each in outcomes if isinstance(each, Reading)}
+            return [each for each in outcomes if not _is_renewed(each, heard)]
+        if len(reports) == 1 and not self._match(reports[0].topic):
+            rejection = self._explain_topic(reports[0].topic)
+            if rejection.reason is Reason.UNKNOWN_NODE or topic.split("/")[2][0] == "D":
+                return [rejection]
+        return [Rejection(Reason.OTHER_KIND, "none of its metrics is a sensor's")]
+
+    def _read(self, report: Report) -> Outcomes:
+        routes = self._known_topics.get(report.topic) or self._remember(report.topic)
+        return _read_all([each for each in routes if isinstance(each[0], MetricReader)], report)
 
     def _match(self, topic: str) -> list[Route]:
         matches = self._matcher.iter_match(topic)  # type: ignore[no-untyped-call]
@@ -94,73 +185,38 @@ class Decoder:
     def _explain_topic(self, topic: str) -> Rejection:
         patterns = [source.topic for source in self._sources if source.topic]
         for pattern in patterns:
-            if len(topic) <= MAX_REMEMBERED_LENGTH and (name := name_in(topic, pattern)):
-                return Rejection(
-                    Reason.UNKNOWN_NODE,
-                    f"{quoted(name)} is not a sensor of {quoted(pattern)}; see graph.nodes",
-                )
+            loose = any_kind(pattern) if pattern.startswith(NAMESPACE) else pattern
+            if len(topic) <= MAX_REMEMBERED_LENGTH and (name := name_in(topic, loose)):
+                return unknown((name,), quoted(pattern))
         expected = quoted(patterns[0]) if len(patterns) == len(self._sources) == 1 else "any source"
         return Rejection(
             Reason.UNKNOWN_TOPIC, f"{quoted(topic)} does not match {expected}; check `topic`"
         )
 
 
-def _unlisted_nodes(sources: Sequence[SourceConfig], indices: Mapping[str, int]) -> dict[str, int]:
-    """The sensors left for `topic` to find: those with no entry in any `topics`."""
-    if not sources:
-        raise ValueError('no topic is given; add one, like topic: "sensors/{node}/temperature"')
-    listed = {name for source in sources for name in source.topics}
-    if unknown := sorted(listed - indices.keys()):
-        raise ValueError(f"{quoted(unknown[0])} is in topics but not in graph.nodes; add it there")
-    unlisted = {name: index for name, index in indices.items() if name not in listed}
-    if unlisted and all(source.topic is None for source in sources):
-        raise ValueError(f"{quoted(next(iter(unlisted)))} has no topic; add it to topics")
-    return unlisted
+def _is_renewed(outcome: Reading | Rejection, heard: set[int]) -> bool:
+    if isinstance(outcome, Reading):
+        return False
+    return outcome.reason is Reason.OTHER_KIND and outcome.offline in heard
 
 
-def _filters_of(source: SourceConfig, unlisted: Iterable[str]) -> Iterator[tuple[str, str]]:
-    """Each filter of a source, with the id of its sensor or "" if it is for all."""
-    owners: dict[str, str] = {}
-    for name, text in source.topics.items():
-        if owners.setdefault(text, name) != name:
-            raise ValueError(
-                f"{quoted(owners[text])} and {quoted(name)} have the same topic and value; "
-                "put them in separate sources"
-            )
-        yield text, name
-    if source.topic is not None and NODE in source.topic:
-        for name in unlisted:
-            yield _fill(source.topic, name), name
-    elif source.topic is not None:
-        yield source.topic, ""
-
-
-def _fill(pattern: str, name: str) -> str:
-    if name and "+" not in name and "#" not in name:
-        try:
-            return check_filter(pattern.replace(NODE, name))
-        except ValueError:
-            pass
-    raise ValueError(
-        f"the id {quoted(name)} cannot be part of a topic; rename it, or give its topic in topics"
-    )
-
-
-def _read_all(routes: list[Route], payload: bytes) -> Outcomes:
+def _read_all(routes: list[Route], payload: bytes | Report) -> Outcomes:
     """Read a message that several sources claim. For each sensor the first that can, counts."""
-    readings: list[Reading] = []
-    rejections: dict[Rejection, None] = {}
-    for reader, name in routes:
+    outcomes: dict[Reading | Rejection, None] = {}
+    for reader, address in routes:
+        heard = {each.node for each in outcomes if isinstance(each, Reading)}
         try:
-            outcomes = reader.read(payload, name)
+            own = reader.read(payload, address)
         except RejectedError as error:
-            outcomes = [error.rejection]
-        heard = {reading.node for reading in readings}
-        for outcome in outcomes:
-            if isinstance(outcome, Rejection):
-                rejections[outcome] = None
-            elif outcome.node not in heard:
-                readings.append(outcome)
-    # That one source finds nothing of its own in another's message is no fault.
-    faults = [r for r in rejections if r.reason not in (Reason.MISSING_FIELD, Reason.UNKNOWN_NODE)]
-    return [*readings, *faults] or [next(iter(rejections))]
+            own = [error.rejection]
+        for outcome in own:
+            if isinstance(outcome, Rejection) or outcome.node not in heard:
+                outcomes.pop(outcome, None)  # the order counts: a later value replaces an earlier
+                outcomes[outcome] = None
+    kept = [
+        each
+        for each in outcomes
+        if isinstance(each, Reading) or each.reason not in NOT_ITS_OWN or each.offline is not None
+    ]
+    by_interest = sorted(outcomes, key=lambda each: each[0] is Reason.OTHER_KIND)
+    return kept or by_interest[:1]

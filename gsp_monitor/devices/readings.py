@@ -22,6 +22,11 @@ class Reason(StrEnum):
     NOT_A_NUMBER = "not_a_number"
     OUT_OF_RANGE = "out_of_range"
     BAD_TIME = "bad_time"
+    WRONG_UNIT = "wrong_unit"
+    OTHER_KIND = "other_kind"
+    HISTORICAL = "historical"
+    NO_BIRTH = "no_birth"
+    SEQUENCE_GAP = "sequence_gap"
 
 
 class Reading(NamedTuple):
@@ -35,6 +40,7 @@ class Rejection(NamedTuple):
     reason: Reason
     detail: str  # one short printable line: the cause and the remedy
     offline: int | None = None  # the sensor that has said it is unavailable
+    strangers: tuple[str, ...] = ()  # ids that are no sensor's
 
 
 Outcomes = list[Reading | Rejection]

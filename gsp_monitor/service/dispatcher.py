@@ -4,15 +4,19 @@ import time
 from collections.abc import Callable
 
 from gsp_monitor.devices.decoder import Decoder, Rejection
+from gsp_monitor.devices.sparkplug.edges import Edges
+from gsp_monitor.devices.successors import Successors
 from gsp_monitor.devices.topic_filters import few_filters
 from gsp_monitor.engine.engine import Engine
 from gsp_monitor.engine.outputs import Refusal
 from gsp_monitor.outputs.topics import Topics
 from gsp_monitor.outputs.view import RETAINED
 from gsp_monitor.service.broker.inbox import Clock, Inbox
+from gsp_monitor.service.broker.outbox import Outbox, Outgoing
 from gsp_monitor.service.commands.commander import Commander
 from gsp_monitor.service.process.logs import log
 from gsp_monitor.setup.loading import Setup
+from gsp_monitor.text.remarks import quoted
 
 
 class Dispatcher:
@@ -22,11 +26,13 @@ class Dispatcher:
         self.accepted = 0
         self._inbox, self._commander, self._clock = inbox, commander, clock
         self._last_message = time.monotonic()
+        self._edges = Edges(clock)  # births are sent once, so they must outlast a reload
 
     def configure(self, setup: Setup) -> None:
         mqtt = setup.config.mqtt
         self._setup = setup
-        self._decoder = Decoder(setup.config.input, setup.network.nodes, self._clock)
+        self._decoder = Decoder(setup.config.input, setup.network.nodes, self._clock, self._edges)
+        self._successors = Successors(setup.network.nodes, setup.settings.period)
         self._relearn_topic = Topics(setup.config).relearn if mqtt.allow_relearn else None
         self._reply_topics = self._commander.reply_topics
         self._other_filters = {self._relearn_topic} if self._relearn_topic else set()
@@ -36,7 +42,7 @@ class Dispatcher:
             self._other_filters |= few_filters(self._reply_topics)
             self.filters = self._decoder.wildcard_filters() | self._other_filters
         else:
-            self._other_filters |= self._reply_topics
+            self._other_filters |= self._reply_topics | self._decoder.lasting_filters
 
     def feed(
         self, engine: Engine, close_frames: Callable[[float], bool], relearn: Callable[[], None]
@@ -48,11 +54,13 @@ class Dispatcher:
         decode, receive, drop = self._decoder.decode, engine.receive, self._inbox.drops.add
         commander, reply_topics = self._commander, self._reply_topics
         heard = commander.heard if self._setup.config.commands or commander.releases.open else None
+        last_heard = self._successors.last_heard
         deadline, live = engine.next_deadline, False
         messages = iter(self._inbox.take())
         for topic, payload, retained, now in messages:
             if retained:
                 drop(RETAINED, topic, "a stored message, of unknown age")
+                self._decoder.note_retained(topic, payload)
                 continue
             if topic == self._relearn_topic:
                 if payload:  # an empty one only clears a retained message
@@ -70,11 +78,10 @@ class Dispatcher:
                 deadline = None
             for outcome in decode(topic, payload):
                 if isinstance(outcome, Rejection):
-                    drop(outcome.reason, topic, outcome.detail)
-                    if outcome.offline is not None:
-                        engine.went_offline(outcome.offline)
+                    self._reject(engine, topic, outcome, now)
                     continue
                 node, value, own_time, on_change = outcome
+                last_heard[node] = now
                 if refusal := receive(node, value, now, own_time, on_change):
                     drop(refusal, topic, value)
                 else:
@@ -89,6 +96,31 @@ class Dispatcher:
                 deadline = engine.next_deadline
         if live:
             self._last_message = time.monotonic()
+
+    def _reject(self, engine: Engine, topic: str, rejection: Rejection, now: float) -> None:
+        self._inbox.drops.add(rejection.reason, topic, rejection.detail)
+        if rejection.offline is not None:
+            engine.went_offline(rejection.offline)
+        self._successors.heard_strangers(rejection.strangers, now)
+
+    def tick(self, engine: Engine, outbox: Outbox | None) -> None:
+        """What follows from messages that did not come. No `outbox` while the broker is away."""
+        if not self._inbox.waiting:
+            for topic, rejection in self._decoder.overdue():
+                self._reject(engine, topic, rejection, self._clock())
+        if outbox is None:
+            self._edges.lost_track()
+        else:
+            for topic, payload in self._decoder.rebirth_requests():
+                log.info("asking for a rebirth on %s", quoted(topic))
+                outbox.stream(Outgoing(topic, payload, qos=0))
+        for new, old in self._successors.found(self._subscribed):
+            text = "%s fell silent as %s began; if they are one sensor, set input.aliases: {%s: %s}"
+            log.warning(text, *map(quoted, (old, new, new, old)))
+
+    def _subscribed(self, node: int) -> bool:
+        wildcard = self._setup.config.mqtt.subscriptions == "wildcard"
+        return wildcard or self._decoder.topics_for((node,)) <= self.filters
 
     def listen_to(self, listening: frozenset[int]) -> None:
         """Update `filters`, which stays the same object for as long as nothing changes."""

@@ -35,7 +35,13 @@ def dotted_keys(block, prefix=""):
         yield prefix + name
         if name == "sources":
             yield from (key for source in value for key in dotted_keys(source, prefix))
-        elif isinstance(value, dict) and name not in ("topics", "costs", "names"):
+        elif isinstance(value, dict) and name not in (
+            "topics",
+            "costs",
+            "names",
+            "where",
+            "aliases",
+        ):
             yield from dotted_keys(value, f"{prefix}{name}.")
 
 

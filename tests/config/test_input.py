@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from gsp_monitor.config.input import InputConfig
-from gsp_monitor.config.syntax import format_path, parse_path
+from gsp_monitor.config.syntax import Selector, format_path, parse_path
 
 
 def test_a_replay_needs_no_topic_or_period():
@@ -40,11 +40,20 @@ def test_frames_wait_for_readings_with_their_own_time(keys, grace):
         ({"topic": "s", "topics": {"a": "t"}}, "two entries of sources"),
         ({"topic": "s/{node}", "value": "a..b"}, "not a path"),
         ({"topic": "s/{node}", "value": "a[x]"}, "not a path"),
-        ({"topic": "s/{node}", "value": "{node}.t"}, "named already"),
+        ({"topic": "s", "node": "id", "value": "{node}.t"}, "named already"),
         ({"topic": "s/{node}", "node": "id", "value": "v"}, "both the topic and node"),
         ({"topic": "s/{node}", "time": "ts"}, "value is missing"),
         ({"topic": "s", "node": "id"}, "value is missing"),
-        ({"topic": "s", "value": "t_{node}"}, "one whole step"),
+        ({"topic": "s", "where": {"a..b": "c"}}, "not a path"),
+        ({"topic": "s", "pattern": "("}, "not a regular expression"),
+        ({"topic": "s", "pattern": "T"}, "put brackets"),
+        ({"topic": "s", "pattern": "(T)", "separator": ";"}, "remove one"),
+        ({"topic": "s", "rebirth": "true"}, "rebirth needs format: sparkplug"),
+        ({"topic": "s", "format": "senml", "separator": ";"}, "separator needs format: json"),
+        ({"topic": "s", "format": "senml", "where": {"n": "t"}}, "only by unit"),
+        ({"topic": "plant/{node}", "format": "sparkplug", "value": "t"}, "a Sparkplug topic like"),
+        ({"topic": "spBv1.0/g/NDATA/{node}", "format": "sparkplug"}, "name of the metric"),
+        ({"topic": "spBv1.0/g/NDATA/e", "format": "sparkplug", "time": "ts"}, "time: timestamp"),
         ({"topic": "s", "timezone": "UTC"}, "without time"),
         ({"topic": "s", "time": "t", "timezone": "Paris"}, "not a known time zone"),
         ({"topic": "s", "format": "senml", "time": "t"}, "carry names and times"),
@@ -85,3 +94,10 @@ def test_paths(path, steps):
 @given(st.lists(st.text(alphabet="a0.[]\\ é\n", min_size=1), min_size=1))
 def test_any_keys_can_be_written_as_a_path(steps):
     assert parse_path(format_path(steps)) == tuple(steps)
+
+
+@settings(derandomize=True, deadline=None)
+@given(*[st.text(alphabet="a0.=[]\\'é", min_size=1)] * 2)
+def test_any_key_and_value_can_be_written_as_a_selector(key, wanted):
+    _, step, _ = parse_path(format_path(["list", Selector.of((key,), wanted), "v"]))
+    assert (step.path, step.wanted) == ((key,), (wanted,))

@@ -50,8 +50,11 @@ NOT_READINGS = {
     Reason.NOT_FINITE: [b"NaN", b'"nan"', b"Infinity", b'"-Infinity"', b'"inf"', b"1e999"],
     Reason.NOT_A_NUMBER: [
         b'"1_000"',
-        b'"21,5"',
-        b'"21 C"',
+        b'"1,234"',
+        b'"21,5,3"',
+        b'"12:30"',
+        b'"2025-01-05"',
+        b'"5 min ago"',
         b'"0x10"',
         '"١٢"'.encode(),
         b"[1]",
@@ -276,6 +279,9 @@ DOCUMENTS = st.recursive(
     lambda inner: st.lists(inner, max_size=3) | st.dictionaries(WORDS, inner, max_size=5),
     max_leaves=10,
 )
+TEXTS = st.lists(st.sampled_from([*'at1.,;=&: "\\\n\r\0°#', "ts", "id", "a=1"])).map(
+    lambda parts: "".join(parts).encode()
+)
 DECODERS = [
     make(topic="s/{node}"),
     make(topic="s/{node}", value="t.0", time="ts", timezone="Europe/Paris"),
@@ -283,12 +289,18 @@ DECODERS = [
     make(topic="s/a", time="ts"),
     make(topic="s/a", node="id", value="t"),
     make(topic="s/a", format="senml"),
+    make(topic="s/{node}", value="t[n=a].v", time="t[n=ts].v", where={"id": "a"}, unit_field="n"),
+    make(topic="s/a", node="[*].id", value="[*][*]", time="ts[*]"),
+    make(topic="s/a", value="[{node}].t{node}", where={"[{node}].a": "*"}),
+    make(topic="s/{node}", value="[1]", separator=";"),
+    make(topic="s/{node}", pattern=r"t=(\S*)"),
+    make(topic="s/a", pattern=r"(?P<id>\w)=(?P<t>\d)?", node="id", value="t"),
 ]
 
 
 @settings(derandomize=True, deadline=None, max_examples=300)
 @given(
-    DOCUMENTS.map(lambda document: json.dumps(document).encode()) | st.binary(),
+    DOCUMENTS.map(lambda document: json.dumps(document).encode()) | TEXTS | st.binary(),
     st.just("s/a") | st.text().map("s/".__add__),
 )
 def test_any_message_gives_sane_readings_or_a_short_printable_reason(payload, topic):

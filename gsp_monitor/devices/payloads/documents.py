@@ -1,22 +1,22 @@
-"""Untrusted JSON: parsing it within limits, following paths, and taking only real numbers."""
+"""Untrusted payloads: parsing them within limits, and looking things up in them."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from contextlib import suppress
 from itertools import accumulate, islice
 
-from gsp_monitor.config.syntax import Steps, format_path
+from gsp_monitor.config.syntax import Each, Selector, Steps, format_path, is_index
+from gsp_monitor.devices.payloads.text import Lines, structure_of, without_secrets
 from gsp_monitor.devices.readings import Reason, RejectedError
 from gsp_monitor.text.remarks import printable, quoted
 
 MAX_PAYLOAD_BYTES = 2 * 1024 * 1024
 MAX_NESTING = 32
 MAX_CONTAINERS = 100_000
-# Sums of squares and fourth powers of such values stay far from overflow.
-MAX_MAGNITUDE = 1e15
 
+ANY = "*"
 MISSING = object()
-_REPEATED = object()
-_UNAVAILABLE = frozenset({"unavailable", "unknown", "offline", "n/a", "na", ""})
+REPEATED = object()
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 _DEPTH_CHANGE = {ord("["): 1, ord("{"): 1, ord("]"): -1, ord("}"): -1}
 
@@ -27,11 +27,12 @@ def _object_from(pairs: list[tuple[str, object]]) -> dict[str, object]:
         # Either value could be the intended one. The other fields stay usable.
         fields = {}
         for key, value in pairs:
-            fields[key] = _REPEATED if key in fields else value
+            fields[key] = REPEATED if key in fields else value
     return fields
 
 
-_decode_prefix = json.JSONDecoder(object_pairs_hook=_object_from).raw_decode
+_decoder = json.JSONDecoder(object_pairs_hook=_object_from)
+_decode, _decode_prefix = _decoder.decode, _decoder.raw_decode
 
 
 def parse(payload: bytes) -> object:
@@ -48,12 +49,16 @@ def parse(payload: bytes) -> object:
     return _parse_untidy(payload)
 
 
-def _check_limits(payload: bytes) -> None:
+def check_size(payload: bytes) -> None:
     if len(payload) > MAX_PAYLOAD_BYTES:
         raise RejectedError(
             Reason.TOO_LARGE,
             f"the payload is over {MAX_PAYLOAD_BYTES} bytes; send it as several messages",
         )
+
+
+def _check_limits(payload: bytes) -> None:
+    check_size(payload)
     if payload.count(b"{") + payload.count(b"[") <= MAX_NESTING:
         return
     outside_strings = payload.replace(b"\\\\", b"").replace(b'\\"', b"").split(b'"')[::2]
@@ -69,61 +74,100 @@ def _check_limits(payload: bytes) -> None:
         )
 
 
-def _parse_untidy(payload: bytes) -> object:
+def text_of(payload: bytes) -> str:
+    # Firmware in C often sends its string's closing NUL, and a degree sign in Latin-1.
+    latin = payload.replace(b"\xb0", b"").isascii()
     try:
-        # Firmware in C often sends its string's closing NUL.
-        text = payload.decode("utf-8-sig").strip(" \t\r\n\0")
+        text = payload.decode("latin-1" if latin else "utf-8-sig").strip(" \t\r\n\0")
     except UnicodeDecodeError:
         raise RejectedError(
-            Reason.MALFORMED, f"{quoted(payload)} is not UTF-8 text; set the device to send JSON"
+            Reason.MALFORMED,
+            "the payload is binary, not UTF-8 text; set the device to send JSON, or check `format`",
         ) from None
     if not text:
         raise RejectedError(
             Reason.EMPTY, "the payload is empty, as when a retained message is deleted"
         )
+    return text
+
+
+def _parse_untidy(payload: bytes) -> object:
+    text = text_of(payload)
     try:
         document, end = _decode_prefix(text)
         if end == len(text):
             return document
+        if text[0] in "{[" and text[end] in "\r\n":
+            with suppress(ValueError):
+                return Lines(_decode(line) for line in text.split("\n") if line.strip())
         problem = f"more follows character {end}"
     except json.JSONDecodeError as error:
         problem = f"see character {error.pos + 1}"
     except (ValueError, RecursionError):
         problem = "a number is too long"
     if text[0] in "{[":
-        raise RejectedError(Reason.MALFORMED, f"{quoted(text)} is not valid JSON; {problem}")
+        raise RejectedError(Reason.MALFORMED, f"{describe(text)} is not valid JSON; {problem}")
     return text
 
 
+def unfold(text: str) -> object:
+    """What a path finds inside a string: JSON, fields, or else the string itself."""
+    if text.startswith(("{", "[")):
+        with suppress(RejectedError):
+            return parse(text.encode(errors="replace"))
+        return text
+    return structure_of(text) or text
+
+
 def follow(document: object, steps: Steps) -> object:
-    """What is at a path, or MISSING."""
+    """What is at a path, or MISSING. A selector takes the first that fits."""
     for step in steps:
-        if type(document) is dict:
+        if type(document) is str:
+            document = unfold(document)
+        if type(step) is Selector:
+            several = isinstance(document, list) and applies_to_each(step, document)
+            choices = document if several and isinstance(document, list) else [document]
+            fitting = (each for each in choices if fits(follow(each, step.path), step.wanted))
+            document = next(fitting, MISSING)
+        elif type(document) is dict:
             document = document.get(step, MISSING)
-        elif type(document) is list:
+        elif isinstance(document, list):
             try:
                 document = document[int(step)]
             except (ValueError, IndexError):
                 return MISSING
         else:
-            return document if document is _REPEATED else MISSING
+            return document if document is REPEATED else MISSING
     return document
 
 
-def require(document: object, steps: Steps, key: str) -> object:
-    """What is at the path that the configuration gives as `key`."""
-    found = follow(document, steps)
-    if found is MISSING:
-        raise missing(document, steps, key)
-    return found
+def applies_to_each(step: str, array: list[object]) -> bool:
+    """Whether a step is meant for an array's elements, not for the array."""
+    key = step.path[0] if isinstance(step, Selector) else step
+    return type(array) is Lines or not (type(key) is Each or is_index(key))
+
+
+def fits(item: object, wanted: Collection[str]) -> bool:
+    """The configuration has only text, so 2, 2.0 and "2" all fit `2`."""
+    if item is MISSING or item is REPEATED:
+        return False
+    if ANY in wanted or isinstance(item, str | dict | list):
+        return ANY in wanted or item in wanted
+    return json.dumps(item) in wanted or json.dumps(item).removesuffix(".0") in wanted
 
 
 def missing(document: object, steps: Steps, key: str) -> RejectedError:
     """The rejection for a path that leads nowhere, with what is there instead."""
     reached = steps[:-1]
-    while (parent := follow(document, reached)) is MISSING:
+    while (parent := follow(document, reached)) is MISSING and reached:
         reached = reached[:-1]
-    place = quoted(format_path(reached)) if reached else "the payload"
+    return dead_end(parent, steps, len(reached), key)
+
+
+def dead_end(parent: object, steps: Steps, n_taken: int, key: str) -> RejectedError:
+    """`parent` is what the first `n_taken` steps led to."""
+    place = quoted(format_path(steps[:n_taken])) if n_taken else "the payload"
+    parent = unfold(parent) if isinstance(parent, str) else parent
     if isinstance(parent, dict) and parent:
         instead = f"{place} has {listed(format_path([name]) for name in parent)}"
     else:
@@ -139,51 +183,11 @@ def listed(names: Iterable[str]) -> str:
 
 def describe(item: object) -> str:
     if isinstance(item, str):
-        return quoted(item)
+        return quoted(without_secrets(item))
     if isinstance(item, dict):
         return "an object" if item else "an empty object"
     if isinstance(item, list):
         return f"an array of {len(item)}"
-    return "given twice" if item is _REPEATED else printable(json.dumps(item))
-
-
-def to_number(item: object) -> float:
-    """A JSON number, or a decimal number in a string, of sane size.
-
-    A rejection's detail lacks its subject, which the caller knows.
-    """
-    if type(item) is float or type(item) is int:
-        number = item
-    elif type(item) is str and item.isascii() and "_" not in item:
-        try:
-            number = float(item)
-        except ValueError:
-            raise _not_a_number(item) from None
-    else:
-        raise _not_a_number(item)
-    if -MAX_MAGNITUDE <= number <= MAX_MAGNITUDE:
-        return float(number)
-    if number != number or abs(number) == float("inf"):
-        raise RejectedError(Reason.NOT_FINITE, f"is {describe(item)}; check the sensor")
-    raise RejectedError(
-        Reason.OUT_OF_RANGE, f"is {describe(item)}, beyond {MAX_MAGNITUDE:g}; check the sensor"
-    )
-
-
-def _not_a_number(item: object) -> RejectedError:
-    word = item.strip().lower() if isinstance(item, str) else None
-    if item is _REPEATED:
-        reason, remedy = Reason.MALFORMED, "the sender must use each key once"
-    elif item is None or word in ("null", "none"):
-        reason, remedy = Reason.NULL, "the device had no reading"
-    elif isinstance(item, bool) or word in ("true", "false", "on", "off"):
-        reason, remedy = Reason.BOOLEAN, "only numbers are read, so check `value` and `topic`"
-    elif word in _UNAVAILABLE:
-        reason, remedy = Reason.UNAVAILABLE, "the device had no reading"
-    elif isinstance(item, dict) and item:
-        reason, remedy = Reason.NOT_A_NUMBER, f"point `value` at a number in it: {listed(item)}"
-    elif isinstance(item, list) and item:
-        reason, remedy = Reason.NOT_A_NUMBER, "pick one in `value` with an index such as [0]"
-    else:
-        reason, remedy = Reason.NOT_A_NUMBER, "only plain numbers such as -21.4 are read"
-    return RejectedError(reason, f"is {describe(item)}; {remedy}")
+    if item is MISSING or item is REPEATED:
+        return "absent" if item is MISSING else "given twice"
+    return printable(json.dumps(item))

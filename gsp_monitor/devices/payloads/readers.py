@@ -1,43 +1,41 @@
-"""One reader for each way in which a payload can name its sensors."""
+"""What all readers share: from a number as it was sent to a sensor's reading."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
+from typing import Generic, NamedTuple, TypeVar
 
 from gsp_monitor.config.input import SourceConfig
-from gsp_monitor.config.syntax import NODE, Steps, format_path, parse_path
-from gsp_monitor.devices.payloads import senml
-from gsp_monitor.devices.payloads.documents import (
-    MAX_MAGNITUDE,
-    MISSING,
-    describe,
-    follow,
-    listed,
-    missing,
-    parse,
-    require,
-    to_number,
-)
+from gsp_monitor.config.syntax import NODE, between
+from gsp_monitor.devices.payloads.numbers import MAX_MAGNITUDE, to_measure
+from gsp_monitor.devices.payloads.units import Unit, convert, known_unit
 from gsp_monitor.devices.readings import Outcomes, Reading, Reason, RejectedError, Rejection
 from gsp_monitor.engine.inputs import OnChange
 from gsp_monitor.text.remarks import quoted
-from gsp_monitor.text.times import NoZoneError, parse_time
 
 LATEST_TIME = 7_258_118_400.0  # the year 2200
-ID_SEPARATOR = "/"
 
 Clock = Callable[[], float]
+Content = TypeVar("Content")
 
 
-class Reader(ABC):
-    """Turns the payloads of one source into readings."""
+class Address(NamedTuple):
+    """What a topic says of the sensor's id."""
 
-    def __init__(self, source: SourceConfig, nodes: Mapping[str, int], clock: Clock) -> None:
-        self._nodes = nodes
-        self._clock = clock
-        self._scale, self._offset = source.scale, source.offset
+    prefix: str = ""  # the device and a slash
+    name: str = ""  # empty if the payload names the sensor
+
+
+class Reader(ABC, Generic[Content]):
+    """Turns the payloads of one source into readings. `unit` is the network's."""
+
+    def __init__(
+        self, source: SourceConfig, nodes: Mapping[str, int], unit: str | None, clock: Clock
+    ) -> None:
+        self._source, self._nodes, self._clock = source, nodes, clock
+        self._scale, self._offset, self._decimal = source.scale, source.offset, source.decimal
         self._on_change = OnChange(source.silence_holds_for, source.deadband)
-        self._zone = source.timezone
-        self._time_path = parse_path(source.time) if source.time else ()
+        self._unit = unit or ""
+        self._first_unit: Unit | None = None
         self._configure(source)
 
     @abstractmethod
@@ -45,18 +43,22 @@ class Reader(ABC):
         """Prepare what this kind of reader needs."""
 
     @abstractmethod
-    def read(self, payload: bytes, name: str) -> Outcomes:
-        """`name` is the sensor's id if the topic told it. May raise RejectedError."""
+    def read(self, payload: Content, address: Address) -> Outcomes:
+        """May raise RejectedError."""
 
     def _reading(
-        self, name: str, item: object, time: float | None, base: float = 0.0
+        self, name: str, item: object, time: float | None, unit: str = "", base: float = 0.0
     ) -> Reading | Rejection:
         try:
-            value = (to_number(item) + base) * self._scale + self._offset
+            number, written = to_measure(item, self._decimal)
+            number += base
+            if written or unit:
+                number = self._converted(number, written or unit)
         except RejectedError as error:
-            reason, detail, _ = error.rejection
+            reason, detail = error.rejection[:2]
             offline = self._nodes[name] if reason is Reason.UNAVAILABLE else None
             return Rejection(reason, f"the value of {quoted(name)} {detail}", offline)
+        value = number * self._scale + self._offset
         if not -MAX_MAGNITUDE <= value <= MAX_MAGNITUDE:
             return Rejection(
                 Reason.OUT_OF_RANGE,
@@ -69,174 +71,43 @@ class Reader(ABC):
             )
         return Reading(self._nodes[name], value, time, self._on_change)
 
-    def _time(self, document: object) -> float:
-        stamp = require(document, self._time_path, "time")
-        try:
-            return parse_time(stamp, self._zone, self._clock() if self._zone else None)
-        except ValueError as error:
-            remedy = "set `timezone`" if isinstance(error, NoZoneError) else "check `time`"
+    def _converted(self, number: float, stated: str) -> float:
+        """Whoever gives a scale or an offset has seen to the unit."""
+        unit = known_unit(stated[:32])
+        if unit is None or self._scale != 1 or self._offset:
+            return number
+        if wanted := known_unit(self._unit):
+            return convert(number, unit, wanted) if unit.base == wanted.base else number
+        first = self._first_unit = self._first_unit or unit
+        if unit.base == first.base and convert(1, unit, first) != 1:
             raise RejectedError(
-                Reason.BAD_TIME, f"the time is {describe(stamp)}: {error}; {remedy}"
-            ) from None
-
-
-class ValueReader(Reader):
-    """The topic names the sensor, and the payload is or holds its value."""
-
-    def _configure(self, source: SourceConfig) -> None:
-        self._value_path = parse_path(source.value) if source.value else ()
-
-    def read(self, payload: bytes, name: str) -> Outcomes:
-        return [self._read_document(parse(payload), name)]
-
-    def _read_document(self, document: object, name: str) -> Reading | Rejection:
-        item = follow(document, self._value_path)
-        if item is MISSING:
-            if isinstance(document, dict | list) or _is_number(document):
-                raise missing(document, self._value_path, "value")
-            return self._reading(name, document, None)  # such as `unavailable` in place of JSON
-        return self._reading(name, item, self._time(document) if self._time_path else None)
-
-
-class RecordReader(ValueReader):
-    """The payload is an object that names its sensor, or an array of such objects."""
-
-    def _configure(self, source: SourceConfig) -> None:
-        super()._configure(source)
-        self._id_paths = [parse_path(path) for path in source.node]
-
-    def read(self, payload: bytes, name: str) -> Outcomes:
-        document = parse(payload)
-        batch = isinstance(document, list) and not self._id_paths[0][0].lstrip("-").isdigit()
-        records = document if batch and isinstance(document, list) and document else [document]
-        outcomes: Outcomes = []
-        strangers = []
-        for record in records:
-            try:
-                name = record_id(record, self._id_paths)
-                if name in self._nodes:
-                    outcomes.append(self._read_document(record, name))
-                else:
-                    strangers.append(name)
-            except RejectedError as error:
-                outcomes.append(error.rejection)
-                if not isinstance(record, dict):
-                    break  # not a batch of records, and it may have a million more elements
-        return _with_strangers(outcomes, strangers)
-
-
-class SnapshotReader(Reader):
-    """The payload holds an object whose keys are the sensors' ids."""
-
-    def _configure(self, source: SourceConfig) -> None:
-        steps = parse_path(source.value) if source.value else ()
-        split = steps.index(NODE) if NODE in steps else len(steps)
-        self._outer, self._inner = steps[:split], steps[split + 1 :]
-        beside = self._time_path[:split] == self._outer
-        self._time_key = self._time_path[split : split + 1] if beside else ()
-
-    def read(self, payload: bytes, name: str) -> Outcomes:
-        document = parse(payload)
-        snapshot = require(document, self._outer, "value")
-        if not isinstance(snapshot, dict):
-            place = quoted(format_path(self._outer)) if self._outer else "the payload"
-            raise RejectedError(
-                Reason.MALFORMED,
-                f"{place} is {describe(snapshot)}, not an object of id to value; "
-                f"to name one sensor, put {NODE} in `topic` or set `node`",
+                Reason.WRONG_UNIT,
+                f"is in {unit.symbol}, and others are in {first.symbol}; "
+                "set `unit` to the one that you want, and the rest are converted",
             )
-        time = self._time(document) if self._time_path else None
-        outcomes: Outcomes = []
-        strangers = []
-        for name, entry in snapshot.items():
-            item = follow(entry, self._inner) if self._inner else entry
-            if name not in self._nodes:
-                if item is not MISSING and name not in self._time_key:
-                    strangers.append(name)
-            elif item is MISSING:
-                outcomes.append(missing({name: entry}, (name, *self._inner), "value").rejection)
-            else:
-                outcomes.append(self._reading(name, item, time))
-        return _with_strangers(outcomes, strangers) or [
-            Rejection(Reason.MISSING_FIELD, "the snapshot has no values; check `value`")
-        ]
+        return number
+
+    def _name_pattern(self, address: Address) -> Callable[[str], str]:
+        """For formats in which `value` is a name: from a name to its sensor's id, or to ""."""
+        pattern, (prefix, name) = self._source.value or NODE, address
+        if name:
+            wanted = pattern.replace(NODE, name)
+            return lambda text: prefix + name if text == wanted else ""
+        before, _, after = pattern.partition(NODE)
+        return lambda text: (own := between(text, before, after)) and prefix + own
 
 
-class SenmlReader(Reader):
-    """The payload is a SenML pack, and `value` is the name of the records to read."""
-
-    def _configure(self, source: SourceConfig) -> None:
-        self._pattern = source.value or NODE
-        self._prefix, _, self._suffix = self._pattern.partition(NODE)
-
-    def read(self, payload: bytes, name: str) -> Outcomes:
-        records = list(senml.resolve(parse(payload)))
-        wanted = self._pattern.replace(NODE, name)
-        outcomes: Outcomes = []
-        strangers = []
-        for record in records:
-            if name:
-                owner = name if wanted in (record.name, record.own_name) else ""
-            else:
-                owner = self._id_in(record.name)
-            if owner in self._nodes:
-                time = record.unix_time(self._clock)
-                outcomes.append(self._reading(owner, record.value, time, record.base_value))
-            elif owner:
-                strangers.append(owner)
-        if outcomes or strangers:
-            return _with_strangers(outcomes, strangers)
-        names = listed(record.name for record in records) or "no values"
-        raise RejectedError(
-            Reason.MISSING_FIELD,
-            f"no record is named {quoted(self._pattern)}: the pack has {names}; check `value`",
-        )
-
-    def _id_in(self, name: str) -> str:
-        if name.startswith(self._prefix) and name.endswith(self._suffix):
-            return name[len(self._prefix) : len(name) - len(self._suffix)]
-        return ""
-
-
-def reader_for(source: SourceConfig, nodes: Mapping[str, int], clock: Clock) -> Reader:
-    if source.format == "senml":
-        return SenmlReader(source, nodes, clock)
-    if source.topic_names_node:
-        return ValueReader(source, nodes, clock)
-    if source.node:
-        return RecordReader(source, nodes, clock)
-    return SnapshotReader(source, nodes, clock)
-
-
-def record_id(record: object, paths: Sequence[Steps]) -> str:
-    """The id made of those of the fields that the record has."""
-    parts = []
-    for path in paths:
-        part = follow(record, path)
-        if type(part) is str or type(part) is int:
-            parts.append(str(part))
-        elif part is not MISSING:
-            raise RejectedError(
-                Reason.UNKNOWN_NODE,
-                f"the id is {describe(part)}; point `node` at text or a whole number",
-            )
-    if not parts:
-        raise missing(record, paths[0], "node")
-    return ID_SEPARATOR.join(parts)
-
-
-def _is_number(item: object) -> bool:
-    try:
-        to_number(item)
-    except RejectedError:
-        return False
-    return True
-
-
-def _with_strangers(outcomes: Outcomes, strangers: list[str]) -> Outcomes:
+def with_strangers(outcomes: Outcomes, strangers: list[str]) -> Outcomes:
     """Add one rejection for all of a message's unknown ids."""
-    if strangers:
-        others = f" (nor are {len(strangers) - 1} more)" if len(strangers) > 1 else ""
-        detail = f"{quoted(strangers[0])} is not a sensor of this source{others}; see graph.nodes"
-        outcomes.append(Rejection(Reason.UNKNOWN_NODE, detail))
+    if names := tuple(dict.fromkeys(strangers)):
+        outcomes.append(unknown(names, "this source"))
     return outcomes
+
+
+def unknown(names: tuple[str, ...], place: str) -> Rejection:
+    others = f" (nor are {len(names) - 1} more)" if len(names) > 1 else ""
+    detail = (
+        f"{quoted(names[0])} is not a sensor of {place}{others}; "
+        "see graph.nodes, or `aliases` if it is a sensor's new id"
+    )
+    return Rejection(Reason.UNKNOWN_NODE, detail, strangers=names)

@@ -1,10 +1,15 @@
-"""SenML packs in JSON (RFC 8428), resolved into records that stand alone."""
+"""SenML packs in JSON (RFC 8428), resolved into records that stand alone, and read by name."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from gsp_monitor.devices.payloads.documents import MISSING, describe
-from gsp_monitor.devices.readings import Reason, RejectedError
+from gsp_monitor.config.input import SourceConfig
+from gsp_monitor.config.syntax import NODE
+from gsp_monitor.devices.payloads.documents import MISSING, describe, listed, parse
+from gsp_monitor.devices.payloads.readers import Address, Reader, with_strangers
+from gsp_monitor.devices.payloads.units import known_unit
+from gsp_monitor.devices.readings import Outcomes, Reason, RejectedError, Rejection
 from gsp_monitor.text.remarks import quoted
 
 RELATIVE_BELOW = 2**28
@@ -16,6 +21,7 @@ class Record(NamedTuple):
     value: object
     base_value: float
     time: float  # Unix seconds, or relative to now
+    unit: str
 
     def unix_time(self, clock: Callable[[], float]) -> float | None:
         """None for a record that says "now"."""
@@ -24,11 +30,60 @@ class Record(NamedTuple):
         return self.time + clock() if self.time < RELATIVE_BELOW else self.time
 
 
+class SenmlReader(Reader[bytes]):
+    """`value` is the name of the records to read. One name may hold several units' records."""
+
+    def _configure(self, source: SourceConfig) -> None:
+        self._chosen_units = source.where.get("u")
+
+    def read(self, payload: bytes, address: Address) -> Outcomes:
+        records = list(resolve(parse(payload)))
+        owner_of = self._name_pattern(address)
+        owned: dict[str, list[Record]] = defaultdict(list)
+        for record in records:
+            if owner := owner_of(record.name) or (address.name and owner_of(record.own_name)):
+                owned[owner].append(record)
+        if not owned:
+            names = listed(record.name for record in records) or "no values"
+            raise RejectedError(
+                Reason.MISSING_FIELD,
+                f"no record is named {quoted(self._source.value or NODE)}: the pack has {names}; "
+                "check `value`",
+            )
+        known = [owner for owner in owned if owner in self._nodes]
+        outcomes = [each for owner in known for each in self._readings(owner, owned.pop(owner))]
+        return with_strangers(outcomes, list(owned))
+
+    def _readings(self, owner: str, records: list[Record]) -> Outcomes:
+        units = list(dict.fromkeys(record.unit for record in records))
+        chosen = self._chosen_units or self._fitting(units)
+        problem = f"{quoted(owner)} has records in {listed(unit or 'no unit' for unit in units)}"
+        if not chosen:
+            return [Rejection(Reason.WRONG_UNIT, f"{problem}; choose one, like where: {{u: Cel}}")]
+        return [
+            self._reading(
+                owner, each.value, each.unix_time(self._clock), each.unit, each.base_value
+            )
+            for each in records
+            if each.unit in chosen
+        ] or [Rejection(Reason.OTHER_KIND, f"{problem}, which `where` leaves out")]
+
+    def _fitting(self, units: list[str]) -> list[str]:
+        """All if they measure the same, else those that measure what the network does."""
+
+        def kind(text: str) -> str:
+            return unit.base if (unit := known_unit(text)) else text
+
+        if len({kind(unit) for unit in units if unit}) <= 1:
+            return units
+        return [unit for unit in units if unit and kind(unit) == kind(self._unit)]
+
+
 def resolve(pack: object) -> Iterator[Record]:
     """The records that have a value, with the base fields carried forward."""
     if not isinstance(pack, list):
         raise _malformed(f"the payload is {describe(pack)}, not an array")
-    base_name, base_time, base_value = "", 0.0, 0.0
+    base_name, base_unit, base_time, base_value = "", "", 0.0, 0.0
     for record in pack:
         if not isinstance(record, dict):
             raise _malformed(f"a record is {describe(record)}, not an object")
@@ -36,13 +91,15 @@ def resolve(pack: object) -> Iterator[Record]:
             if label.endswith("_"):  # the standard forbids using a pack with an unknown one
                 raise _malformed(f"the extension {quoted(label)} is not supported")
         base_name = _text(record, "bn", base_name)
+        base_unit = _text(record, "bu", base_unit)
         base_time = _number(record, "bt", base_time)
         base_value = _number(record, "bv", base_value)
         value = record.get("v", record.get("vs", record.get("vb", MISSING)))
         if value is not MISSING:
             name = _text(record, "n", "")
             time = base_time + _number(record, "t", 0.0)
-            yield Record(base_name + name, name, value, base_value, time)
+            unit = _text(record, "u", base_unit)
+            yield Record(base_name + name, name, value, base_value, time, unit)
 
 
 def _text(record: dict[str, object], label: str, default: str) -> str:

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 from gsp_monitor.config.syntax import NODE, Steps, format_path
 from gsp_monitor.devices.payloads import senml
-from gsp_monitor.devices.payloads.documents import follow, parse, to_number
-from gsp_monitor.devices.payloads.readers import record_id
+from gsp_monitor.devices.payloads.documents import follow, parse
+from gsp_monitor.devices.payloads.fields import joined_id
+from gsp_monitor.devices.payloads.numbers import to_measure
 from gsp_monitor.devices.readings import Reason, RejectedError
 from gsp_monitor.devices.survey.vocabulary import ID_KEYS, TIME_KEYS, carries_no_readings, squeezed
 from gsp_monitor.text.times import NoZoneError, parse_time
@@ -103,7 +104,7 @@ class Traffic:
 
     def _note(self, key: Key, item: object, arrival: float | None, stamp: Stamp | None) -> None:
         try:
-            value = to_number(item)
+            value = to_measure(item)[0]
         except RejectedError as error:
             if error.rejection.reason not in _NO_READING or item == "":
                 return
@@ -143,7 +144,7 @@ def _sightings(
     batch = isinstance(document, list) and bool(_id_paths(first))
     for record in document if batch and isinstance(document, list) else [document]:
         id_paths = _id_paths(record)
-        node = record_id(record, id_paths) if id_paths else ""
+        node = joined_id(follow(record, path) for path in id_paths)
         written = tuple(map(format_path, id_paths))
         stamp = _stamp(record, arrival)
         for path, item in _leaves(record):

@@ -1,0 +1,206 @@
+"""The reader of JSON and text, whose fields are found by paths."""
+
+import re
+from collections.abc import Iterable
+
+from gsp_monitor.config.input import SourceConfig
+from gsp_monitor.config.syntax import ID_SEPARATOR, NODE, Selector, format_path, parse_path
+from gsp_monitor.devices.payloads.documents import (
+    MISSING,
+    check_size,
+    dead_end,
+    describe,
+    fits,
+    follow,
+    listed,
+    parse,
+    text_of,
+)
+from gsp_monitor.devices.payloads.matches import Beside, Match, find
+from gsp_monitor.devices.payloads.numbers import is_number
+from gsp_monitor.devices.payloads.readers import Address, Reader, with_strangers
+from gsp_monitor.devices.payloads.text import search_fields, split_fields
+from gsp_monitor.devices.readings import Outcomes, Reading, Reason, RejectedError, Rejection
+from gsp_monitor.text.remarks import quoted
+from gsp_monitor.text.times import NoZoneError, parse_time
+
+MICROSECONDS_FROM = 1e14  # as milliseconds this is the year 5138
+NANOSECONDS_FROM = 1e17
+
+
+class FieldReader(Reader[bytes]):
+    """The sensor is named by the topic, by `node`, or by the keys that `value` passes."""
+
+    def _configure(self, source: SourceConfig) -> None:
+        steps = parse_path(source.value) if source.value else ()
+        self._keyed = not (source.topic_names_node or source.node)
+        if self._keyed and not any(NODE in step for step in steps):
+            steps += (NODE,)
+        self._steps = steps
+
+        def beside(path: str, key: str) -> Beside:
+            return Beside(parse_path(path), steps, key)
+
+        self._ids = [beside(path, "node") for path in source.node]
+        self._time = beside(source.time, "time") if source.time else None
+        self._time_key = parse_path(source.time)[-1] if source.time else None
+        self._unit_field = beside(source.unit_field, "unit_field") if source.unit_field else None
+        self._where = {path: beside(path, "where") for path in source.where}
+        self._pattern = re.compile(source.pattern) if source.pattern else None
+        self._is_text = bool(source.pattern or source.separator)
+        special = any(type(step) is not str or NODE in step for step in steps)
+        self._plain = not (special or self._ids or self._where or self._unit_field or self._time)
+        self._last_stamp: tuple[object, float] = (MISSING, 0.0)
+
+    def read(self, payload: bytes, address: Address) -> Outcomes:
+        document = self._split(payload) if self._is_text else parse(payload)
+        if self._plain and type(item := follow(document, self._steps)) in (float, int):
+            # Most messages end here, at a third of the cost.
+            return [self._reading(address.prefix + address.name, item, None)]
+        matches = find(document, self._steps, address.name)
+        if address.name and _is_word(document) and matches[0].item is MISSING:
+            # Such as `unavailable` in place of JSON.
+            return [self._reading(address.prefix + address.name, document, None)]
+        return self._read_matches(matches, address)
+
+    def _split(self, payload: bytes) -> object:
+        check_size(payload)
+        text = text_of(payload)
+        if self._pattern:
+            return search_fields(text, self._pattern)
+        fields = split_fields(text, self._source.separator or ",")
+        return text if fields is None or fields == [text] else fields
+
+    def _read_matches(self, matches: list[Match], address: Address) -> Outcomes:
+        outcomes: Outcomes = []
+        strangers: list[str] = []
+        dead_ends: list[Match] = []
+        unwanted: list[Match] = []
+        nameless: list[Match] = []
+        for match in matches:
+            try:
+                if not self._is_wanted(match):
+                    unwanted.append(match)
+                elif (own := self._name_of(match)) and address.prefix + own not in self._nodes:
+                    if self._is_stranger(match):
+                        strangers.append(address.prefix + own)
+                    elif match.item is MISSING:
+                        dead_ends.append(match)
+                elif match.item is MISSING:
+                    dead_ends.append(match)
+                elif own:
+                    outcomes.append(self._read_match(address.prefix + own, match))
+                else:
+                    nameless.append(match)
+            except RejectedError as error:
+                if error.rejection not in outcomes[-1:]:
+                    outcomes.append(error.rejection)
+        if nameless and not (outcomes or strangers):
+            raise self._ids[0].missing(nameless[0])
+        if len(outcomes) > 1 and self._time:
+            outcomes.sort(key=lambda each: (isinstance(each, Reading) and each.time) or 0)
+        elif len(outcomes) > 1 and address.name:
+            raise RejectedError(
+                Reason.MALFORMED,
+                f"`value` leads to {len(outcomes)} values; give `time` if each has its own, "
+                "or choose one with [key=value], [-1] or `where`",
+            )
+        return with_strangers(outcomes, strangers) or [self._explain(dead_ends, unwanted)]
+
+    def _is_wanted(self, match: Match) -> bool:
+        if match.item is MISSING and type(self._steps[len(match.trail) - 1]) is Selector:
+            return False
+        return self._failed_condition(match) is None
+
+    def _failed_condition(self, match: Match) -> str | None:
+        for path, field in self._where.items():
+            if field.reached_by(match) and not fits(field.of(match), self._source.where[path]):
+                return path
+        return None
+
+    def _name_of(self, match: Match) -> str:
+        return joined_id(field.of(match) for field in self._ids) if self._ids else match.name
+
+    def _is_stranger(self, match: Match) -> bool:
+        """Not every key beside the sensors' is an id."""
+        return not self._keyed or (is_number(match.item) and match.name != self._time_key)
+
+    def _read_match(self, name: str, match: Match) -> Reading | Rejection:
+        unit = self._unit_field.of(match) if self._unit_field else ""
+        time = self._time_of(match, self._time) if self._time else None
+        return self._reading(name, match.item, time, unit if isinstance(unit, str) else "")
+
+    def _time_of(self, match: Match, field: Beside) -> float:
+        if (stamp := field.of(match)) is MISSING:
+            raise field.missing(match)
+        if stamp is not self._last_stamp[0]:  # all of a snapshot have the same
+            zone = self._source.timezone
+            try:
+                time = parse_time(in_milliseconds(stamp), zone, self._clock() if zone else None)
+            except ValueError as error:
+                remedy = "set `timezone`" if isinstance(error, NoZoneError) else "check `time`"
+                raise RejectedError(
+                    Reason.BAD_TIME, f"the time is {describe(stamp)}: {error}; {remedy}"
+                ) from None
+            self._last_stamp = stamp, time
+        return self._last_stamp[1]
+
+    def _explain(self, dead_ends: list[Match], unwanted: list[Match]) -> Rejection:
+        """Why a message has no reading at all."""
+        if unwanted and not any(len(each.trail) >= len(unwanted[0].trail) for each in dead_ends):
+            return self._other_kind(unwanted)
+        if not dead_ends:
+            return Rejection(Reason.MISSING_FIELD, "the snapshot has no values; check `value`")
+        trail = max(dead_ends, key=lambda match: len(match.trail)).trail
+        taken, parent = self._steps[: len(trail) - 1], trail[-1]
+        if self._keyed and self._steps[len(taken)] == NODE and not isinstance(parent, dict):
+            place = quoted(format_path(taken)) if taken else "the payload"
+            return Rejection(
+                Reason.MALFORMED,
+                f"{place} is {describe(parent)}, not an object of id to value; "
+                f"to name one sensor, put {NODE} in `topic` or set `node`",
+            )
+        return dead_end(parent, self._steps, len(taken), "value").rejection
+
+    def _other_kind(self, unwanted: list[Match]) -> Rejection:
+        first = unwanted[0]
+        step = self._steps[len(first.trail) - 1] if first.trail else ""
+        if first.item is MISSING and isinstance(step, Selector):
+            key, path, wanted = "value", format_path(step.path), step.wanted[0]
+            found = [follow(match.trail[-1], step.path) for match in unwanted[:8]]
+        else:
+            key, path = "where", self._failed_condition(first) or ""
+            wanted = listed(self._source.where[path])
+            found = [self._where[path].of(match) for match in unwanted[:8]]
+        kinds = listed(dict.fromkeys(map(describe, found)))
+        return Rejection(
+            Reason.OTHER_KIND, f"{quoted(path)} is {kinds}, and `{key}` asks for {quoted(wanted)}"
+        )
+
+
+def joined_id(parts: Iterable[object]) -> str:
+    """The id made of those of its fields that are there."""
+    present = [part for part in parts if part is not MISSING]
+    for part in present:
+        if type(part) is not str and type(part) is not int:
+            raise RejectedError(
+                Reason.UNKNOWN_NODE,
+                f"the id is {describe(part)}; point `node` at text or a whole number",
+            )
+    return ID_SEPARATOR.join(map(str, present))
+
+
+def in_milliseconds(stamp: object) -> object:
+    """A count of microseconds or nanoseconds, as in line protocol. Others stay as they are."""
+    count = stamp
+    if isinstance(stamp, str) and len(stamp) < 20 and stamp.isascii() and stamp.isdigit():
+        count = int(stamp)
+    if isinstance(count, int | float) and MICROSECONDS_FROM <= count < 1e19:
+        return count / (1e6 if count >= NANOSECONDS_FROM else 1e3)
+    return stamp
+
+
+def _is_word(document: object) -> bool:
+    if isinstance(document, str):
+        return re.fullmatch(r"[\w/]*", document) is not None and not is_number(document)
+    return document is None or isinstance(document, bool)
