@@ -73,7 +73,7 @@ def measured(peer, name):
 
 def test_births_data_and_deaths(tmp_path, python, peer):
     with DaemonProcess(configure(tmp_path, peer)) as daemon:
-        wait_for(lambda: daemon.status()["ready"])
+        wait_for(lambda: daemon.status()["broker"]["subscriptions"])
         with edge_node(python, peer) as order:
             wait_for(lambda: all(measured(peer, name) == [v] for name, v in BORN_WITH.items()))
             order("old a 99")
@@ -90,7 +90,7 @@ def test_births_data_and_deaths(tmp_path, python, peer):
 def test_a_late_start_without_and_with_a_rebirth(tmp_path, python, peer):
     with edge_node(python, peer) as order:
         with DaemonProcess(configure(tmp_path, peer)) as daemon:
-            wait_for(lambda: daemon.status()["ready"])
+            wait_for(lambda: daemon.status()["broker"]["subscriptions"])
             order("send a -7")
             daemon.logged("no_birth.*`rebirth`")
         with DaemonProcess(configure(tmp_path, peer, rebirth=True)) as daemon:
