@@ -71,11 +71,18 @@ def measured(peer, name):
     return [frame["values"][name] for frame in peer.json(SIGNAL) if name in frame["measured"]]
 
 
+def next_frame(peer):
+    """A frame is published as soon as it is complete, and takes no second reading."""
+    count = len(peer.json(SIGNAL))
+    wait_for(lambda: len(peer.json(SIGNAL)) > count)
+
+
 def test_births_data_and_deaths(tmp_path, python, peer):
     with DaemonProcess(configure(tmp_path, peer)) as daemon:
         wait_for(lambda: daemon.status()["broker"]["subscriptions"])
         with edge_node(python, peer) as order:
             wait_for(lambda: all(measured(peer, name) == [v] for name, v in BORN_WITH.items()))
+            next_frame(peer)
             order("old a 99")
             order("send a -300")
             wait_for(lambda: measured(peer, "a") == [-40, -300])

@@ -131,7 +131,7 @@ def follow(document: object, steps: Steps) -> object:
             document = next(fitting, MISSING)
         elif type(document) is dict:
             document = document.get(step, MISSING)
-        elif isinstance(document, list):
+        elif type(document) is list:
             try:
                 document = document[int(step)]
             except (ValueError, IndexError):

@@ -48,20 +48,44 @@ class FieldReader(Reader[bytes]):
         self._where = {path: beside(path, "where") for path in source.where}
         self._pattern = re.compile(source.pattern) if source.pattern else None
         self._is_text = bool(source.pattern or source.separator)
-        special = any(type(step) is not str or NODE in step for step in steps)
-        self._plain = not (special or self._ids or self._where or self._unit_field or self._time)
-        self._last_stamp: tuple[object, float] = (MISSING, 0.0)
+        self._stem = steps[:-1] if self._keyed else steps
+        paths = [self._stem, *(field.steps for field in (*self._ids, self._time) if field)]
+        self._plain = not (self._where or self._unit_field) and all(
+            type(step) is str and NODE not in step for path in paths for step in path
+        )
+        self._plain &= not self._keyed or steps[-1] == NODE
+        self._last_stamp: tuple[object, float] = (object(), 0.0)
 
     def read(self, payload: bytes, address: Address) -> Outcomes:
         document = self._split(payload) if self._is_text else parse(payload)
-        if self._plain and type(item := follow(document, self._steps)) in (float, int):
-            # Most messages end here, at a third of the cost.
-            return [self._reading(address.prefix + address.name, item, None)]
+        if self._plain and (outcomes := self._read_plainly(document, address)):
+            return outcomes
         matches = find(document, self._steps, address.name)
         if address.name and _is_word(document) and matches[0].item is MISSING:
             # Such as `unavailable` in place of JSON.
             return [self._reading(address.prefix + address.name, document, None)]
         return self._read_matches(matches, address)
+
+    def _read_plainly(self, document: object, address: Address) -> Outcomes | None:
+        """The usual message, at a fraction of the cost. None if it holds anything unusual."""
+        found, (prefix, name) = follow(document, self._stem), address
+        if self._keyed != (type(found) is dict):
+            return None
+        if self._ids:
+            name = joined_id([follow(document, field.steps) for field in self._ids])
+        time = None
+        if self._time:
+            try:
+                time = self._parse_time(follow(document, self._time.steps))
+            except RejectedError:
+                return None
+        outcomes: Outcomes = []
+        for own, item in found.items() if type(found) is dict else ((name, found),):
+            if type(item) in (float, int) and prefix + own in self._nodes:
+                outcomes.append(self._reading(prefix + own, item, time))
+            elif own != self._time_key:
+                return None
+        return outcomes
 
     def _split(self, payload: bytes) -> object:
         check_size(payload)
@@ -127,12 +151,14 @@ class FieldReader(Reader[bytes]):
 
     def _read_match(self, name: str, match: Match) -> Reading | Rejection:
         unit = self._unit_field.of(match) if self._unit_field else ""
-        time = self._time_of(match, self._time) if self._time else None
+        time = None
+        if self._time:
+            if (stamp := self._time.of(match)) is MISSING:
+                raise self._time.missing(match)
+            time = self._parse_time(stamp)
         return self._reading(name, match.item, time, unit if isinstance(unit, str) else "")
 
-    def _time_of(self, match: Match, field: Beside) -> float:
-        if (stamp := field.of(match)) is MISSING:
-            raise field.missing(match)
+    def _parse_time(self, stamp: object) -> float:
         if stamp is not self._last_stamp[0]:  # all of a snapshot have the same
             zone = self._source.timezone
             try:

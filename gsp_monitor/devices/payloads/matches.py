@@ -83,7 +83,7 @@ class Beside:
     """A second path, such as the time's. While it runs with the value's, it turns as that did."""
 
     def __init__(self, steps: Steps, value: Steps, key: str) -> None:
-        self._key = key
+        self.steps, self._key = steps, key
         self._depth = n_shared = 0
         for step in value[:-1]:
             own, following = steps[n_shared], steps[n_shared + 1 : n_shared + 2]
