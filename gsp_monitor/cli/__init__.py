@@ -33,6 +33,11 @@ class _LazyGroup(click.Group):
             raise _BadInput(str(error)) from None
         except RunError as error:
             raise click.ClickException(str(error)) from None
+        except MemoryError:
+            pass  # leaving the handler frees what the command held
+        raise click.ClickException(
+            "out of memory; use a shorter recording or fewer sensors, or allow more memory"
+        )
 
 
 @click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})

@@ -41,8 +41,9 @@ _FLAGS = (
         callback=_checked,
         help="Zone of times without an offset, such as Europe/Paris.  [default: UTC]",
     ),
+    click.option("--time-column", metavar="NAME", help="Column that holds each row's time."),
     click.option("--node-column", metavar="NAME", help="Column that names each row's sensor."),
-    click.option("--field", metavar="NAME", help="Quantity to read from a table with several."),
+    click.option("--field", metavar="NAME", help="Quantity to read from a recording with several."),
 )
 
 

@@ -17,6 +17,7 @@ class TableOptions(Section):
     decimal: DecimalMark | None = None
     date_order: DateOrder | None = None
     timezone: Annotated[tzinfo, PlainValidator(parse_zone)] | None = None
+    time_column: str | None = None
     node_column: str | None = None
     field: str | None = None
 

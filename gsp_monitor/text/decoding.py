@@ -1,16 +1,15 @@
-"""The one place where a user's file becomes text: unpacked, bounded and decoded."""
+"""The one place where a user's file becomes text."""
 
 import codecs
-import gzip
 import io
 import re
-import zlib
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 
+from gsp_monitor.text.content import read_content
 from gsp_monitor.text.remarks import Remarks, how_to_set, quoted
 
-CHUNK_BYTES = 2**20
-GZIP_SIGNATURE = b"\x1f\x8b"
 BYTE_ORDER_MARKS = {  # UTF-32 first, because its mark begins with that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -21,97 +20,99 @@ BYTE_ORDER_MARKS = {  # UTF-32 first, because its mark begins with that of UTF-1
 NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]")
 OTHER_FORMATS = {
     b"PK\x03\x04": "a zip archive or a spreadsheet workbook",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
+    b"\xd0\xcf\x11\xe0": "a workbook in Excel's old format, or one with a password",
     b"PAR1\x15": "a Parquet file",
     b"SQLite format 3": "a database",
     b"\xfd7zXZ": "an xz archive",
+    b"%PDF-": "a PDF document",
 }
+REMEDY = f"save the file as UTF-8, or name its encoding with {how_to_set('encoding', 'NAME')}"
+
+Chunks = Iterable[bytes]  # that can be gone through again
+Lines = Callable[[], Iterator[str]]  # with their ends; each call starts afresh
 
 
 def read_bytes(path: Path, limit: int, remarks: Remarks) -> bytes:
-    """The file's content, unpacked if it is gzip, whatever its name."""
-    try:
-        with path.open("rb") as file:
-            data = _read_up_to(file, limit) if path.stat().st_size <= limit else None
-        if data is not None and data.startswith(GZIP_SIGNATURE):
-            data = _read_up_to(gzip.GzipFile(fileobj=io.BytesIO(data)), limit)
-    except (gzip.BadGzipFile, EOFError, zlib.error):
-        raise remarks.error("the gzip file is damaged or cut short; copy it again") from None
-    except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise remarks.error(f"cannot be read ({reason}); check the path and its rights") from None
-    if data is None:
-        raise remarks.error(f"holds more than {limit // 2**20} MiB, the limit; use a smaller file")
-    return data
-
-
-def _read_up_to(file: io.BufferedIOBase, limit: int) -> bytes | None:
-    content = io.BytesIO()
-    while chunk := file.read(CHUNK_BYTES):
-        if content.tell() + len(chunk) > limit:
-            return None
-        content.write(chunk)
-    return content.getvalue()
+    return read_content(path, limit, remarks).whole()
 
 
 def decode_unicode(data: bytes, remarks: Remarks) -> str:
     """Text that must be UTF-8, UTF-16 or UTF-32."""
-    return _decode(data, _marked_encoding(data) or "utf-8", "save the file as UTF-8", remarks)
+    encoding = marked_encoding(data) or "utf-8"
+    _check([data], encoding, "save the file as UTF-8", remarks)
+    return "".join(lines_of([data], encoding))
 
 
 def decode_any(data: bytes, encoding: str | None, remarks: Remarks) -> str:
-    """Text in the encoding that the file marks, else the given one, else UTF-8 or cp1252."""
+    return "".join(lines_of([data], find_encoding([data], encoding, remarks)))
+
+
+def find_encoding(chunks: Chunks, given: str | None, remarks: Remarks) -> str:
+    """The encoding that the file marks, else the given one, else UTF-8 or cp1252."""
+    head = next(iter(chunks), b"")
     for signature, name in OTHER_FORMATS.items():
-        if data.startswith(signature):
+        if head.startswith(signature):
             raise remarks.error(f"is {name}; unpack it or export it as CSV")
-    remedy = f"save the file as UTF-8, or name its encoding with {how_to_set('encoding', 'NAME')}"
-    if known := _marked_encoding(data) or encoding:
-        return _decode(data, known, remedy, remarks)
-    try:
-        data.decode()
-    except UnicodeDecodeError as error:
-        return _decode_western(data, error.start, remedy, remarks)
-    return _decode(data, "utf-8", remedy, remarks)
+    encoding = marked_encoding(head) or given
+    if not encoding and (fault := _first_fault(chunks, "utf-8")):
+        return _western(chunks, *fault, remarks)
+    _check(chunks, encoding or "utf-8", REMEDY, remarks)
+    return encoding or "utf-8"
 
 
-def _decode_western(data: bytes, offset: int, remedy: str, remarks: Remarks) -> str:
-    """Windows-1252, unless the bytes look like another script or like damaged UTF-8."""
-    line = _line_at(data, offset)
-    if NOT_WESTERN.search(data, max(0, offset - CHUNK_BYTES), offset + CHUNK_BYTES):
-        raise remarks.error(f"is neither UTF-8 nor Windows-1252; {remedy}", line)
-    text = _decode(data, "cp1252", remedy, remarks)
-    # One byte is one character here, so the offset holds for the text too.
-    word = re.split(r"[,;\t\r\n]", text[max(0, offset - 20) : offset])[-1]
-    word += re.split(r"[,;\t\r\n]", text[offset : offset + 20])[0]
-    remarks.note(
-        f"not UTF-8, so read as Windows-1252; if {quoted(word)} looks wrong, {remedy}", line
-    )
-    return text
+def lines_of(chunks: Chunks, encoding: str, errors: str = "strict") -> Iterator[str]:
+    unfinished: list[str] = []
+    for number, text in enumerate(codecs.iterdecode(chunks, encoding, errors)):
+        text = text if number else text.lstrip("\ufeff")
+        # A return at the very end may be half of a line's end.
+        end = max(text.rfind("\n"), text.rfind("\r", 0, -1)) + 1
+        if end:
+            yield from io.StringIO("".join([*unfinished, text[:end]]), newline="")
+            unfinished.clear()
+        unfinished.append(text[end:])
+    # A DOS end-of-file mark is not content.
+    yield from io.StringIO("".join(unfinished).removesuffix("\x1a"), newline="")
 
 
-def _marked_encoding(data: bytes) -> str | None:
+def marked_encoding(head: bytes) -> str | None:
     for mark, encoding in BYTE_ORDER_MARKS.items():
-        if data.startswith(mark):
+        if head.startswith(mark):
             return encoding
     # Without a mark, UTF-16 shows as a zero byte beside each ASCII character.
-    even, odd = data[0:400:2], data[1:400:2]
+    even, odd = head[0:400:2], head[1:400:2]
     for zeros, others, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if zeros.count(0) > len(zeros) / 2 > others.count(0):
             return encoding
     return None
 
 
-def _decode(data: bytes, encoding: str, remedy: str, remarks: Remarks) -> str:
-    try:
-        text = data.decode(encoding)
-    except UnicodeError as error:
-        line = _line_at(data, getattr(error, "start", 0))
-        raise remarks.error(f"is not {encoding} text; {remedy}", line) from None
-    if "\0" in text[:200]:
+def _western(chunks: Chunks, line: int, chunk: bytes, offset: int, remarks: Remarks) -> str:
+    """Windows-1252, unless the bytes look like another script or like damaged UTF-8."""
+    if any(map(NOT_WESTERN.search, chunks)):
+        raise remarks.error(f"is neither UTF-8 nor Windows-1252; {REMEDY}", line)
+    _check(chunks, "cp1252", REMEDY, remarks)
+    word = re.split(rb"[,;\t\r\n]", chunk[max(0, offset - 20) : offset])[-1]
+    word += re.split(rb"[,;\t\r\n]", chunk[offset : offset + 20])[0]
+    shown = quoted(word.decode("cp1252"))
+    remarks.note(f"not UTF-8, so read as Windows-1252; if {shown} looks wrong, {REMEDY}", line)
+    return "cp1252"
+
+
+def _check(chunks: Chunks, encoding: str, remedy: str, remarks: Remarks) -> None:
+    if fault := _first_fault(chunks, encoding):
+        raise remarks.error(f"is not {encoding} text; {remedy}", fault[0])
+    if "\0" in next(codecs.iterdecode(chunks, encoding), "")[:200]:
         raise remarks.error("has zero bytes, so it is damaged or not text; check the path")
-    # A DOS end-of-file mark is not content.
-    return text.lstrip("\ufeff").removesuffix("\x1a")
 
 
-def _line_at(data: bytes, offset: int) -> int:
-    return data.count(b"\n", 0, offset) + 1
+def _first_fault(chunks: Chunks, encoding: str) -> tuple[int, bytes, int] | None:
+    """The line of the first byte that is not in the encoding, its chunk and its offset there."""
+    decoder, line = codecs.getincrementaldecoder(encoding)(), 1
+    for chunk in chain(chunks, [b""]):
+        try:
+            decoder.decode(chunk, final=not chunk)
+        except UnicodeError as error:
+            chunk, offset = getattr(error, "object", chunk), getattr(error, "start", 0)
+            return line + chunk.count(b"\n", 0, offset), chunk, offset
+        line += chunk.count(b"\n")
+    return None

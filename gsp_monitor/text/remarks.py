@@ -14,7 +14,7 @@ EXCERPT_LENGTH = 60
 class Remarks:
     """Collects what was skipped, merged or assumed: one note of a kind, at its first line."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path | str) -> None:
         self._path = path
         self._first: dict[str, tuple[int | None, str]] = {}
         self._counts: Counter[str] = Counter()
@@ -30,11 +30,16 @@ class Remarks:
         return f"{self._path}, line {line}" if line else str(self._path)
 
     @property
-    def notes(self) -> tuple[str, ...]:
-        return tuple(
-            f"{self.place(line)}{_more(self._counts[kind] - 1)}: {text}"
+    def entries(self) -> list[tuple[str, str]]:
+        """The place and the text of each note."""
+        return [
+            (self.place(line) + _more(self._counts[kind] - 1), text)
             for kind, (line, text) in self._first.items()
-        )
+        ]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(map(": ".join, self.entries))
 
 
 def _more(count: int) -> str:

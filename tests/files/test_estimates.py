@@ -65,7 +65,7 @@ IDS = st.text("ab1é,;\"'=-#| \t\n", min_size=1, max_size=5).filter(lambda id_: 
 @quick
 @given(
     st.lists(IDS, min_size=2, max_size=2, unique=True),
-    st.lists(st.floats(allow_infinity=False), min_size=3, max_size=3),
+    st.lists(st.floats(-1e30, 1e30) | st.just(np.nan), min_size=3, max_size=3),
 )
 def test_any_output_reads_back_exactly(tmp_path, nodes, numbers):
     values = np.reshape([1.0, *numbers], (2, 2))

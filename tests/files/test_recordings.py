@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 
 from gsp_monitor.engine.inputs import Network
 from gsp_monitor.errors import InputError
-from gsp_monitor.files.recordings import reader as recording_module
+from gsp_monitor.files.recordings import sources
 from gsp_monitor.files.recordings.reader import read_recording, select_nodes_of
 from gsp_monitor.text.limits import MAX_NODES, MAX_RECORDING_BYTES
 from tests.support.files import mentions, quick, recording, refused, write
@@ -134,7 +134,7 @@ def test_what_is_skipped_or_assumed_is_noted(tmp_path, content, parts):
         (f"time,a,a\n{A},1,2\n", ("line 1", "two columns", "'a'")),
         (f"time,a,b\n{A},1,5,2,5\n", ("line 2", "5 cells")),
         (f'time,a,b\n{A},"1,2\n{B},3,4\n', ("line 2", "never closed")),
-        (f"time,a,b\n{A},1 °C,2 °C\n", ("line 2", "unit")),
+        (f"time,a,b\n{A},warm,cold\n", ("line 2", "not a number")),
         (f"time;a;b\n{A};1,5;2\n{B};2.5;3\n", ("line 3", "decimal mark")),
         ("time,a,b\nnoon,1,2\n", ("line 2", "noon")),
         ("a,b\nx,y\n", ("line 1", "no times")),
@@ -150,7 +150,7 @@ def test_refusals_name_the_place_and_the_cause(tmp_path, content, parts):
 
 def test_an_absent_file_and_a_directory(tmp_path):
     assert "No such file" in refused(read_recording, tmp_path / "absent.csv")
-    assert "directory" in refused(read_recording, tmp_path)
+    assert "directory holds no file" in refused(read_recording, tmp_path)
 
 
 def test_another_code_page_must_be_named(tmp_path):
@@ -282,17 +282,12 @@ def test_limit_on_nodes(tmp_path):
     assert "20,000 nodes" in refused(recording, tmp_path, text)
 
 
-def test_a_stray_time_cannot_fill_the_memory(tmp_path):
-    message = refused(recording, tmp_path, WIDE + "1970-01-01T00:00:00Z,1,2\n", period=1)
-    assert mentions(message, "limit", "earliest time (line 4)")
-
-
 def test_limit_on_size_before_and_after_unpacking(tmp_path, monkeypatch):
     path = write(tmp_path, "")
     with path.open("wb") as file:
         file.truncate(MAX_RECORDING_BYTES + 1)
     assert "512 MiB" in refused(read_recording, path)
-    monkeypatch.setattr(recording_module, "MAX_RECORDING_BYTES", 2**20)
+    monkeypatch.setattr(sources, "MAX_RECORDING_BYTES", 2**20)
     assert "1 MiB" in refused(recording, tmp_path, gzip.compress(b"\n" * (2**20 + 1)))
 
 

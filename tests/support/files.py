@@ -41,3 +41,8 @@ def mentions(texts, *parts):
 
 def load_config(path):
     return read_config_file(path).config
+
+
+def csv_text(header, rows, delimiter=","):
+    lines = (delimiter.join(map(str, row)) for row in rows)
+    return "\n".join([header, *lines]) + "\n"

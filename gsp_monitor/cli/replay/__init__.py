@@ -18,6 +18,8 @@ from gsp_monitor.config.tables import TableOptions
 from gsp_monitor.engine.replay.scoring import score
 from gsp_monitor.errors import InputError
 from gsp_monitor.files.estimates import write_estimates
+from gsp_monitor.files.recordings.reader import name_of
+from gsp_monitor.files.recordings.sources import files_in
 from gsp_monitor.outputs.messages import to_json
 from gsp_monitor.web.verdict import judge
 
@@ -32,6 +34,7 @@ def _positive(context: click.Context, flag: click.Parameter, error: float | None
 
 @click.command("replay", short_help="Try the method on a recording.")
 @click.argument("readings", type=FILE)
+@click.argument("more", type=FILE, nargs=-1)
 @click.option("--config", type=FILE, metavar="FILE", help="A configuration. Flags override it.")
 @nodes_option
 @edges_option
@@ -83,6 +86,7 @@ def _positive(context: click.Context, flag: click.Parameter, error: float | None
 @table_options
 def command(
     readings: Path,
+    more: tuple[Path, ...],
     config: Path | None,
     nodes: Path | None,
     edges: Path | None,
@@ -96,12 +100,14 @@ def command(
 ) -> None:
     """Show what the daemon would have done on READINGS, and its true error.
 
-    READINGS is a table with a time column and a column per sensor, or with time, node and value.
+    READINGS and MORE are files or folders: tables with a column per sensor or a row per reading,
+    a file for each sensor, or logs from mosquitto_sub. `gsp-monitor record` makes one.
     """
     graph, limits = given(nodes=nodes, edges=edges), given(range=value_range)
-    trial = load_trial(readings, config, Flags(table, graph, limits, given(**sampling), learn))
+    recordings = (readings, *more)
+    trial = load_trial(recordings, config, Flags(table, graph, limits, given(**sampling), learn))
     destinations = given(**{"--output": output, "--report": report})
-    check_destinations(destinations, _files_read(trial, readings, config))
+    check_destinations(destinations, _files_read(trial, *files_in(recordings), config))
     if as_json and STANDARD_OUTPUT in destinations.values():
         raise InputError(f"--json needs {STANDARD_OUTPUT} for itself; write to a file instead")
     for note in trial.notes:
@@ -114,8 +120,9 @@ def command(
         write_estimates(output, run.network.nodes, run.times, run.values, run.stddev, run.measured)
     ways = try_each_way(trial, run, result)
     if report:
-        paths = _files_read(trial, readings, config)
-        write_report(report, readings.name, paths, trial, run, result, verdict, ways)
+        paths = _files_read(trial, *recordings, config)
+        name = name_of([Path(path.absolute().name) for path in recordings])
+        write_report(report, name, paths, trial, run, result, verdict, ways)
     if as_json:
         click.echo(to_json(summary_document(run, result, verdict, unit, trial.notes, ways)))
     else:

@@ -30,7 +30,7 @@ def write_report(
 ) -> None:
     notes = list(trial.notes)
     for source in sources:  # a report is for sharing, and a path tells of its author's machine
-        notes = [note.replace(str(source), source.name) for note in notes]
+        notes = [note.replace(str(source), source.name or str(source)) for note in notes]
     report = Report(
         name=name,
         unit=trial.config.input.unit or "",

@@ -1,13 +1,16 @@
 """A recording with all that a replay of it needs, from a configuration and the flags over it."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
+from gsp_monitor.arrays import FloatArray
 from gsp_monitor.config import Config
 from gsp_monitor.config.file.reader import ConfigFile, read_config_file, refusal
 from gsp_monitor.config.input import MIN_PERIOD
@@ -16,12 +19,15 @@ from gsp_monitor.engine.inputs import Network, Recording, Settings
 from gsp_monitor.engine.replay.run import Replay, replay
 from gsp_monitor.errors import InputError
 from gsp_monitor.files.networks.reader import read_network
-from gsp_monitor.files.recordings.reader import read_recording, select_nodes_of
+from gsp_monitor.files.recordings.reader import name_of, select_nodes_of
 from gsp_monitor.setup.cross_checks import MIN_NODES, check_sampling
 from gsp_monitor.setup.loading import FALLBACK_PERIOD, ids_outside_graph, settings_from
+from gsp_monitor.setup.recordings import load_recording
+from gsp_monitor.text.remarks import how_to_set, quoted
 
 WAYS_TO_ASK = (("sensors", "audit"), ("budget",), ("target_error",))
 MOST_ROWS_SCORED = 2000
+GAP_MARKERS = (-99999, -9999, -7999, -6999, -999.9, -999, -99.9, 999.9, 9999, 99999)  # of loggers
 
 Keys = Mapping[str, Any]
 
@@ -83,11 +89,12 @@ def _flag_for(key: object) -> str:
     return f"--{str(key).replace('_', '-')}"
 
 
-def load_trial(readings: Path, config_path: Path | None, flags: Flags) -> Trial:
+def load_trial(paths: Path | Sequence[Path], config_path: Path | None, flags: Flags) -> Trial:
+    readings = name_of(paths)
     file = read_config_file(config_path) if config_path else None
     config = _with_flags(file.config if file else Config(), flags)
     graph, period = config.graph, config.input.period
-    recording = read_recording(readings, config.files, period)
+    recording = load_recording(paths, config)
     notes: list[str] = []
     network = read_network(
         graph.nodes,
@@ -99,15 +106,19 @@ def load_trial(readings: Path, config_path: Path | None, flags: Flags) -> Trial:
     )
     if len(network.nodes) < MIN_NODES:
         source = graph.nodes if isinstance(graph.nodes, Path) else graph.nodes and config_path
+        problem = f"one sensor ({quoted(network.nodes[0])}) leaves nothing to estimate"
+        if source:
+            raise InputError(f"{source}: {problem}; give two or more")
         raise InputError(
-            f"{source or readings}: one sensor leaves nothing to estimate; give two or more"
+            f"{readings}: {problem}; give the files of two or more, or if a column names the "
+            f"sensors, use {how_to_set('node_column', 'NAME')}"
         )
     _check_sampling(config, network, file, flags)
     recording = _of_network(readings, recording, network)
     notes += recording.notes
     history = None
     if path := config.learning.history:
-        history = _of_network(path, read_recording(path, config.files, period), network)
+        history = _of_network(str(path), load_recording(path, config), network)
         notes += history.notes
     if len({(source.hold, source.deadband) for source in config.input.sources}) > 1:
         notes.append(
@@ -121,6 +132,7 @@ def load_trial(readings: Path, config_path: Path | None, flags: Flags) -> Trial:
             f"{readings}: no reading lies between {low:g} and {high:g}; "
             "widen --range (or input.range in the configuration)"
         )
+    notes += _gap_markers(settings.in_range(recording.values))
     if flags.learn and flags.learn >= len(recording.times):
         raise InputError(
             f"--learn {flags.learn} leaves none of the {len(recording.times):,} rows of {readings} "
@@ -170,11 +182,26 @@ def _check_sampling(
         raise refusal(file.path, (file.document.problem(*finding) for finding in findings))
 
 
-def _of_network(path: Path, recording: Recording, network: Network) -> Recording:
+def _of_network(path: str, recording: Recording, network: Network) -> Recording:
     try:
         return select_nodes_of(recording, network)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _gap_markers(values: FloatArray) -> list[str]:
+    is_marker = np.isin(values, GAP_MARKERS)
+    others = values[~is_marker & ~np.isnan(values)] if is_marker.any() else values[:0]
+    if not others.size:
+        return []
+    spread = float(np.ptp(others)) + 1
+    low, high = math.floor(others.min() - spread), math.ceil(others.max() + spread)
+    far = (marker for marker in np.unique(values[is_marker]) if not low <= marker <= high)
+    return [
+        f"{marker:g} is far from all other readings; if it marks a gap, use --range {low} {high} "
+        "(or input.range in the configuration)"
+        for marker in islice(far, 1)
+    ]
 
 
 def _median_step(recording: Recording) -> float:

@@ -1,53 +1,60 @@
 """Puts the rows of a recording into frames."""
 
-from dataclasses import dataclass
+import math
 
 import numpy as np
 
 from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
+from gsp_monitor.engine.frames.assembler import MOST_EMPTY_FRAMES
+from gsp_monitor.files.recordings.pace import Pace, measure_pace
+from gsp_monitor.files.recordings.readings import SAID_OFFLINE, Readings
 from gsp_monitor.text.limits import MAX_CELLS
 from gsp_monitor.text.periods import round_period
 from gsp_monitor.text.remarks import Remarks
+from gsp_monitor.text.times import format_time
 
 # Unix times are this exact as float64, so 0.3 s falls in the fourth frame of 0.1 s.
 TIME_RESOLUTION = 1e-6
-SAID_OFFLINE = -np.inf  # in place of a value
-
-
-@dataclass(frozen=True)
-class Readings:
-    """The rows of a file, in its order."""
-
-    lines: IntArray  # (R,)
-    times: FloatArray  # (R,)
-    values: FloatArray  # (R, N) from a wide table, (R,) from a long one
-    nodes: IntArray | None  # (R,) from a long table
+FEW_FRAMES = 5000  # these take seconds to replay, so they may be as empty as they like
+# Frames for each one with a reading, beyond which long pauses are cut, and then the period is
+# refused. Under a hold, a frame without a report still tells something.
+SPARSE, ABSURD, ABSURD_WITH_HOLD = 5, 50, 1000
+FAR_OFF = 10  # the ratio between the period and the sensors' interval that is worth a note
 
 
 def to_frames(
-    readings: Readings, n_nodes: int, period: float | None, remarks: Remarks
+    readings: Readings, n_nodes: int, period: float | None, hold: float, remarks: Remarks
 ) -> tuple[FloatArray, FloatArray, BoolArray | None]:
     """The frames' times, each node's last reading in them, and who ended them offline."""
+    pace = measure_pace(readings)
     if readings.nodes is None:
         if (back := np.flatnonzero(np.diff(readings.times) < 0)).size:
             remarks.note("the time goes back, so the rows were sorted", readings.lines[back[0] + 1])
-    elif period is None and (period := _infer_period(readings.times, readings.nodes)):
+    elif period is None and pace and not pace.in_step:
+        period = round_period(pace.interval)
         remarks.note(
             f"the sensors report at different moments, so their readings were put into frames "
             f"of {period:g} s; set input.period in the configuration for another length"
         )
-    times, frames = _assign_frames(readings, n_nodes, period, remarks)
-    order = np.argsort(readings.times, kind="stable")[::-1]
+    if period is None:
+        times = np.unique(readings.times)
+        _check_size(len(times), n_nodes, remarks)
+        frames = np.searchsorted(times, readings.times)
+    else:
+        times, frames = _aligned(readings, n_nodes, period, hold, pace, remarks)
 
     def filled(rows: FloatArray) -> tuple[FloatArray, IntArray]:
         values = np.full((len(times), n_nodes), np.nan)
+        order = np.argsort(readings.times, kind="stable")
         if readings.nodes is None:
-            return values, _fill_rows(values, frames, rows, order)
-        return values, _fill_cells(values, frames * n_nodes + readings.nodes, rows, order)
+            return values, _fill_rows(values, frames, rows, order[::-1])
+        order = order[~np.isnan(rows)[order]].astype(np.int32)
+        return values, _fill_cells(values, (frames * n_nodes + readings.nodes)[order], rows, order)
 
     rows, offline = readings.values, None
     if (said := rows == SAID_OFFLINE).any():
-        rows, offline = np.where(said, np.nan, rows), filled(rows)[0] == SAID_OFFLINE
+        offline = filled(rows)[0] == SAID_OFFLINE
+        rows[said] = np.nan
     values, dropped = filled(rows)
     if dropped.size:
         remarks.note(
@@ -58,31 +65,59 @@ def to_frames(
     return times, values, offline
 
 
-def _assign_frames(
-    readings: Readings, n_nodes: int, period: float | None, remarks: Remarks
+def _aligned(
+    readings: Readings,
+    n_nodes: int,
+    period: float,
+    hold: float,
+    pace: Pace | None,
+    remarks: Remarks,
 ) -> tuple[FloatArray, IntArray]:
-    if period is None:
-        times, frames = np.unique(readings.times, return_inverse=True)
-        _check_size(len(times), n_nodes, readings, remarks)
-        return times, frames
+    """The times of frames at multiples of the period, and each row's frame."""
     numbers = np.floor((readings.times + TIME_RESOLUTION) / period)
-    first, count = numbers.min(), int(np.ptp(numbers)) + 1
-    _check_size(count, n_nodes, readings, remarks)
-    return (first + np.arange(count)) * period, (numbers - first).astype(np.intp)
+    occupied = np.unique(numbers)
+    lengths = steps = np.append(np.diff(occupied), 1)
+    if steps.sum() > max(FEW_FRAMES, SPARSE * len(occupied)):
+        lengths = np.minimum(steps, 1 + max(MOST_EMPTY_FRAMES, math.ceil(hold / period)))
+    count, most = int(lengths.sum()), (ABSURD_WITH_HOLD if hold else ABSURD) * len(occupied)
+    if pace:
+        _check_period(period, pace, hold, count > max(FEW_FRAMES, most), remarks)
+    _check_size(count, n_nodes, remarks)
+    if (cut := np.flatnonzero(lengths < steps)).size:
+        before, after = occupied[cut[0] : cut[0] + 2]
+        remarks.note(
+            f"there is no reading from {format_time(before * period)} until this one, at "
+            f"{format_time(after * period)}; left out most of the empty frames",
+            readings.lines[np.argmax(numbers == after)],
+            count=cut.size,
+        )
+    starts = np.cumsum(lengths) - lengths
+    times = (np.repeat(occupied - starts, lengths.astype(np.intp)) + np.arange(count)) * period
+    return times, starts.astype(np.intp)[np.searchsorted(occupied, numbers)]
 
 
-def _check_size(n_frames: int, n_nodes: int, readings: Readings, remarks: Remarks) -> None:
+def _check_period(period: float, pace: Pace, hold: float, absurd: bool, remarks: Remarks) -> None:
+    usual = round_period(pace.interval)
+    text = f"a sensor reports about every {usual:g} s, as here, but a frame lasts {period:g} s"
+    remedy = f"set input.period to {usual:g}s in the configuration"
+    if pace.interval > FAR_OFF * period and absurd:
+        raise remarks.error(f"{text}, so nearly all would be empty; {remedy}", pace.line)
+    if pace.interval > FAR_OFF * period and not hold:
+        remarks.note(f"{text}, so most are empty; {remedy}", pace.line)
+    elif period > FAR_OFF * pace.interval:
+        remarks.note(f"{text}, so most readings go unused; to use them, {remedy}", pace.line)
+
+
+def _check_size(n_frames: int, n_nodes: int, remarks: Remarks) -> None:
     if n_frames * n_nodes > MAX_CELLS:
-        earliest, latest = readings.lines[[readings.times.argmin(), readings.times.argmax()]]
         raise remarks.error(
             f"{n_frames:,} frames of {n_nodes:,} nodes are more than {MAX_CELLS:,} values, the "
-            f"limit; check the earliest time (line {earliest}) and the latest (line {latest}), "
-            "or use a shorter recording or a longer input.period"
+            "limit; use a shorter recording or a longer input.period"
         )
 
 
 def _fill_rows(values: FloatArray, frames: IntArray, rows: FloatArray, order: IntArray) -> IntArray:
-    """Fills `values`, and returns the rows that lost a reading."""
+    """Fills `values` from the latest row back, and returns the rows that lost a reading."""
     opens_frame = np.diff(frames[order], prepend=-1) != 0
     values[frames[order[opens_frame]]] = rows[order[opens_frame]]
     dropped = []
@@ -96,26 +131,9 @@ def _fill_rows(values: FloatArray, frames: IntArray, rows: FloatArray, order: In
 
 
 def _fill_cells(values: FloatArray, cells: IntArray, rows: FloatArray, order: IntArray) -> IntArray:
-    """Fills `values` at these flat indices, and returns the rows whose reading was lost."""
-    order = order[~np.isnan(rows[order])]
-    filled, first = np.unique(cells[order], return_index=True)
-    values.flat[filled] = rows[order[first]]
-    return np.delete(order, first)
-
-
-def _infer_period(times: FloatArray, nodes: IntArray) -> float | None:
-    """The sensors' usual interval, or None if they share their time stamps."""
-    stamps, ranks = np.unique(times, return_inverse=True)
-    order = np.lexsort((times, nodes))
-    steps, intervals = np.diff(ranks[order]), np.diff(times[order])
-    successive = (np.diff(nodes[order]) == 0) & (steps > 0)
-    if not successive.any():
-        return None
-    steps, intervals = steps[successive], intervals[successive]
-    # With shared stamps, no two are much closer than one sensor's own, and a sensor often
-    # reports at two in a row, even if it loses most of its messages.
-    if np.diff(stamps).min() >= 0.75 * intervals.min() and np.mean(steps == 1) >= 0.1:
-        return None
-    # Each sensor has one vote, so that a talkative one does not set the pace.
-    starts = np.flatnonzero(np.diff(nodes[order][1:][successive])) + 1
-    return round_period(float(np.median([np.median(own) for own in np.split(intervals, starts)])))
+    """Fills these flat indices from the rows in `order`, and returns those that were replaced."""
+    flat = values.reshape(-1)
+    flat[cells] = order  # of several for one cell, numpy keeps the last
+    replaced: IntArray = order[flat[cells] != order]
+    flat[cells] = rows[order]
+    return replaced

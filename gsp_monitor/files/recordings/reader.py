@@ -1,54 +1,51 @@
-"""Recordings: wide tables with a column per node, and long ones with a row per reading."""
+"""Recordings: wide tables with a column per node, long ones with a row per reading, and logs."""
 
+import unicodedata
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
 from gsp_monitor.config.tables import NO_OPTIONS, TableOptions
 from gsp_monitor.engine.inputs import Network, Recording
-from gsp_monitor.errors import InputError
-from gsp_monitor.files.recordings.frames import SAID_OFFLINE, Readings, to_frames
-from gsp_monitor.files.recordings.layout import is_header
-from gsp_monitor.files.recordings.rows import RecordingRows
-from gsp_monitor.files.tables.delimited import parse_table
-from gsp_monitor.files.tables.times import read_times
-from gsp_monitor.text.decoding import decode_any, read_bytes
-from gsp_monitor.text.limits import MAX_RECORDING_BYTES
-from gsp_monitor.text.remarks import Remarks, how_to_set, listing, quoted
-
-# A row of units, a total or a torn line is skipped. More than this is a misread column.
-TOLERATED_ROWS = 3
-TOLERATED_SHARE = 0.1
+from gsp_monitor.errors import InputError, RunError
+from gsp_monitor.files.recordings.frames import to_frames
+from gsp_monitor.files.recordings.joining import JoinedRemarks, join, name_after_files
+from gsp_monitor.files.recordings.pace import without_strays
+from gsp_monitor.files.recordings.parts import LogReader, read_parts
+from gsp_monitor.files.recordings.quantities import choose_quantity
+from gsp_monitor.files.recordings.readings import Part
+from gsp_monitor.text.limits import MAX_NODES, TOO_MANY_NODES
+from gsp_monitor.text.remarks import Remarks, listing, quoted
 
 
 def read_recording(
-    path: Path, options: TableOptions = NO_OPTIONS, period: float | None = None
+    path: Path | Sequence[Path],
+    options: TableOptions = NO_OPTIONS,
+    period: float | None = None,
+    *,
+    hold: float = 0.0,
+    listed: Collection[str] = (),
+    read_logs: LogReader | None = None,
 ) -> Recording:
-    """Read a recording. With a period, its frames are aligned to multiples of that."""
-    remarks = Remarks(path)
-    text = decode_any(read_bytes(path, MAX_RECORDING_BYTES, remarks), options.encoding, remarks)
-    rows = RecordingRows(parse_table(text, is_header, remarks), options)
-    if not rows.values:
-        raise remarks.error("has no readings; it needs a time column and a column of numbers")
-    lines = np.asarray(rows.lines, dtype=np.intp)
-    nodes = np.asarray(rows.nodes, dtype=np.intp) if rows.is_long else None
-    values = np.asarray(rows.values) if rows.is_long else np.reshape(rows.values, (len(lines), -1))
-    times = _row_times(rows, lines, options, remarks)
-    is_sensor = _find_sensors(rows, values, nodes, remarks)
-    values.flat[np.asarray(rows.offline, dtype=np.intp)] = SAID_OFFLINE
-    keep = ~np.isnan(times)
-    if nodes is None:
-        readings = Readings(lines[keep], times[keep], values[np.ix_(keep, is_sensor)], None)
-    else:
-        keep &= is_sensor[nodes]
-        renumbered = np.cumsum(is_sensor, dtype=np.intp) - 1
-        readings = Readings(lines[keep], times[keep], values[keep], renumbered[nodes[keep]])
-    if not np.isfinite(readings.values).any():
-        raise remarks.error("has no row with both a time and a reading; check the export")
-    names = tuple(node for node, number in rows.node_numbers.items() if is_sensor[number])
-    frame_times, frames, offline = to_frames(readings, len(names), period, remarks)
-    return Recording(names, frame_times, frames, remarks.notes, offline)
+    """One quantity of some files and folders. With a period, frames start at its multiples.
+
+    `listed` are the ids that the user has given, which are sensors whatever they are called.
+    """
+    paths = [path] if isinstance(path, Path) else path
+    try:
+        return _read(paths, options, period, hold, frozenset(listed), read_logs)
+    except MemoryError:
+        pass  # leaving the handler frees what was read
+    raise RunError(
+        f"{name_of(paths)}: the recording is too large for the memory; use a shorter one, or a "
+        "machine with 100 bytes free for each reading"
+    )
+
+
+def name_of(paths: Path | Sequence[Path]) -> str:
+    paths = [paths] if isinstance(paths, Path) else paths
+    return f"{paths[0]} and {len(paths) - 1:,} more" if len(paths) > 1 else str(paths[0])
 
 
 def select_nodes_of(recording: Recording, network: Network) -> Recording:
@@ -74,65 +71,69 @@ def select_nodes_of(recording: Recording, network: Network) -> Recording:
     return Recording(network.nodes, recording.times, values, tuple(notes), offline)
 
 
-def _row_times(
-    rows: RecordingRows, lines: IntArray, options: TableOptions, remarks: Remarks
-) -> FloatArray:
-    stamps, texts = np.asarray(rows.stamps), list(rows.stamp_numbers)
-    first_lines = lines[np.unique(stamps, return_index=True)[1]].tolist()
-    early, late = read_times(dict(zip(texts, first_lines, strict=True)), options, remarks)[stamps].T
-    if (bad := np.flatnonzero(np.isnan(early))).size:
-        problem, line = f"{quoted(texts[stamps[bad[0]]])} is not a date and time", lines[bad[0]]
-        if bad.size == len(lines) or bad.size > max(TOLERATED_ROWS, TOLERATED_SHARE * len(lines)):
-            raise remarks.error(
-                f"{problem} ({bad.size:,} of {len(lines):,} rows have none); "
-                "write times like 2024-01-31 14:30:00 or as Unix seconds",
-                line,
-            )
-        remarks.note(f"{problem}; skipped the row", line, count=bad.size)
-    if (twofold := np.flatnonzero(early < late)).size:
-        remarks.note(
-            "the clocks went back, so this time occurred twice; the order of the rows decided",
-            lines[twofold[0]],
-            count=twofold.size,
-        )
-        nodes = np.asarray(rows.nodes) if rows.is_long else np.zeros_like(lines)
-        _unfold(early, late, twofold, nodes)
-    return np.asarray(early)
+def _read(
+    paths: Sequence[Path],
+    options: TableOptions,
+    period: float | None,
+    hold: float,
+    listed: Collection[str],
+    read_logs: LogReader | None,
+) -> Recording:
+    overall = Remarks(name_of(paths))
+    parts = read_parts(paths, options, listed, read_logs, overall)
+    files, several = [part.remarks for part in parts], len(parts) > 1
+    parts = _of_one_quantity(parts, options.field, listed, overall)
+    if several:
+        name_after_files(parts, listed, overall)
+    remarks = JoinedRemarks(name_of(paths), parts)
+    ids, readings = join(parts, remarks.starts)
+    del parts
+    if len(ids) > MAX_NODES:
+        raise remarks.error(TOO_MANY_NODES)
+    if not np.isfinite(readings.values).any():
+        raise remarks.error("has no row with both a time and a reading; check the export")
+    _note_lookalikes(ids, remarks)
+    readings = without_strays(readings, remarks)
+    times, values, offline = to_frames(readings, len(ids), period, hold, remarks)
+    notes = (*_once_for_all(files), *overall.notes, *remarks.notes)
+    return Recording(tuple(ids), times, values, notes, offline)
 
 
-def _unfold(times: FloatArray, late: FloatArray, twofold: IntArray, nodes: IntArray) -> None:
-    """In a repeated hour, a time that does not advance its node's clock is the later one."""
-    newest_first = np.nansum(np.sign(np.diff(times))) < 0
-    previous: dict[int, float] = {}
-    for row in twofold[::-1] if newest_first else twofold:
-        if times[row] <= previous.get(nodes[row], -np.inf) <= late[row]:
-            times[row] = late[row]
-        previous[nodes[row]] = times[row]
+def _of_one_quantity(
+    parts: list[Part], field: str | None, listed: Collection[str], remarks: Remarks
+) -> list[Part]:
+    series = [
+        each._replace(about=f"{part.name} {each.about}") if len(parts) > 1 else each
+        for part in parts
+        for each in part.series
+    ]
+    names = iter(choose_quantity(series, field, listed, remarks))
+    for part in parts:
+        part.keep([next(names) for _ in part.series])
+    if lacking := [part.name for part in parts if not part.series]:
+        remarks.note(f"left out {listing(lacking)}, which have other quantities only")
+    return [part for part in parts if part.series]
 
 
-def _find_sensors(
-    rows: RecordingRows, values: FloatArray, nodes: IntArray | None, remarks: Remarks
-) -> BoolArray:
-    """Which nodes measure something, as against comments or switches that are on or off."""
-    names = list(rows.node_numbers)
-    if nodes is None:
-        counts = np.count_nonzero(~np.isnan(values), axis=0)
-    else:
-        counts = np.bincount(nodes[~np.isnan(values)], minlength=len(names))
-    is_sensor = np.ones(len(names), dtype=np.bool_)
-    for node, (line, cell) in rows.first_text.items():
-        problem = f"{quoted(cell)} for {quoted(names[node])} is not a number"
-        if not counts.any():
-            raise remarks.error(
-                f"{problem}; write readings like 21.5, without a unit, or choose another column "
-                f"with {how_to_set('field', 'NAME')}",
-                line,
-            )
-        is_sensor[node] = counts[node] > 0
-        if is_sensor[node]:
-            remarks.note(f"{problem}; read as missing", line, kind="text", count=rows.texts[node])
-        else:
-            remarks.note(f"{problem}, nor is any other; left it out", line, kind="no sensor")
-    if silent := [names[node] for node in np.flatnonzero(is_sensor & (counts == 0))]:
-        remarks.note(f"there is no reading for {listing(silent)}")
-    return is_sensor
+def _once_for_all(files: Sequence[Remarks]) -> list[str]:
+    """A note that many files have is given for the first."""
+    places: dict[str, list[str]] = {}
+    for remarks in files:
+        for place, text in remarks.entries:
+            places.setdefault(text, []).append(place)
+    return [
+        f"{first}{f', and in {len(others):,} more' if others else ''}: {text}"
+        for text, (first, *others) in places.items()
+    ]
+
+
+def _note_lookalikes(ids: dict[str, int], remarks: Remarks) -> None:
+    spellings: dict[str, str] = {}
+    for node, line in ids.items():
+        key = " ".join(unicodedata.normalize("NFKC", node).casefold().split()).strip(".,;:!'\"")
+        key = "".join(char for char in key if unicodedata.category(char) != "Cf")
+        if (first := spellings.setdefault(key, node)) != node:
+            look_alike = unicodedata.normalize("NFC", first) == unicodedata.normalize("NFC", node)
+            one, other = (quoted(ascii(n)[1:-1] if look_alike else n) for n in (node, first))
+            text = f"{one} and {other} count as two sensors; if they are one, spell them alike"
+            remarks.note(text, line, kind="" if len(remarks.notes) < 5 else "lookalike")

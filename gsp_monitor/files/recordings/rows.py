@@ -1,17 +1,20 @@
 """Collects the times, nodes and numbers in the rows of a wide or a long table."""
 
 import math
-from array import array
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from itertools import islice
+from collections.abc import Iterator
 
 from gsp_monitor.config.tables import TableOptions
-from gsp_monitor.files.recordings.layout import Layout, find_layout, is_header
+from gsp_monitor.engine.inputs import LARGEST_READING
+from gsp_monitor.files.recordings.heading import Heading, is_header, read_heading, zone_in
+from gsp_monitor.files.recordings.layout import Layout, find_layout
+from gsp_monitor.files.recordings.readings import SAID_OFFLINE, Collector, Readings, Series
+from gsp_monitor.files.recordings.row_times import RowTimes
 from gsp_monitor.files.tables.cells import NumberReader, read_id
-from gsp_monitor.files.tables.delimited import SAMPLE_ROWS, Row, Table
-from gsp_monitor.text.limits import MAX_CELLS, MAX_NODES, TOO_MANY_NODES
-from gsp_monitor.text.remarks import how_to_set, listing, quoted
+from gsp_monitor.files.tables.delimited import Row, Table
+from gsp_monitor.files.tables.units import Scales, known_unit, split_unit
+from gsp_monitor.text.limits import MAX_NODES, MAX_SERIES, TOO_MANY_NODES
+from gsp_monitor.text.remarks import quoted
 
 INFLUX_ERROR_HEADER = ["", "error", "reference"]
 OFFLINE = frozenset(
@@ -22,136 +25,168 @@ OFFLINE = frozenset(
 
 
 class RecordingRows:
-    """The rows in compact arrays. A time is kept as the number of its text, to be read once."""
-
     def __init__(self, table: Table, options: TableOptions) -> None:
-        self._table, self._options, self._remarks = table, options, table.remarks
-        sample = [r for r in islice(table.rows(), SAMPLE_ROWS) if r.cells != table.first.cells]
+        self._table, self._options, self.remarks = table, options, table.remarks
+        heading, sample = read_heading(table)
         if not sample:
-            raise self._remarks.error("has no rows below the header; check the export")
-        self._layout = find_layout(table.first, sample, options, self._remarks)
-        self._fields: dict[tuple[str, ...], bool] = {}  # whether each quantity is wanted
+            raise self.remarks.error("has no rows below the header; check the export")
+        self._last_heading_line = heading.last_line
+        self._layout = find_layout(heading, sample, self._data, options, self.remarks)
         self._numbers = NumberReader(
-            self._value_cells(), table.delimiter, options.decimal, self._remarks
+            self._value_cells(), table.delimiter, options.decimal, self.remarks
         )
-        self.is_long = self._layout.node is not None
-        self.node_numbers: dict[str, int] = {}
-        self.stamp_numbers: dict[str, int] = {}
-        self.lines, self.stamps, self.nodes = array("l"), array("l"), array("l")
-        self.values = array("d")
-        self.offline = array("l")  # positions in `values` at which a device said that it was
-        self.texts: Counter[int] = Counter()  # by node, the cells that are not numbers
+        self._scales, self._collector = Scales(), Collector(self.remarks)
+        self._times = RowTimes(self._time_cells, self._with_zone(), self.remarks)
+        self.series: list[Series] = []
+        self.texts: Counter[int] = Counter()  # by series, the cells that are not numbers
         self.first_text: dict[int, tuple[int, str]] = {}
-        if self.is_long:
-            self._collect_long()
-        else:
+
+    def read(self) -> Readings:
+        if self._layout.node is None:
             self._collect_wide()
+        else:
+            self._collect_long()
+        return self._times.settled(self._collector.readings())
+
+    def _with_zone(self) -> TableOptions:
+        heading = self._layout.heading
+        zone = zone_in(heading, self._layout.time.columns, self._table.above)
+        if zone is None or self._options.timezone:
+            return self._options
+        self.remarks.note(f"took the time zone {zone} from the header", heading.header.line)
+        return self._options.model_copy(update={"timezone": zone})
 
     def _collect_wide(self) -> None:
-        header, columns = self._layout.header, self._layout.values
+        heading, columns = self._layout.heading, self._layout.values
+        line = heading.header.line
+        if len(columns) > MAX_NODES:
+            raise self.remarks.error(TOO_MANY_NODES, line)
         for column in columns:
-            node = read_id(header.cells[column])
-            if node in self.node_numbers:
-                raise self._remarks.error(
-                    f"two columns are named {quoted(node)}; rename or remove one", header.line
-                )
-            self._number_of(node, header.line)
-        read = self._numbers.read
+            node = read_id(heading.names[column])
+            self.series.append(Series(node, line, (), heading.unit(column), heading.about(column)))
+        [(name, count)] = Counter(each.node for each in self.series).most_common(1)
+        if count > 1:
+            problem = f"two columns are named {quoted(name)}; rename or remove one"
+            raise self.remarks.error(problem, line)
+        read, values = self._numbers.read, self._collector.values
         for row, layout in self._rows():
-            if layout.header.cells != header.cells:
-                raise self._remarks.error(
+            if layout.heading.names != heading.names:
+                raise self.remarks.error(
                     "a second table with other columns starts here; give each its own file",
-                    layout.header.line,
+                    layout.heading.header.line,
                 )
-            cells = row.cells + [""] * (len(header.cells) - len(row.cells))
-            numbers = [read(cells[column], row.line) for column in columns]
-            if None in numbers:
-                for node_number, number in enumerate(numbers):
-                    if number is None:
-                        self._count_text(node_number, cells[columns[node_number]], row.line)
-            if not OFFLINE.isdisjoint(cells):
-                first = len(self.values)
-                self.offline.extend(first + n for n, c in enumerate(columns) if cells[c] in OFFLINE)
-            self._add(row, layout, [math.nan if number is None else number for number in numbers])
+            cells = row.cells + [""] * (len(heading.names) - len(row.cells))
+            for series, column in enumerate(columns):
+                number = read(cell := cells[column], row.line)
+                if number is None or abs(number) > LARGEST_READING or cell in OFFLINE:
+                    number = self._checked(series, cell, row.line, *self._with_unit(cell, row.line))
+                values.append(number)
+            self._add(row, layout)
 
     def _collect_long(self) -> None:
+        numbers: dict[tuple[str, ...], int] = {}
+        kinds: list[tuple[str, ...]] = []
         for row, layout in self._rows():
             if layout.node is None or not (name := row.cell(layout.node)):
-                self._remarks.note("skipped a row that names no sensor", row.line)
+                self.remarks.note("skipped a row that names no sensor", row.line)
                 continue
-            node = self._number_of(read_id(name), row.line)
-            cell = row.cell(layout.values[0])
-            if (number := self._numbers.read(cell, row.line)) is None:
-                self._count_text(node, cell, row.line)
-            if cell in OFFLINE:
-                self.offline.append(len(self.values))
-            self.nodes.append(node)
-            self._add(row, layout, [math.nan if number is None else number])
-        self._check_fields()
+            number, unit = self._with_unit(cell := row.cell(layout.values[0]), row.line)
+            if layout.unit is not None and number is not None:
+                number, unit = self._scales.convert(number, unit or row.cell(layout.unit))
+            key = (name, unit, *map(row.cell, layout.fields + layout.kinds))
+            if (series := numbers.get(key)) is None:
+                series = numbers[key] = self._add_series(name, unit, row, layout)
+                kinds.append(tuple(map(row.cell, layout.kinds)))
+            self._collector.nodes.append(series)
+            self._collector.values.append(self._checked(series, cell, row.line, number, unit))
+            self._add(row, layout)
+        self._apply_kinds(kinds)
 
-    def _add(self, row: Row, layout: Layout, numbers: Iterable[float]) -> None:
-        self.lines.append(row.line)
-        self.stamps.append(
-            self.stamp_numbers.setdefault(layout.stamp(row), len(self.stamp_numbers))
-        )
-        self.values.extend(numbers)
-        if len(self.values) > MAX_CELLS:
-            raise self._remarks.error(
-                f"has more than {MAX_CELLS:,} values, the limit; use a shorter recording", row.line
-            )
+    def _add_series(self, name: str, unit: str, row: Row, layout: Layout) -> int:
+        if len(self.series) >= MAX_SERIES:
+            raise self.remarks.error(TOO_MANY_NODES, row.line)
+        quantity = tuple(map(row.cell, layout.fields))
+        if layout.chosen and self._options.field:
+            quantity += (self._options.field,)
+        about = layout.heading.names[layout.values[0]]
+        self.series.append(Series(read_id(name), row.line, quantity, unit, about))
+        return len(self.series) - 1
 
-    def _number_of(self, node: str, line: int) -> int:
-        number = self.node_numbers.setdefault(node, len(self.node_numbers))
-        if number >= MAX_NODES:
-            raise self._remarks.error(TOO_MANY_NODES, line)
-        return number
+    def _apply_kinds(self, kinds: list[tuple[str, ...]]) -> None:
+        pairs = list(zip(self.series, kinds, strict=True))
+        sensors = {(each.node, each.quantity) for each in self.series}
+        several = len({(each.node, each.quantity, kind) for each, kind in pairs}) > len(sensors)
+        self.series = [
+            each._replace(quantity=kind + each.quantity)
+            if several
+            else each._replace(about=" ".join((*kind, each.about)))
+            for each, kind in pairs
+        ]
 
-    def _count_text(self, node: int, cell: str, line: int) -> None:
-        self.texts[node] += 1
-        self.first_text.setdefault(node, (line, cell))
+    def _add(self, row: Row, layout: Layout) -> None:
+        self._collector.add_row(row.line, self._times.read(layout.time.stamp(row), row.line))
+
+    def _with_unit(self, cell: str, line: int) -> tuple[float | None, str]:
+        if (number := self._numbers.read(cell, line)) is not None:
+            return number, ""
+        digits, unit = split_unit(cell)
+        # `12 errors` is no reading.
+        if not unit or (digits.isdigit() and unit.isalpha() and not known_unit(unit)):
+            return None, ""
+        number = self._numbers.read(digits, line)
+        return (None, "") if number is None else self._scales.convert(number, unit)
+
+    def _checked(self, index: int, cell: str, line: int, number: float | None, unit: str) -> float:
+        series = self.series[index]
+        if cell in OFFLINE:
+            return SAID_OFFLINE
+        if number is None:
+            self.texts[index] += 1
+            self.first_text.setdefault(index, (line, cell))
+            return math.nan
+        if abs(number) > LARGEST_READING:
+            problem = "is too large for a reading"
+        elif unit and series.unit not in ("", unit):
+            problem = f"is not in {quoted(series.unit)} like the others"
+        else:
+            if unit != series.unit and unit:
+                self.series[index] = series._replace(unit=unit)
+            return number
+        text = f"{quoted(cell)} for {quoted(series.node)} {problem}; read as missing"
+        self.remarks.note(text, line, kind=problem)
+        return math.nan
+
+    def _data(self) -> Iterator[Row]:
+        return (row for row in self._table.rows() if row.line > self._last_heading_line)
 
     def _rows(self) -> Iterator[tuple[Row, Layout]]:
-        """The rows of the wanted quantity. InfluxDB starts a new header when its tags change."""
+        """InfluxDB starts a new header when its tags change."""
         layout = self._layout
-        for row in self._table.rows():
+        header = layout.heading.header
+        named = Row(header.line, layout.heading.names)
+        for row in self._data():
             cells = row.cells
             if cells == INFLUX_ERROR_HEADER:
-                raise self._remarks.error(
+                raise self.remarks.error(
                     "InfluxDB reports an error here, so the export is incomplete; repeat it with "
                     "a shorter range, or delete the lines from here on to use what there is",
                     row.line,
                 )
-            if cells == layout.header.cells or ("_time" in cells and is_header(cells)):
-                if cells != layout.header.cells:
-                    layout = find_layout(row, (), self._options, self._remarks)
+            if cells == header.cells:
                 continue
-            self._table.check_width(row, layout.header)
-            if not layout.fields or self._is_wanted(tuple(map(row.cell, layout.fields))):
-                yield row, layout
+            if "_time" in cells and is_header(cells):
+                heading, header, named = Heading(row, cells), row, row
+                layout = find_layout(heading, (), lambda: iter(()), self._options, self.remarks)
+                continue
+            self._table.check_width(row, named)
+            yield row, layout
 
     def _value_cells(self) -> Iterator[tuple[int, str]]:
-        if self._table.delimiter == "," and '"' not in self._table.text:
+        if self._table.delimiter == "," and not any('"' in line for line in self._table.lines()):
             return  # no cell can contain a comma
         for row, layout in self._rows():
             for column in layout.values:
                 yield row.line, row.cell(column)
 
-    def _is_wanted(self, field: tuple[str, ...]) -> bool:
-        if field not in self._fields:
-            given = self._options.field
-            self._fields[field] = given is None or given in (*field, ".".join(field))
-        return self._fields[field]
-
-    def _check_fields(self) -> None:
-        named = {field: wanted for field, wanted in self._fields.items() if any(field)}
-        wanted = [field for field in named if named[field]]
-        if not named or len(wanted) == 1:
-            return
-        choices = wanted or list(named)
-        names = [field[-1] for field in choices]
-        if len(set(names)) < len(names):
-            names = [".".join(field) for field in choices]
-        problem = "holds several quantities" if wanted else "does not hold the given field"
-        raise self._remarks.error(
-            f"{problem}; choose among {listing(names)} with {how_to_set('field', 'NAME')}"
-        )
+    def _time_cells(self) -> Iterator[tuple[int, str]]:
+        return ((row.line, layout.time.stamp(row)) for row, layout in self._rows())

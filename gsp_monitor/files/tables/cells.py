@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 
 from gsp_monitor.config.tables import DecimalMark
+from gsp_monitor.files.tables.units import known_unit, split_unit
 from gsp_monitor.text.remarks import Remarks, how_to_set, quoted
 
 MISSING = frozenset(
@@ -39,6 +40,12 @@ def is_missing(cell: str) -> bool:
 def is_number(cell: str) -> bool:
     """Whether the cell is a number with either decimal mark."""
     return any(parse_number(cell, mark) is not None for mark in MARKS.values())
+
+
+def is_reading(cell: str) -> bool:
+    """Whether the cell is a number, perhaps with a unit, as against an id such as `2 North`."""
+    number, unit = split_unit(cell)
+    return is_number(number) and not (unit and number.isdigit() and not known_unit(unit))
 
 
 def parse_number(cell: str, mark: str) -> float | None:
@@ -119,7 +126,8 @@ class NumberReader:
         for line, cell in cells:
             if "." not in cell and "," not in cell:
                 continue
-            fitting = [mark for mark in ".," if parse_number(cell, mark) is not None]
+            number = split_unit(cell)[0]
+            fitting = [mark for mark in ".," if parse_number(number, mark) is not None]
             if len(fitting) == 1:
                 return fitting[0]
             if fitting:

@@ -1,21 +1,22 @@
 """Delimited text as people save it: finds the delimiter and the header, and yields the rows."""
 
 import csv
+import io
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice, takewhile
+from itertools import chain, islice
 from statistics import median_low
 from typing import NamedTuple
 
+from gsp_monitor.text.decoding import Lines
 from gsp_monitor.text.remarks import Remarks, quoted
 
 # Commas come late because they also occur in numbers, and spaces last because they are anywhere.
 DELIMITERS = "\t;|, "
-SAMPLE_ROWS = 100
+SAMPLE_ROWS = 200
 SAMPLE_CHARACTERS = 2**20
-LINE = re.compile(r"[^\r\n]+(?:\r\n?|\n)?|\r\n?|\n")
 DELIMITER_HINT = re.compile(r'"?sep=([^"\r\n])"?[,;\t]*[\r\n]', re.IGNORECASE)  # Excel's
 DECORATION = re.compile(r"#(datatype|group|default)\b|```")  # of InfluxDB, and of Markdown
 COMMENT = re.compile(r"#+(\s|$)")  # not "#12", which is a plausible id
@@ -50,15 +51,16 @@ def find_column(cells: Sequence[str], keys: Sequence[str]) -> int | None:
 
 @dataclass(frozen=True)
 class Table:
-    text: str
+    lines: Lines
     delimiter: str
+    above: list[Row]  # titles and the like
     first: Row  # the header, or else the first row below any title
     has_header: bool  # False also when the header's names are unknown
     remarks: Remarks
 
     def rows(self) -> Iterator[Row]:
         """The rows below the first, without blank ones and comments. Each call starts afresh."""
-        for row in _rows(self.text, self.delimiter, self.remarks):
+        for row in _rows(self.lines(), self.delimiter, self.remarks):
             if row.line > self.first.line and not COMMENT.match(row.cells[0]):
                 yield row
 
@@ -72,26 +74,50 @@ class Table:
             )
 
 
-def parse_table(text: str, is_header: HeaderTest, remarks: Remarks) -> Table:
-    if re.match(r'\s*(\{\s*"|\[\s*[\[{"]|<[?!]|<html)', text):
+def parse_table(
+    text: str | Lines,
+    is_header: HeaderTest,
+    remarks: Remarks,
+    guess_header: Callable[[list[Row]], Row | None] = lambda sample: None,
+) -> Table:
+    """`guess_header` picks among the first rows when `is_header` knows none of them."""
+
+    def lines() -> Iterator[str]:
+        given = io.StringIO(text, newline="") if isinstance(text, str) else text()
+        for number, line in enumerate(given, start=1):
+            if "\u00a0" in line:  # pasted from a web page, where it cannot be told from a space
+                remarks.note("read no-break spaces as plain ones", number, count=0)
+                line = line.replace("\u00a0", " ")
+            yield line
+
+    head = first_lines(lines())
+    if re.match(r'\s*(\{\s*"|\[\s*[\[{"]|<[?!]|<html)', "".join(head)):
         raise remarks.error("looks like JSON, XML or HTML; export it as CSV")
-    if "\u00a0" in text:  # pasted from a web page, where it cannot be told from a space
-        line = text.count("\n", 0, text.index("\u00a0")) + 1
-        remarks.note("read no-break spaces as plain ones", line)
-        text = text.replace("\u00a0", " ")
-    hint = DELIMITER_HINT.match(text)
-    if hint:
-        text = text[hint.end() - 1 :]
-    samples = {mark: _sample(text, mark) for mark in (hint[1] if hint else DELIMITERS)}
+    hint = DELIMITER_HINT.match(head[0]) if head else None
+    body = (lambda: chain(["\n"], islice(lines(), 1, None))) if hint else lines
+    head = first_lines(body())
+    samples = {mark: _sample(head, mark) for mark in (hint[1] if hint else DELIMITERS)}
     delimiter, header = _find_header(samples, is_header)
     sample = samples[delimiter]
-    first = header or _first_full_row(sample)
+    first = header or guess_header(sample) or _first_full_row(sample)
     if first is None:
-        next(_rows(text, delimiter, remarks), None)  # reports a fault that cut the sample short
+        next(_rows(body(), delimiter, remarks), None)  # reports a fault that cut the sample short
         raise remarks.error("has no rows; check that the export finished")
-    for row in sample[: sample.index(first)]:
-        remarks.note(f"skipped {quoted(row.cells[0])} above the table", row.line, kind="title")
-    return Table(text, delimiter, first, header is not None, remarks)
+    above = sample[: sample.index(first)]
+    for row in above:
+        title = quoted(next(filter(None, row.cells)))
+        remarks.note(f"skipped {title} above the table", row.line, kind="title")
+    return Table(body, delimiter, above, first, header is not None, remarks)
+
+
+def first_lines(lines: Iterator[str]) -> list[str]:
+    """Enough of a file to tell its form."""
+    head, size = [], 0
+    for line in islice(lines, 10 * SAMPLE_ROWS):
+        head.append(line)
+        if (size := size + len(line)) > SAMPLE_CHARACTERS and len(head) > 1:
+            break
+    return head
 
 
 def _find_header(samples: dict[str, list[Row]], is_header: HeaderTest) -> tuple[str, Row | None]:
@@ -142,10 +168,9 @@ def _first_full_row(sample: list[Row]) -> Row | None:
     return next(row for row in rows if 2 * len(row.cells) > usual_width)
 
 
-def _sample(text: str, delimiter: str) -> list[Row]:
+def _sample(head: list[str], delimiter: str) -> list[Row]:
     rows: list[Row] = []
-    lines = takewhile(lambda line: line.start() < SAMPLE_CHARACTERS, LINE.finditer(text))
-    reader = _reader((line[0] for line in lines), delimiter)
+    reader = _reader(iter(head), delimiter)
     try:
         rows.extend(islice(_tidy(reader), SAMPLE_ROWS))
     except csv.Error:
@@ -153,12 +178,12 @@ def _sample(text: str, delimiter: str) -> list[Row]:
     return rows
 
 
-def _rows(text: str, delimiter: str, remarks: Remarks) -> Iterator[Row]:
+def _rows(text: Iterator[str], delimiter: str, remarks: Remarks) -> Iterator[Row]:
     exhausted = False
 
     def lines() -> Iterator[str]:
         nonlocal exhausted
-        yield from (line[0] for line in LINE.finditer(text))
+        yield from text
         exhausted = True
 
     line = 0

@@ -1,14 +1,14 @@
 """A table's column of times. The column as a whole settles what one cell leaves open."""
 
+import math
 import re
-from collections.abc import Mapping
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from collections.abc import Callable, Iterator
+from datetime import UTC, datetime, timedelta, timezone
+from itertools import islice
 from typing import NamedTuple
 
-import numpy as np
-
-from gsp_monitor.arrays import FloatArray
 from gsp_monitor.config.tables import DateOrder, TableOptions
+from gsp_monitor.files.tables.delimited import SAMPLE_ROWS
 from gsp_monitor.text.remarks import Remarks, how_to_set, quoted
 from gsp_monitor.text.times import MILLISECONDS_FROM, both_passes, iso_moment
 
@@ -20,7 +20,7 @@ MONTHS = {
     for number, name in enumerate(MONTH_NAMES.split(), start=1)
     for length in (3, 4, len(name))
 }
-ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d{8}T")
+ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d{8}[T ]")
 NUMBER = re.compile(r"-?\d+(?:[.,]\d*)?(?:[eE]\+?\d{1,2})?")
 SPELLED = re.compile(
     r"""(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?
@@ -28,7 +28,7 @@ SPELLED = re.compile(
     (\d{1,2}|[a-z]{3,9}) (?:st|nd|rd|th)? [-/.,\s月]+ (\d{1,4}) [.日]?
     (?:(?:[t_,\s]+|\s+(?:at|@|-)\s+)
         (?P<hour>\d\d?)[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?
-        \s*(?:(?P<half>[ap])\.?m\.?)?
+        \s*(?:(?P<half>[ap])\.?\s?m\.?)?
         \s*(?P<zone>[a-z]{1,5})?
         \s*(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?(?:\s+\(?[a-z\s]+\)?)?)?
     )?""",
@@ -36,15 +36,18 @@ SPELLED = re.compile(
 )
 CTIME = re.compile(r"([a-z]{3} [a-z]{3} +\d\d?) (\d\d:\d\d:\d\d(?: [a-z]+)?) (\d{4})")
 LONGEST_TIME = 80
-COMPACT_FORMATS = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 SPREADSHEET_DAYS = (32874, 54789)  # 1990 to 2050
 SMALLEST_UNIX_TIME = 1e8  # 1973
+LIKELY_UNIX_TIMES = (9.4e8, 2.5e9)  # 1999 to 2049
 YEARS = range(1000, 9000)
 ASSUMED_UTC = (
     "times without an offset were read as UTC; "
     f"for local time use {how_to_set('timezone', 'Region/City')}"
 )
+NO_TIME = (math.nan, math.nan)
+
+Cells = Callable[[], Iterator[tuple[int, str]]]  # with their lines; each call starts afresh
 
 
 class Spelled(NamedTuple):
@@ -65,6 +68,11 @@ class Spelled(NamedTuple):
             return ("mdy",) if first.isalpha() else ("dmy",)
         return ("dmy", "mdy", "ymd") if len(third) == 2 else ("dmy", "mdy")
 
+    @property
+    def usual_orders(self) -> list[DateOrder]:
+        """A two-digit year comes first only where dashes echo ISO 8601."""
+        return [order for order in self.orders if order != "ymd" or self.separator == "-"]
+
     def moment(self, order: DateOrder) -> datetime | None:
         """The time, with the parts in this order unless their spelling allows only another."""
         part = dict(zip(order if order in self.orders else self.orders[0], self.parts, strict=True))
@@ -82,145 +90,158 @@ def looks_like_time(cell: str) -> bool:
     return bool(NUMBER.fullmatch(cell)) or _parse(cell) is not None
 
 
-def read_times(lines: Mapping[str, int], options: TableOptions, remarks: Remarks) -> FloatArray:
-    """Unix times for distinct cells, given with their first lines. NaN where there is none.
+def written_time(cell: str) -> float | None:
+    """Roughly the Unix time of a date, whatever its order and zone."""
+    time = _parse(cell)
+    if isinstance(time, Spelled):
+        time = next(filter(None, map(time.moment, time.orders)), None)
+    return time.replace(tzinfo=UTC).timestamp() if time else None
 
-    Each row of the result holds two times. They differ in the hour that a zone repeats.
-    """
-    numbers = {cell: _number(cell) for cell in lines if NUMBER.fullmatch(cell)}
-    if 2 * len(numbers) <= len(lines):
-        moments = _written_moments(lines, options, remarks)
-    elif not (moments := _numbered_moments(numbers, lines, remarks)):
-        seconds = _unix_seconds(numbers, lines, remarks)
-        return np.column_stack([seconds, seconds])
-    times = np.full((len(lines), 2), np.nan)
-    for index, (cell, line) in enumerate(lines.items()):
-        if (moment := moments.get(cell)) and moment.year in YEARS:
-            times[index] = _in_zone(moment, line, options.timezone, remarks)
-    return times
+
+def numbered_time(cell: str) -> float | None:
+    """The Unix time of a number that would hardly be anything but a time."""
+    if not NUMBER.fullmatch(cell):
+        return None
+    if moment := _compact_moment(cell):
+        return moment.replace(tzinfo=UTC).timestamp()
+    seconds = _unix_seconds(cell)
+    return seconds if LIKELY_UNIX_TIMES[0] < seconds < LIKELY_UNIX_TIMES[1] else None
+
+
+class TimeReader:
+    """Reads one cell at a time, and looks ahead only as far as a doubt requires."""
+
+    def __init__(self, cells: Cells, options: TableOptions, remarks: Remarks) -> None:
+        self._cells, self._options, self._remarks = cells, options, remarks
+        self._order: DateOrder | None = None
+        self._last = ("", NO_TIME)
+        sample = dict[str, int]()
+        for line, cell in islice(cells(), SAMPLE_ROWS):
+            sample.setdefault(cell, line)
+        numbers = [cell for cell in sample if NUMBER.fullmatch(cell)]
+        self._is_numbered = 2 * len(numbers) > len(sample)
+        dates = [cell for cell in numbers if _numbered_moment(cell)]
+        self._is_dated = self._is_numbered and len(dates) > 0.9 * len(numbers)
+        if self._is_dated:
+            text = f"times such as {quoted(dates[0])} were read as {_numbered_moment(dates[0])}"
+            remarks.note(text, sample[dates[0]])
+        elif self._is_numbered and all(abs(_number(n)) < SMALLEST_UNIX_TIME for n in numbers):
+            text = f"times such as {quoted(numbers[0])} were read as seconds"
+            remarks.note(text, sample[numbers[0]])
+
+    def read(self, cell: str, line: int) -> tuple[float, float]:
+        """Two Unix times, which differ in the hour that a zone repeats. NaN if there is none."""
+        if cell != self._last[0]:
+            self._last = cell, self._read(cell, line)
+        return self._last[1]
+
+    def _read(self, cell: str, line: int) -> tuple[float, float]:
+        if not self._is_numbered:
+            time = _parse(cell)
+            moment = self._settle(time, cell, line) if isinstance(time, Spelled) else time
+        elif not NUMBER.fullmatch(cell):
+            return NO_TIME
+        elif self._is_dated:
+            moment = _numbered_moment(cell)
+        else:
+            return (seconds := _unix_seconds(cell)), seconds
+        return self._in_zone(moment, line) if moment and moment.year in YEARS else NO_TIME
+
+    def _in_zone(self, moment: datetime, line: int) -> tuple[float, float]:
+        zone = self._options.timezone
+        if moment.tzinfo is None and zone is not None:
+            early, late = both_passes(moment, zone)
+            if early > late:
+                self._remarks.note(
+                    f"the clocks in {zone} skipped {moment}; read it with the offset before the "
+                    "change",
+                    line,
+                    kind="skipped hour",
+                )
+            return early, max(early, late)
+        if moment.tzinfo is None:
+            self._remarks.note(ASSUMED_UTC, line, count=0)
+            moment = moment.replace(tzinfo=UTC)
+        return (seconds := moment.timestamp()), seconds
+
+    def _settle(self, time: Spelled, cell: str, line: int) -> datetime | None:
+        if time.zone_name and not self._options.timezone:
+            raise self._remarks.error(
+                f"the zone in {quoted(cell)} is an abbreviation, and those are not unique; "
+                f"name it with {how_to_set('timezone', 'Region/City')}",
+                line,
+            )
+        if len(time.orders) == 1:
+            return time.moment(time.orders[0])
+        self._order = self._order or self._options.date_order or self._find_order(time, cell, line)
+        moment = time.moment(self._order)
+        if moment is None and any(map(time.moment, time.usual_orders)):
+            raise self._remarks.error(
+                f"{quoted(cell)} is not a date in the order {self._order}; write all dates in "
+                f"one order, and check {_order_option(time)}",
+                line,
+            )
+        return moment
+
+    def _find_order(self, example: Spelled, first: str, line: int) -> DateOrder:
+        """The one order that makes a date of every cell that can be a date at all."""
+        orders, matters, seen = example.usual_orders, False, ("", "", "")
+        for _, cell in self._cells():
+            time = _parse(cell)
+            if isinstance(time, Spelled) and len(time.orders) > 1 and time.parts != seen:
+                orders = [order for order in orders if time.moment(order)] or orders
+                if len(orders) == 1:
+                    return orders[0]
+                matters |= len(set(map(time.moment, orders))) > 1
+                seen = time.parts
+        if not matters:
+            return orders[0]
+        remedy = _order_option(example)
+        if example.separator == "." and "dmy" in orders:
+            text = f"dates with dots such as {quoted(first)} were read day first"
+            self._remarks.note(f"{text}; if not, use {remedy}", line)
+            return "dmy"
+        raise self._remarks.error(
+            f"no date tells the day from the month in {quoted(first)}; give the order with "
+            f"{remedy}",
+            line,
+        )
+
+
+def _order_option(time: Spelled) -> str:
+    return how_to_set("date_order", "|".join(time.orders))
 
 
 def _number(cell: str) -> float:
     return float(cell.replace(",", "."))
 
 
-def _in_zone(
-    moment: datetime, line: int, zone: tzinfo | None, remarks: Remarks
-) -> tuple[float, float]:
-    if moment.tzinfo is None and zone is not None:
-        early, late = both_passes(moment, zone)
-        if early > late:
-            remarks.note(
-                f"the clocks in {zone} skipped {moment}; read it with the offset before the change",
-                line,
-                kind="skipped hour",
-            )
-        return early, max(early, late)
-    if moment.tzinfo is None:
-        remarks.note(ASSUMED_UTC, line, count=0)
-        moment = moment.replace(tzinfo=UTC)
-    seconds = moment.timestamp()
-    return seconds, seconds
-
-
-def _unix_seconds(
-    numbers: Mapping[str, float], lines: Mapping[str, int], remarks: Remarks
-) -> FloatArray:
-    seconds = np.array([numbers.get(cell, np.nan) for cell in lines])
+def _unix_seconds(cell: str) -> float:
+    seconds = _number(cell)
     for _ in ("milliseconds", "microseconds", "nanoseconds"):
-        seconds[np.abs(seconds) >= MILLISECONDS_FROM] /= 1000
-    seconds[(seconds >= MILLISECONDS_FROM) | (seconds <= -MILLISECONDS_FROM / 10)] = np.nan
-    if max(map(abs, numbers.values())) < SMALLEST_UNIX_TIME:
-        first = next(iter(numbers))
-        remarks.note(f"times such as {quoted(first)} were read as seconds", lines[first])
-    return seconds
+        if abs(seconds) >= MILLISECONDS_FROM:
+            seconds /= 1000
+    return seconds if -MILLISECONDS_FROM / 10 < seconds < MILLISECONDS_FROM else math.nan
 
 
-def _numbered_moments(
-    numbers: Mapping[str, float], lines: Mapping[str, int], remarks: Remarks
-) -> dict[str, datetime | None]:
-    """Dates, if all the numbers are spreadsheet days or all are like 20240131. Else nothing."""
-    moments: dict[str, datetime | None] = {}
-    for cell, number in numbers.items():
-        if SPREADSHEET_DAYS[0] <= number <= SPREADSHEET_DAYS[1]:
-            moments[cell] = SPREADSHEET_EPOCH + timedelta(seconds=round(number * 86400))
-        elif moment := _compact_moment(cell):
-            moments[cell] = moment
-        else:
-            return {}
-    first = next(iter(moments))
-    remarks.note(f"times such as {quoted(first)} were read as {moments[first]}", lines[first])
-    return moments
+def _numbered_moment(cell: str) -> datetime | None:
+    """The date of a spreadsheet's day number, or of digits like 20240131."""
+    if SPREADSHEET_DAYS[0] <= (days := _number(cell)) <= SPREADSHEET_DAYS[1]:
+        return SPREADSHEET_EPOCH + timedelta(seconds=round(days * 86400))
+    return _compact_moment(cell)
 
 
 def _compact_moment(cell: str) -> datetime | None:
-    if not cell.startswith(("19", "20")) or len(cell) not in COMPACT_FORMATS:
-        return None
-    try:
-        return datetime.strptime(cell, COMPACT_FORMATS[len(cell)])
-    except ValueError:
-        return None
-
-
-def _written_moments(
-    lines: Mapping[str, int], options: TableOptions, remarks: Remarks
-) -> dict[str, datetime | None]:
-    parsed = {cell: _parse(cell) for cell in lines}
-    spelled = {cell: time for cell, time in parsed.items() if isinstance(time, Spelled)}
-    for cell, time in spelled.items():
-        if time.zone_name and not options.timezone:
-            raise remarks.error(
-                f"the zone in {quoted(cell)} is an abbreviation, and those are not unique; "
-                f"name it with {how_to_set('timezone', 'Region/City')}",
-                lines[cell],
-            )
-    open_dates = {cell: time for cell, time in spelled.items() if len(time.orders) > 1}
-    order = _date_order(open_dates, lines, options.date_order, remarks) if open_dates else "ymd"
-    return {
-        cell: time.moment(order) if isinstance(time, Spelled) else time
-        for cell, time in parsed.items()
-    }
-
-
-def _date_order(
-    dates: Mapping[str, Spelled],
-    lines: Mapping[str, int],
-    given: DateOrder | None,
-    remarks: Remarks,
-) -> DateOrder:
-    """The one order that makes a date of every cell that can be a date at all."""
-    first, example = next(iter(dates.items()))
-    remedy = how_to_set("date_order", "|".join(example.orders))
-    # A two-digit year comes first only where dashes echo ISO 8601.
-    usual = [order for order in example.orders if order != "ymd" or example.separator == "-"]
-    orders = [given] if given else usual
-    for cell, time in dates.items():
-        if fitting := [order for order in orders if time.moment(order)]:
-            orders = fitting
-        elif any(time.moment(order) for order in usual):
-            raise remarks.error(
-                f"{quoted(cell)} is not a date in the order {orders[0]}; write all dates in "
-                f"one order, and check {remedy}",
-                lines[cell],
-            )
-    if all(len({time.moment(order) for order in orders}) == 1 for time in dates.values()):
-        return orders[0]
-    if example.separator == "." and "dmy" in orders:
-        remarks.note(
-            f"dates with dots such as {quoted(first)} were read day first; if not, use {remedy}",
-            lines[first],
-        )
-        return "dmy"
-    raise remarks.error(
-        f"no date tells the day from the month in {quoted(first)}; give the order with {remedy}",
-        lines[first],
-    )
+    if cell.startswith(("19", "20")) and cell.isdigit() and len(cell) in (8, 10, 12, 14):
+        return iso_moment(f"{cell[:8]}T{cell[8:] or '00'}")
+    return None
 
 
 def _parse(cell: str) -> datetime | Spelled | None:
     if len(cell) > LONGEST_TIME:
         return None
-    if ISO_DATE.match(cell) and (moment := iso_moment(cell)):
+    # mosquitto_sub writes local time, then a Z, and then the true offset.
+    if ISO_DATE.match(cell) and (moment := iso_moment(cell.replace("Z+", "+").replace("Z-", "-"))):
         return moment
     text = cell.lower()
     if ctime := CTIME.fullmatch(text):

@@ -1,0 +1,166 @@
+"""The lines above a recording's data: its columns' names and units, and its time zone."""
+
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import tzinfo
+from itertools import islice, takewhile, zip_longest
+from statistics import median_low
+
+from gsp_monitor.config.syntax import parse_zone
+from gsp_monitor.files.recordings.vocabulary import words_of
+from gsp_monitor.files.tables.cells import is_reading
+from gsp_monitor.files.tables.delimited import SAMPLE_ROWS, Row, Table, column_key
+from gsp_monitor.files.tables.times import numbered_time, written_time
+from gsp_monitor.files.tables.units import known_unit, unit_in
+from gsp_monitor.text.remarks import quoted
+
+# Keys as time_key() gives them, the most telling first.
+TIME_KEYS = (
+    *("timestamp", "datetime", "time", "lastchanged", "lastupdated", "ts", "date"),
+    *("unixtime", "epoch", "createdat", "receivedat"),
+)
+ID_WORDS = ("id", "name", "serial", "mac", "eui", "no", "nr", "number")
+OFFSET = re.compile(
+    r"(?<![a-z])(?:UTC|GMT)(?![a-z])(?:\s?([+\u2212-])\s?(\d\d?)(?::?(\d\d))?)?", re.IGNORECASE
+)
+REGION = re.compile(r"[A-Z][a-z]+(?:/[A-Z][A-Za-z_-]+)+")
+MOST_HEADING_ROWS = 8
+ROWS_TESTED = 20
+
+
+@dataclass(frozen=True)
+class Heading:
+    header: Row  # as it is written
+    names: list[str]
+    others: Sequence[Row] = ()  # the further rows that describe the columns
+    last_line: int = 0
+
+    def about(self, column: int) -> str:
+        return " ".join(row.cell(column) for row in self.others)
+
+    def unit(self, column: int) -> str:
+        units = (_unit(row.cell(column)) for row in self.others if _holds_units(row))
+        return unit_in(self.names[column])[0] or next(filter(None, units), "")
+
+
+def time_key(name: str) -> str:
+    """`Date Time, GMT-07:00` is `datetime`."""
+    return column_key(OFFSET.sub("", name))
+
+
+def is_header(cells: Sequence[str], time_column: str | None = None) -> bool:
+    """A row such as `Date,2024-01-31` above the table is none."""
+    keys = TIME_KEYS if time_column is None else (time_key(time_column),)
+    if time_column not in cells and not any(key and key in keys for key in map(time_key, cells)):
+        return False
+    return not any(map(written_time, cells[:ROWS_TESTED]))
+
+
+def names_ids(name: str) -> bool:
+    words = words_of(name)
+    return bool(words) and words[-1] in ID_WORDS
+
+
+def find_times(rows: Sequence[Row], columns: Iterable[int]) -> int | None:
+    """The first column of dates, else the first of numbers that could only be times."""
+    rows, columns = rows[-ROWS_TESTED:], list(columns)
+    for time_in in (written_time, numbered_time):
+        for column in columns:
+            if 2 * sum(time_in(row.cell(column)) is not None for row in rows) > len(rows):
+                return column
+    return None
+
+
+def guess_header(sample: list[Row]) -> Row | None:
+    """The last full row above the data that is not one of units."""
+    if (start := _start_of_data(sample)) is None:
+        return None
+    width = median_low(len(row.cells) for row in sample[start:])
+    named = [row for row in reversed(sample[:start]) if not _holds_units(row)]
+    return next((row for row in named[:MOST_HEADING_ROWS] if len(row.cells) >= width), None)
+
+
+def read_heading(table: Table) -> tuple[Heading, list[Row]]:
+    """The heading, and the first rows of data."""
+    header = table.first
+    rows = [row for row in islice(table.rows(), SAMPLE_ROWS) if row.cells != header.cells]
+    rows = list(takewhile(lambda row: "_time" not in row.cells, rows))  # InfluxDB's next table
+    start = _start_of_data(rows) or 0
+    below = list(takewhile(_has_no_date, rows[:start])) if start <= MOST_HEADING_ROWS else []
+    for row in below:
+        text = f"skipped {quoted(next(filter(None, row.cells)))} as part of the header"
+        table.remarks.note(text, row.line, kind="heading")
+    above = reversed(table.above[-MOST_HEADING_ROWS:])
+    others = [*below, *takewhile(lambda row: 2 * len(row.cells) > len(header.cells), above)]
+    last_line = below[-1].line if below else 0
+    return Heading(header, _names(header, others), others, last_line), rows[len(below) :]
+
+
+def zone_in(heading: Heading, time: Sequence[int], titles: Sequence[Row]) -> tzinfo | None:
+    """The zone in the heading of the times, or on a line such as `Time zone: UTC+1` above it."""
+    texts = [f"{heading.names[column]} {heading.about(column)}" for column in time]
+    texts += [text for row in titles if "zone" in (text := " ".join(row.cells)).lower()]
+    for text in texts:
+        names = REGION.findall(text)
+        for sign, hours, minutes in OFFSET.findall(text):
+            offset = f"{'+' if sign == '+' else '-'}{hours:0>2}:{minutes or '00'}"
+            names.append(offset if sign else "UTC")
+        for name in names:
+            with suppress(ValueError):
+                return parse_zone(name)
+    return None
+
+
+def _start_of_data(rows: Sequence[Row]) -> int | None:
+    tail = rows[len(rows) // 2 :]
+    if not tail or (column := find_times(tail, range(len(tail[0].cells)))) is None:
+        return None
+    dated = written_time if any(written_time(row.cell(column)) for row in tail) else numbered_time
+    # A line such as `Started,2024-01-31` has a time too, but nothing beside it.
+    for start, row in enumerate(rows):
+        beside = (cell for at, cell in enumerate(row.cells) if at != column)
+        if dated(row.cell(column)) is not None and (column == 0 or any(map(is_reading, beside))):
+            return start
+    return None
+
+
+def _has_no_date(row: Row) -> bool:
+    return not any(written_time(cell) or numbered_time(cell) for cell in row.cells[:ROWS_TESTED])
+
+
+def _unit(cell: str) -> str:
+    return known_unit(cell.strip("()[]"))
+
+
+def _holds_units(row: Row) -> bool:
+    """One letter alone may as well be a sensor's name."""
+    cells = list(filter(None, row.cells[1:]))
+    units = list(filter(_unit, cells))
+    letters = all(len(cell) == 1 and cell.isalpha() for cell in units)
+    return 2 * len(units) > len(cells) and not letters
+
+
+def _names(header: Row, others: Sequence[Row]) -> list[str]:
+    """Where the header leaves columns alike, the rows that tell them apart join it."""
+    names = header.cells
+    for row in (row for row in others if not _holds_units(row)):
+        width = max(len(names), len(row.cells) if row.line > header.line else 0)
+        if all(names[1:]) and len(set(names)) == width:
+            break
+        pairs = zip(_spread(names, width), _spread(row.cells, width), strict=True)
+        step = 1 if row.line > header.line else -1
+        joined = [" ".join(filter(None, pair[::step])) for pair in pairs]
+        if len(set(joined[1:])) > len(set(_spread(names, width)[1:])):
+            own = zip_longest(joined, names, fillvalue="")
+            names = [old if time_key(old) in TIME_KEYS else new for new, old in own]
+    return names
+
+
+def _spread(cells: list[str], width: int) -> list[str]:
+    """A merged cell is saved as its text, and then empty cells."""
+    spread = cells[:width] + [""] * (width - len(cells))
+    for column in range(2, width):
+        spread[column] = spread[column] or spread[column - 1]
+    return spread

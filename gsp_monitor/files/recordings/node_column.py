@@ -1,0 +1,129 @@
+"""Which column of a recording names each row's sensor, if any does."""
+
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+
+from gsp_monitor.files.recordings.columns import Columns
+from gsp_monitor.files.recordings.heading import names_ids
+from gsp_monitor.files.recordings.time_columns import TimeColumns
+from gsp_monitor.files.recordings.vocabulary import plain_quantity
+from gsp_monitor.files.tables.cells import is_reading
+from gsp_monitor.files.tables.delimited import NODE_KEYS, Row
+from gsp_monitor.files.tables.times import numbered_time, written_time
+from gsp_monitor.text.remarks import how_to_set
+
+VALUE_KEYS = ("value", "state", "reading", "val")
+FIELD_KEYS = ("measurement", "field", "metric", "quantity", "parameter", "variable")
+UNIT_KEYS = ("unit", "units", "unitofmeasurement", "uom")
+# InfluxDB 1 puts the measurement in `name`, and the sensor in `tags` or in a column for each tag.
+ID_KEYS = (*NODE_KEYS[:-1], "tags", "topic", "name")
+MOST_COLUMNS_SEARCHED = 40
+
+Rows = Callable[[], Iterator[Row]]
+
+
+def take_node(columns: Columns, time: TimeColumns, rows: Rows) -> int | None:
+    has_value = columns.find_single(VALUE_KEYS) is not None
+    for key in ID_KEYS:
+        column = columns.find_single((key,))
+        if column is None or _gives_way(columns, column, time):
+            continue
+        # An id beside columns of readings may only number the rows.
+        numbers_rows = key == "id" and columns.counts_rows(column, time.columns)
+        if has_value or (columns.may_hold_ids(column) and not numbers_rows):
+            return columns.take(column)
+    candidates = _candidates(columns, time, rows, has_value)
+    if len(candidates) > 1:
+        raise columns.error(
+            f"any of the columns {columns.listed(candidates)} may name the sensor; "
+            f"choose with {how_to_set('node_column', 'NAME')}"
+        )
+    if not candidates:
+        return None
+    columns.note(f"took the column {columns.listed(candidates)} as the sensors' ids")
+    return columns.take(candidates[0])
+
+
+def names_quantities(columns: Columns, column: int) -> bool:
+    cells = set(columns.cells(column))
+    return 2 * sum(bool(plain_quantity(cell)) for cell in cells) > len(cells)
+
+
+def _gives_way(columns: Columns, column: int, time: TimeColumns) -> bool:
+    """Whether it names the quantity or the whole export, while another column names the sensor."""
+    others = [other for other in _labels(columns) if other != column and columns.holds_text(other)]
+    if names_quantities(columns, column):
+        return bool(others)
+    is_constant = columns.keys[column] == "name" and len(set(columns.cells(column))) == 1
+    return is_constant and any(_takes_turns(columns, other, time) for other in others)
+
+
+def _labels(columns: Columns) -> list[int]:
+    """The columns that have no other meaning, and are filled."""
+    return [
+        column
+        for column in columns.free[:MOST_COLUMNS_SEARCHED]
+        if columns.keys[column] not in (*VALUE_KEYS, *FIELD_KEYS, *UNIT_KEYS)
+        and 2 * len(cells := columns.cells(column)) >= len(columns.sample)
+        and not any(map(written_time, cells[:1]))
+    ]
+
+
+def _candidates(columns: Columns, time: TimeColumns, rows: Rows, has_value: bool) -> list[int]:
+    labels = [column for column in _labels(columns) if columns.may_hold_ids(column)]
+    labels = [c for c in labels if not columns.sample or not _numbers_rows(columns, c, time)]
+    labels = [c for c in labels if not names_quantities(columns, c)] or labels
+    if has_value:
+        field = columns.find(("field", *FIELD_KEYS))
+        return labels or ([] if field is None else [field])
+    if columns.is_influx:
+        return list(filter(columns.holds_text, labels))
+    if len(columns.free) == 2 and (names := [c for c in labels if _holds_names(columns, c)]):
+        return names[:1]
+    # A whole number is rather a reading, unless its name or its place says otherwise.
+    labels = [
+        column
+        for column in labels
+        if columns.holds_text(column)
+        or names_ids(columns.names[column])
+        or (columns.keys[column] and column < time.columns[0])
+    ]
+    found = [column for column in labels if _takes_turns(columns, column, time)]
+    found = found or _restarting(columns, labels, time, rows)
+    return [column for column in found if names_ids(columns.names[column])][:1] or found
+
+
+def _numbers_rows(columns: Columns, column: int, time: TimeColumns) -> bool:
+    return len(columns.sample) > 2 and columns.counts_rows(column, time.columns)
+
+
+def _holds_names(columns: Columns, column: int) -> bool:
+    cells = columns.cells(column)
+    return 2 * sum(map(is_reading, cells)) <= len(cells) and len(set(cells)) > 1
+
+
+def _takes_turns(columns: Columns, column: int, time: TimeColumns) -> bool:
+    """Whether it tells apart rows of one time, or goes round a few names from row to row."""
+    sample = columns.sample
+    stamps, cells = list(map(time.stamp, sample)), [row.cell(column) for row in sample]
+    if 3 * len(set(stamps)) <= 2 * len(set(zip(stamps, cells, strict=True))):
+        return bool(sample)
+    changes = sum(one != other for one, other in pairwise(cells))
+    return changes >= 0.9 * len(cells) and 3 * len(set(cells)) <= len(cells)
+
+
+def _restarting(columns: Columns, labels: list[int], time: TimeColumns, rows: Rows) -> list[int]:
+    """The columns at whose first change the time starts again, as when sorted by sensor."""
+
+    def moment(row: Row) -> float:
+        return written_time(stamp := time.stamp(row)) or numbered_time(stamp) or 0.0
+
+    found: list[int] = []
+    for before, row in pairwise(rows() if labels else ()):
+        if changed := [column for column in labels if row.cell(column) != before.cell(column)]:
+            start, end, after = moment(columns.sample[0]), moment(before), moment(row)
+            if after and end != start and (after - end) / (start - end) > 0.5:
+                found += changed
+            if not (labels := [column for column in labels if column not in changed]) or found:
+                break
+    return found

@@ -1,0 +1,48 @@
+"""A recording as a configuration reads it: with its options, its sensors and its decoder."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+from gsp_monitor.config import Config
+from gsp_monitor.engine.inputs import Recording
+from gsp_monitor.errors import InputError
+from gsp_monitor.files.networks.reader import read_network
+from gsp_monitor.files.recordings.messages import MessageLog
+from gsp_monitor.files.recordings.reader import read_recording
+from gsp_monitor.files.recordings.readings import Part
+
+
+def load_recording(path: Path | Sequence[Path], config: Config) -> Recording:
+    """The quantity that `files.field` names, or the only one."""
+    sources = config.input.sources or (config.input,)
+    listed = _listed_ids(config)
+    return read_recording(
+        path,
+        config.files,
+        config.input.period,
+        hold=max(source.silence_holds_for for source in sources),
+        listed=listed,
+        read_logs=partial(_read_logs, config, listed),
+    )
+
+
+def _read_logs(config: Config, listed: Sequence[str], logs: Sequence[MessageLog]) -> list[Part]:
+    from gsp_monitor.setup.message_logs import decode_logs  # the daemon seldom needs the survey
+
+    return decode_logs(logs, config, listed)
+
+
+def _listed_ids(config: Config) -> Sequence[str]:
+    graph = config.graph
+    given = graph.nodes or graph.edges
+    # A pipe can be read only once. A fault in these files is reported when the graph is read.
+    with suppress(InputError, OSError):
+        if given and (not isinstance(given, Path) or given.is_file()):
+            edges = None if graph.nodes else graph.edges
+            return read_network(graph.nodes, edges, config.files, on_note=lambda _: None).nodes
+    sources = config.input.all_sources
+    if any(source.topic for source in sources):
+        return ()
+    return list(dict.fromkeys(node for source in sources for node in source.topics))
