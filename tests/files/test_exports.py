@@ -39,6 +39,12 @@ ONE_QUANTITY = {
         "created_at,barn,dairy,loft,latitude,longitude", "{t} UTC," + THREE + ",51.2,4.4"
     ),
     "a counter of any name": wide("Lfd,Zeitpunkt,barn,dairy,loft", "{n},{t}," + THREE),
+    "a counter before a spreadsheet's days": "Lfd,Tag,barn,dairy,loft\n"
+    + "".join(
+        f"{n},{25569 + TIMES[n] / 86400:.8f},{a},{b},{c}\n" for n, (a, b, c) in enumerate(WARMTH)
+    ),
+    "dashes for units": wide("No,when,barn,dairy,loft\n-,-,-,-,-", "{n},{t}," + THREE),
+    "a total in a long table": long("Ort,Zeit,Wert", "{r},{t},{v}") + "Summe,,99",
     "a second time": wide("time,stamp,barn,dairy,loft", "{t},{u}," + THREE),
     "seconds since the start": wide("Time,Date,barn,dairy,loft", "{n},{t}," + THREE),
     "an index without a name": wide(",when,barn,dairy,loft", "{n},{t}," + THREE),

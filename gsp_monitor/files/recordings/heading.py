@@ -10,7 +10,7 @@ from statistics import median_low
 
 from gsp_monitor.config.syntax import parse_zone
 from gsp_monitor.files.recordings.vocabulary import words_of
-from gsp_monitor.files.tables.cells import is_reading
+from gsp_monitor.files.tables.cells import is_missing, is_reading
 from gsp_monitor.files.tables.delimited import SAMPLE_ROWS, Row, Table, column_key
 from gsp_monitor.files.tables.times import numbered_time, written_time
 from gsp_monitor.files.tables.units import known_unit, unit_in
@@ -78,7 +78,8 @@ def guess_header(sample: list[Row]) -> Row | None:
     if (start := _start_of_data(sample)) is None:
         return None
     width = median_low(len(row.cells) for row in sample[start:])
-    named = [row for row in reversed(sample[:start]) if not _holds_units(row)]
+    above = (row for row in reversed(sample[:start]) if not _holds_units(row))
+    named = [row for row in above if not any(map(written_time, row.cells[:ROWS_TESTED]))]
     return next((row for row in named[:MOST_HEADING_ROWS] if len(row.cells) >= width), None)
 
 
@@ -136,10 +137,10 @@ def _unit(cell: str) -> str:
 
 def _holds_units(row: Row) -> bool:
     """One letter alone may as well be a sensor's name."""
-    cells = list(filter(None, row.cells[1:]))
+    cells = [cell for cell in row.cells[1:] if not is_missing(cell)]
     units = list(filter(_unit, cells))
     letters = all(len(cell) == 1 and cell.isalpha() for cell in units)
-    return 2 * len(units) > len(cells) and not letters
+    return not cells or (2 * len(units) > len(cells) and not letters)
 
 
 def _names(header: Row, others: Sequence[Row]) -> list[str]:

@@ -52,6 +52,9 @@ def _find_sensors(
             names[index] = None
     if not measuring:
         raise remarks.error("has no row with both a time and a reading; check the export")
+    if readings.nodes is not None:  # such as `Total`, whose row has no time
+        for index in np.flatnonzero(np.bincount(readings.nodes, minlength=len(names)) == 0):
+            names[index] = None
     silent = {index: name for index, name in enumerate(names) if name and name not in measuring}
     if readings.nodes is not None:
         if silent:

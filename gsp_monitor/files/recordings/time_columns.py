@@ -6,7 +6,7 @@ from typing import NamedTuple
 from gsp_monitor.files.recordings.columns import Columns
 from gsp_monitor.files.recordings.heading import TIME_KEYS, find_times, names_ids, time_key
 from gsp_monitor.files.tables.delimited import Row
-from gsp_monitor.files.tables.times import looks_like_time, written_time
+from gsp_monitor.files.tables.times import are_spreadsheet_times, looks_like_time, written_time
 from gsp_monitor.text.remarks import how_to_set, quoted
 
 CLOCK = re.compile(r"\d\d?:\d\d")
@@ -57,6 +57,8 @@ def _unnamed(columns: Columns) -> int:
         )
     candidates = [column for column in columns.free if not names_ids(columns.names[column])]
     column = find_times(columns.sample, candidates)
+    if column is None:
+        column = next((c for c in candidates if are_spreadsheet_times(columns.cells(c))), None)
     if column is None and 0 in columns.free and any(map(looks_like_time, columns.cells(0))):
         column = 0
     if column is None:

@@ -9,7 +9,9 @@ from gsp_monitor.text.decoding import Lines
 from gsp_monitor.text.limits import MAX_NODES, TOO_MANY_NODES
 from gsp_monitor.text.remarks import Remarks, quoted
 
-JSON_START = re.compile(r'\s*(?:\[\s*)?\{\s*"')
+JSON_START = re.compile(r'(?:(?://|```).*\n)?\s*(?:\[\s*)?\{\s*"')
+OPENING = re.compile(r"[{[]")
+DECODER = json.JSONDecoder(strict=False)
 MAX_DEPTH = 4
 
 Record = dict[str, Any]
@@ -19,12 +21,15 @@ def json_records(lines: Lines, remarks: Remarks) -> Iterator[tuple[int, Record]]
     """Each with the line on which its document starts."""
     for line, text in _documents(lines()):
         try:
-            document = json.loads(text.rstrip().removesuffix(","), strict=False)
-        except (ValueError, RecursionError):
+            documents = list(_decoded(text))
+        except (ValueError, RecursionError) as error:
+            if text.lstrip().startswith("["):
+                line += getattr(error, "lineno", 1) - 1
+                raise remarks.error("is not valid JSON; export it again", line) from None
             problem = f"skipped {quoted(text.strip())}, which is not JSON"
             remarks.note(problem, line, kind="not JSON", count=0)
             continue
-        for record in document if isinstance(document, list) else [document]:
+        for record in documents:
             if isinstance(record, dict):
                 yield from ((line, each) for each in _unfolded(record))
 
@@ -56,6 +61,14 @@ def _documents(lines: Iterator[str]) -> Iterator[tuple[int, str]]:
             pending.append(line)
     if pending:
         yield start, "".join(pending)
+
+
+def _decoded(text: str) -> Iterator[object]:
+    """The elements of an array, or objects that follow each other."""
+    position = 0
+    while start := OPENING.search(text, position):
+        document, position = DECODER.raw_decode(text, start.start())
+        yield from document if isinstance(document, list) else [document]
 
 
 def _unfolded(record: Record) -> Iterator[Record]:

@@ -2,9 +2,9 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, datetime, timedelta, timezone
-from itertools import islice
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 from gsp_monitor.config.tables import DateOrder, TableOptions
@@ -106,6 +106,14 @@ def numbered_time(cell: str) -> float | None:
         return moment.replace(tzinfo=UTC).timestamp()
     seconds = _unix_seconds(cell)
     return seconds if LIKELY_UNIX_TIMES[0] < seconds < LIKELY_UNIX_TIMES[1] else None
+
+
+def are_spreadsheet_times(cells: Sequence[str]) -> bool:
+    """Day numbers could be readings, unless they keep a pace."""
+    distinct = dict.fromkeys(cells)
+    days = list(filter(None, map(_numbered_moment, filter(NUMBER.fullmatch, distinct))))
+    steps = {later - earlier for earlier, later in pairwise(days)}
+    return len(days) == len(distinct) and 0 < 3 * len(steps) <= len(days)
 
 
 class TimeReader:
