@@ -53,8 +53,8 @@ def _find_sensors(
     if not measuring:
         raise remarks.error("has no row with both a time and a reading; check the export")
     if readings.nodes is not None:  # such as `Total`, whose row has no time
-        for index in np.flatnonzero(np.bincount(readings.nodes, minlength=len(names)) == 0):
-            names[index] = None
+        has_rows = np.bincount(readings.nodes, minlength=len(names))
+        names = [name if count else None for name, count in zip(names, has_rows, strict=True)]
     silent = {index: name for index, name in enumerate(names) if name and name not in measuring}
     if readings.nodes is not None:
         if silent:
