@@ -26,8 +26,15 @@ mqtt:
   websocket_path: /mqtt
   keepalive: 60s                    # a dead link is noticed within twice this
   qos: 0                            # for readings, signal, error and per-sensor topics
-  subscriptions: exact              # wildcard suits brokers that cap them, but saves no traffic
-  subscription_batch: 100           # filters in one SUBSCRIBE
+  subscriptions: exact              # or wildcard, which saves no traffic
+  subscription_batch: 8             # filters in one SUBSCRIBE
+  # The broker's limits. The first three are found out, and an AWS IoT Core host brings its own.
+  #retain: false                    # it keeps no retained messages
+  #max_qos: 0                       # it has no QoS 1
+  #max_subscriptions: 50            # while more are needed, wildcards stand for them
+  #publish_rate: 100                # messages a second
+  #max_topic_size: 256              # in bytes
+  #max_topic_levels: 8
   #max_packet_size: 131072          # the broker's limit in bytes; larger results are not sent
   allow_relearn: false              # true lets a message on gsp/<network>/relearn start one
 
@@ -116,7 +123,8 @@ output:
   per_sensor: false                 # also publish gsp/<network>/node/<id>
   home_assistant: false             # announce each sensor by discovery; turns per_sensor on
   discovery_prefix: homeassistant
-  #device_class: temperature        # Home Assistant's
+  #device_class: temperature        # Home Assistant's; input.unit must fit it
+  #precision: 1                     # the decimals that it displays
   max_queued: 1000                  # messages kept while the broker is away
 
 # Set the devices' intervals or thresholds. Only this saves transmissions. It needs state_dir.
@@ -153,8 +161,9 @@ output:
   #decimal: point                   # or comma
   #date_order: dmy                  # or mdy, ymd
   #timezone: Europe/Paris           # of times without an offset; else UTC
+  #time_column: time                # where several columns hold times
   #node_column: room                # in a long table, the column that names the sensor
-  #field: temperature               # in a long table with several quantities, the one to read
+  #field: temperature               # in a recording with several quantities, the one to read
 
 # Keeps what was learned across restarts. Leave it out under systemd, which provides one.
 #state_dir: state

@@ -11,7 +11,7 @@ from gsp_monitor.config.commands import CommandsConfig
 from gsp_monitor.config.file.reader import ConfigFile, read_config_file, refusal
 from gsp_monitor.config.method import SamplingConfig, WayOfResting
 from gsp_monitor.config.service import AWS_LIMITS
-from gsp_monitor.devices.decoder import Decoder
+from gsp_monitor.devices.channels import decoder_for
 from gsp_monitor.engine.inputs import Network
 from gsp_monitor.engine.rest.on_change import OnChange
 from gsp_monitor.engine.rest.slow import Slow
@@ -20,7 +20,7 @@ from gsp_monitor.outputs.topics import Topics
 from gsp_monitor.service.broker.outbox import RATE_SLACK
 from gsp_monitor.service.broker.paho_setup import PASSWORD_VARIABLE, check_credentials
 from gsp_monitor.setup.loading import Setup, setup_from
-from gsp_monitor.text.remarks import listing
+from gsp_monitor.text.remarks import listing, printable
 from gsp_monitor.text.times import format_time
 
 LIMITS = {*AWS_LIMITS, "max_qos", "retain"}
@@ -51,22 +51,31 @@ def _check_credentials(file: ConfigFile) -> None:
 
 def _summary(setup: Setup) -> Iterator[tuple[str, str]]:
     config, nodes = setup.config, setup.network.nodes
-    filters = sorted(Decoder(config.input, nodes).topics_for(range(len(nodes))))
+    filters = sorted(decoder_for(setup.configs, nodes).topics_for(range(len(nodes))))
     yield "Network", f"{config.network}, {len(nodes):,} sensors: {listing(nodes)}"
     yield "Graph", _graph(setup.network)
     yield "Broker", f"{config.mqtt.address}{' with TLS' if config.mqtt.tls else ''}"
     if limits := config.mqtt.model_dump(include=LIMITS, exclude_defaults=True):
         yield "Limits", ", ".join(f"{key} {str(value).lower()}" for key, value in limits.items())
     yield "Input", f"a frame every {setup.settings.period:g} s from {listing(filters, 2)}"
+    yield from (("Quantity", _quantity(each)) for each in setup.configs if each.quantity)
     if history := setup.history:
         first, last = map(format_time, history.times[[0, -1]])
         yield "History", f"{len(history.times):,} frames, {first} to {last}"
     yield "Sampling", _sampling(config.sampling, len(nodes))
     if config.commands:
         yield from _commands(config.commands, config.sampling.rest)
-    yield "Output", Topics(config).signal
+    yield "Output", listing([Topics(each).signal for each in setup.configs], 4) if setup.others else Topics(config).signal
     yield "HTTP", f"http://{config.http.listen}/" if config.http.listen else "off"
     yield "State", str(config.state_dir or "not kept, so a restart learns again; set state_dir")
+
+
+def _quantity(config: Config) -> str:
+    given, sources = config.input, config.input.all_sources
+    values = [source.value or "the payload" for source in sources]
+    unit = f", in {given.unit}" if given.unit else ""
+    kind = {"level": "", "counter": ", a counter", "angle": ", an angle"}[given.kind]
+    return printable(f"{config.quantity}: {', '.join(dict.fromkeys(values))}{unit}{kind}", 200)
 
 
 def _commands(commands: CommandsConfig, rest: WayOfResting | None) -> Iterator[tuple[str, str]]:
@@ -126,7 +135,7 @@ def _beyond_limits(setup: Setup) -> Iterator[str]:
             f"a signal takes about {size:,} bytes, and one over mqtt.max_packet_size is not sent; "
             "split the network, or read output.per_sensor's topics"
         )
-    per_frame = 2 + (len(nodes) if setup.config.output.sensor_topics else 0)
+    per_frame = (2 + len(nodes) * setup.config.output.sensor_topics) * len(setup.quantities)
     if mqtt.publish_rate and per_frame * RATE_SLACK > mqtt.publish_rate * setup.settings.period:
         yield f"mqtt.publish_rate is too low for {per_frame:,} messages a frame; some are skipped"
 

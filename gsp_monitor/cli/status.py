@@ -35,9 +35,11 @@ def command(url: str, as_json: bool, sensors: bool) -> None:
     endpoint = _endpoint(url)
     try:
         status = json.loads(_fetch(endpoint))
-        lines = [f"{label:<13}{printable(text, 400)}" for label, text in _rows(status)]
+        lines = [f"{label:<13}{printable(text, 400)}".rstrip() for label, text in _rows(status)]
         if sensors:
-            lines += ["", *_sensor_lines(status)]
+            for each in _quantities(status):
+                heading = [printable(each["quantity"])] if "quantity" in each else []
+                lines += ["", *heading, *_sensor_lines(each)]
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise RunError(f"what answers at {endpoint} is not a gsp-monitor") from None
     click.echo(json.dumps(status, indent=2) if as_json else "\n".join(lines))
@@ -70,11 +72,40 @@ def _fetch(endpoint: str) -> bytes:
 def _rows(status: dict[str, Any]) -> Iterator[Row]:
     broker = status["broker"]
     yield "Network", f"{status['network']}, {status['nodes']} sensors, every {status['period']:g} s"
-    yield from (("Problem", problem) for problem in status["problems"])
+    problems = (problem for each in _quantities(status) for problem in each["problems"])
+    yield from (("Problem", problem) for problem in dict.fromkeys(problems))
     if broker["connected"]:
         age = f"last message {broker['last_message_age']:.0f} s ago"
         heard = age if status["messages"]["received"] else "no message yet"
         yield "Broker", f"{broker['address']}, {broker['subscriptions']} subscriptions, {heard}"
+    for each in _quantities(status):
+        yield from _quantity_rows(each)
+    if "quantities" in status:
+        yield "", ""
+    if sent := [f"{n} {action}" for action, n in status["savings"].get("commands", {}).items() if n]:
+        yield "Commands", ", ".join(sent)
+    for label, names in (("Not obeying", status["ignoring_commands"]), ("Refused", broker["refused"])):
+        if names:
+            yield label, _names(names)
+    for reason, drop in status["dropped"].items():
+        yield "Dropped", f"{drop['count']} {reason}, such as {drop['example']}"
+    yield from (("Lost", f"{n} {reason}") for reason, n in status["messages"]["lost"].items() if n)
+    events = [
+        f"{event['time']} {each['quantity'] + ': ' if 'quantity' in each else ''}{event['message']}"
+        for each in _quantities(status)
+        for event in each["events"]
+    ]
+    events.sort(key=lambda text: text.partition(" ")[0].removesuffix("Z"))
+    yield from (("Event", text) for text in events[-EVENTS_SHOWN:])
+
+
+def _quantities(status: dict[str, Any]) -> list[dict[str, Any]]:
+    return list(status.get("quantities", {"": status}).values())
+
+
+def _quantity_rows(status: dict[str, Any]) -> Iterator[Row]:
+    if "quantity" in status:
+        yield from (("", ""), ("Quantity", status["quantity"]))
     yield "Phase", f"{status['phase']}, {status['snapshots']} snapshots"
     if status["waiting_for"]:
         yield "Waiting for", status["waiting_for"]
@@ -85,18 +116,12 @@ def _rows(status: dict[str, Any]) -> Iterator[Row]:
     yield from _reporting_rows(status)
     for label, names in (
         ("Never heard", status["never_heard"]),
+        ("Without it", [] if status["never_heard"] else status.get("lacking")),
         ("Silent", status["silent"]),
         ("Suspect", status["suspect"]),
-        ("Not obeying", status["ignoring_commands"]),
-        ("Refused", broker["refused"]),
     ):
         if names:
             yield label, _names(names)
-    for reason, drop in status["dropped"].items():
-        yield "Dropped", f"{drop['count']} {reason}, such as {drop['example']}"
-    yield from (("Lost", f"{n} {reason}") for reason, n in status["messages"]["lost"].items() if n)
-    for event in status["events"][-EVENTS_SHOWN:]:
-        yield "Event", f"{event['time']} {event['message']}"
 
 
 def _sampling_rows(status: dict[str, Any]) -> Iterator[Row]:
@@ -120,7 +145,7 @@ def _sampling_rows(status: dict[str, Any]) -> Iterator[Row]:
 
 def _reporting_rows(status: dict[str, Any]) -> Iterator[Row]:
     """An older daemon has none of these keys."""
-    sensors, commands = status.get("reporting", {}).values(), status["savings"].get("commands", {})
+    sensors = status.get("reporting", {}).values()
 
     def distance(value: float) -> str:
         return amount(value, status["unit"])
@@ -133,8 +158,6 @@ def _reporting_rows(status: dict[str, Any]) -> Iterator[Row]:
     ):
         if values := [each[key] for each in sensors if each["rule"] == rule and each[key]]:
             yield label, f"{count(len(values), 'sensor')}: {_spread(values, in_words)}"
-    if sent := [f"{n} {action}" for action, n in commands.items() if n]:
-        yield "Commands", ", ".join(sent)
 
 
 def _spread(values: list[float], in_words: Callable[[float], str]) -> str:

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, PositiveFloat
 
 from gsp_monitor.config.commands import CommandsConfig
 from gsp_monitor.config.fields import ConfigPath, Section
@@ -30,6 +30,8 @@ class Config(Section):
     mqtt: MqttConfig = Field(default_factory=MqttConfig)
     graph: GraphConfig = Field(default_factory=GraphConfig)
     input: InputConfig = Field(default_factory=InputConfig)
+    # Here only the one that this stands for, with its weight: see quantities.py.
+    quantities: dict[str, PositiveFloat] = Field(default_factory=dict)
     learning: LearningConfig = Field(default_factory=LearningConfig)
     sampling: SamplingConfig = Field(default_factory=SamplingConfig)
     output: OutputConfig = Field(default_factory=OutputConfig)
@@ -38,3 +40,8 @@ class Config(Section):
     state_dir: ConfigPath | None = Field(default_factory=_state_directory_of_service)
     http: HttpConfig = Field(default_factory=HttpConfig)
     log: LogConfig = Field(default_factory=LogConfig)
+
+    @property
+    def quantity(self) -> str:
+        """Empty in a file without `quantities`."""
+        return next(iter(self.quantities), "")

@@ -19,7 +19,7 @@ from gsp_monitor.config.packing import check_layout, fields_of, pack
 from gsp_monitor.config.service import check_topic
 from gsp_monitor.config.syntax import NODE
 
-PLACEHOLDER = re.compile(r"\{(\w+)\}")
+PLACEHOLDER = re.compile(r"\{(\w+|threshold\.[\w-]+)\}")
 TASMOTA_PERIODS = range(10, 3601)
 
 # It may start with $, as the topics of AWS IoT's device shadows do.
@@ -78,19 +78,28 @@ class CommandsConfig(Section):
 
     def sets(self, name: str) -> bool:
         """Whether a command carries the `interval`, or the `threshold`."""
-        return f"{{{name}}}" in self.topic + self.payload or name in fields_of(self.bytes or "")
+        return any(field.partition(".")[0] == name for field in self.fields)
+
+    @property
+    def fields(self) -> set[str]:
+        """A threshold may name its quantity, as `threshold.humidity`."""
+        return {*PLACEHOLDER.findall(self.topic + self.payload), *fields_of(self.bytes or "")}
+
+    @property
+    def packs_threshold(self) -> bool:
+        return any(field.startswith("threshold") for field in fields_of(self.bytes or ""))
 
     @property
     def threshold_step(self) -> float:
         """A packed number is whole, and so is one in tenths or hundredths."""
-        whole = self.threshold.scale > 1 or "threshold" in fields_of(self.bytes or "")
+        whole = self.threshold.scale > 1 or self.packs_threshold
         return self.threshold.step or (1 / self.threshold.scale if whole else 0.0)
 
     @field_validator("topic", "payload", "restore_payload")
     @classmethod
     def _known_placeholders(cls, template: str | None) -> str | None:
         for name in PLACEHOLDER.findall(template or ""):
-            if name not in ("node", "interval", "threshold", "base64"):
+            if name.partition(".")[0] not in ("node", "interval", "threshold", "base64"):
                 raise ValueError(
                     f"{{{name}}} is not known; "
                     "use {node}, {interval}, {threshold} or {base64}"
@@ -109,7 +118,7 @@ class CommandsConfig(Section):
             return self
         if "{base64}" not in self.payload:
             raise ValueError("bytes would not be sent; put {base64} in payload")
-        if "threshold" in fields_of(self.bytes) and not self.threshold.max:
+        if self.packs_threshold and not self.threshold.max:
             raise ValueError("a threshold in bytes needs threshold.max; give the widest that fits")
         widest = (self.threshold.max or 0) * self.threshold.scale
         try:

@@ -15,6 +15,7 @@ from pydantic import (
 )
 
 from gsp_monitor.config.fields import Duration, Section
+from gsp_monitor.config.method import Kind
 from gsp_monitor.config.syntax import (
     DEVICE,
     NODE,
@@ -193,6 +194,7 @@ class InputConfig(SourceConfig):
     grace: Span = 0.0
     range: tuple[float, float] | None = None
     unit: str | None = Field(default=None, max_length=32)
+    kind: Kind = "level"
     aliases: dict[str, str] = Field(default_factory=dict)
 
     @field_validator("period")

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-_FIELD = re.compile(r"\{(interval|threshold):u(?:(8)|(16|24|32)(le|be))\}")
+_FIELD = re.compile(r"\{(interval|threshold(?:\.[\w-]+)?):u(?:(8)|(16|24|32)(le|be))\}")
 _PART = re.compile(rf"[0-9A-Fa-f]{{2}}|{_FIELD.pattern}")
 
 
@@ -23,7 +23,7 @@ def fields_of(layout: str) -> set[str]:
 def pack(layout: str, values: Mapping[str, float]) -> bytes:
     """ValueError if a value is too large for its field."""
     return b"".join(
-        _field(part, values[part[1]]) if part[1] else bytes.fromhex(part[0])
+        _field(part, values.get(part[1], 0)) if part[1] else bytes.fromhex(part[0])
         for part in _PART.finditer(layout)
     )
 

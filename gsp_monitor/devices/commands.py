@@ -3,10 +3,12 @@
 import json
 import math
 from base64 import b64encode
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import NamedTuple
 
+from gsp_monitor.config import Config
 from gsp_monitor.config.commands import PLACEHOLDER, CommandsConfig
 from gsp_monitor.config.packing import pack
 from gsp_monitor.config.service import NOT_IN_TOPIC
@@ -23,32 +25,65 @@ class Setting(NamedTuple):
 
     interval: float  # seconds between reports, or between heartbeats if there is a threshold
     threshold: float  # in the sensors' unit; 0 for none
+    others: tuple[float, ...] = ()  # the thresholds of further quantities, less any last zeros
+
+    @classmethod
+    def of(cls, interval: float, thresholds: Iterable[float]) -> "Setting":
+        first, *others = thresholds
+        while others and not others[-1]:
+            others.pop()
+        return cls(interval, first, tuple(others))
+
+    def thresholds(self, count: int) -> list[float]:
+        return [self.threshold, *self.others, *[0.0] * count][:count]
 
     def widened_to(self, other: "Setting") -> "Setting":
-        return Setting(max(self.interval, other.interval), max(self.threshold, other.threshold))
+        count = 1 + max(len(self.others), len(other.others))
+        thresholds = map(max, self.thresholds(count), other.thresholds(count))
+        return Setting.of(max(self.interval, other.interval), thresholds)
 
 
 EVERY_READING = Setting(0.0, 0.0)
+Group = Mapping[str, CommandsConfig]  # the quantities that one command sets, by name
 
 
 @dataclass(frozen=True)
 class DeviceCommands:
-    name: str
-    nodes: tuple[int, ...]  # one device may carry several of the network's sensors
+    name: str  # on record. A device that takes several commands has a name for each
+    device: str
+    # By quantity. One device may carry several of the network's sensors.
+    channels: tuple[tuple[int, ...], ...]
     slow: Command  # at the resting interval; it changes whenever the template does
     restore: Command  # the owner's own settings
-    config: CommandsConfig = field(compare=False, repr=False)
+    group: Group = field(compare=False, repr=False)
+
+    @property
+    def config(self) -> CommandsConfig:
+        return next(iter(self.group.values()))
+
+    @property
+    def nodes(self) -> tuple[int, ...]:
+        return tuple(chain(*self.channels))
+
+    def nearest(self, order: Setting) -> Setting:
+        """What the device will really do when it is given an order."""
+        pairs = zip(self.group.values(), order.thresholds(len(self.group)), strict=True)
+        parts = [nearest_setting(config, Setting(order.interval, size)) for config, size in pairs]
+        return Setting.of(max(part.interval for part in parts), (part.threshold for part in parts))
+
+    def by_channel(self, setting: Setting) -> list[float]:
+        pairs = zip(self.channels, setting.thresholds(len(self.group)), strict=True)
+        return [threshold for channels, threshold in pairs for _ in channels]
 
     def command(self, setting: Setting) -> Command:
-        """For a setting that `nearest_setting` has given."""
-        config = self.config
-        interval = setting.interval or config.normal_interval
-        threshold = setting.threshold or config.threshold.min
-        return _command(config, config.payload, self.name, interval, threshold)
+        """For a setting that `nearest` has given."""
+        pairs = zip(self.group.values(), setting.thresholds(len(self.group)), strict=True)
+        thresholds = [threshold or config.threshold.min for config, threshold in pairs]
+        interval = setting.interval or self.config.normal_interval
+        return _command(self.group, self.config.payload, self.device, interval, thresholds)
 
 
 def nearest_setting(config: CommandsConfig, order: Setting) -> Setting:
-    """What a device will really do when it is given an order."""
     interval = min(order.interval, config.resting_interval)
     if not config.sets("threshold"):
         return Setting(interval, 0.0) if interval > config.normal_interval else EVERY_READING
@@ -63,35 +98,63 @@ def nearest_setting(config: CommandsConfig, order: Setting) -> Setting:
     return Setting(heartbeat, float(f"{threshold:.12g}"))
 
 
+def command_groups(configs: Sequence[Config]) -> list[int]:
+    """For each quantity, the first that has the same templates, and so the same command."""
+    templates = [each.commands and each.commands.model_dump(exclude={"threshold"}) for each in configs]
+    return [templates.index(template) for template in templates]
+
+
+def all_commands(configs: Sequence[Config], nodes: Sequence[str]) -> list[DeviceCommands]:
+    """For every device and every group of quantities. ValueError as from `device_commands`."""
+    firsts, found = command_groups(configs), []
+    for first in sorted(set(firsts)):
+        members = [at for at, each in enumerate(firsts) if each == first]
+        group = {configs[at].quantity: own for at in members if (own := configs[at].commands)}
+        suffix = f" ({configs[first].quantity})" if first else ""
+        found += _of_group(group, members, suffix, nodes) if group else []
+    return found
+
+
 def device_commands(config: CommandsConfig, nodes: Sequence[str]) -> list[DeviceCommands]:
-    """The commands for every device. ValueError if an id or a name does not fit."""
+    """Of a single quantity. ValueError if an id or a name does not fit."""
+    return _of_group({"": config}, [0], "", nodes)
+
+
+def _of_group(
+    group: Group, quantities: Sequence[int], suffix: str, nodes: Sequence[str]
+) -> list[DeviceCommands]:
+    config = next(iter(group.values()))
     if unknown := sorted(config.names.keys() - set(nodes)):
         raise ValueError(f"commands.names has {unknown[0]!r}, which is not one of the nodes")
     members: dict[str, list[int]] = {}
     for index, node in enumerate(nodes):
         members.setdefault(config.names.get(node, node), []).append(index)
     restore_payload = config.payload if config.restore_payload is None else config.restore_payload
-    accepted = config.threshold
-    own = accepted.min if accepted.restore is None else accepted.restore
+    limits = [each.threshold for each in group.values()]
+    own = [accepted.min if accepted.restore is None else accepted.restore for accepted in limits]
+    widest = [accepted.max or 1 for accepted in limits]
     if config.reply:
         for name in members:
             _topic("commands.reply.topic", config.reply.topic, {"node": name})
     return [
         DeviceCommands(
+            name + suffix,
             name,
-            tuple(indices),
-            _command(config, config.payload, name, config.resting_interval, accepted.max or 1),
-            _command(config, restore_payload, name, config.normal_interval, own),
-            config,
+            tuple(tuple(at * len(nodes) + index for index in indices) for at in quantities),
+            _command(group, config.payload, name, config.resting_interval, widest),
+            _command(group, restore_payload, name, config.normal_interval, own),
+            group,
         )
         for name, indices in members.items()
     ]
 
 
 def _command(
-    config: CommandsConfig, template: str, name: str, interval: float, threshold: float
+    group: Group, template: str, name: str, interval: float, thresholds: Sequence[float]
 ) -> Command:
-    numbers = {"interval": interval, "threshold": threshold * config.threshold.scale}
+    numbers = {"interval": interval}
+    for (quantity, config), threshold in zip(group.items(), thresholds, strict=True):
+        numbers["threshold"] = numbers[f"threshold.{quantity}"] = threshold * config.threshold.scale
     values = {key: f"{number:.12g}" for key, number in numbers.items()} | {"node": name}
     if config.bytes:
         values["base64"] = b64encode(pack(config.bytes, numbers)).decode()
@@ -111,6 +174,8 @@ def _topic(key: str, template: str, values: dict[str, str]) -> str:
 
 
 def _fill(template: str, values: dict[str, str]) -> str:
+    if unknown := sorted(set(PLACEHOLDER.findall(template)) - values.keys()):
+        raise ValueError(f"{{{unknown[0]}}} names no quantity of this command; check its spelling")
     return PLACEHOLDER.sub(lambda found: values[found[1]], template)
 
 

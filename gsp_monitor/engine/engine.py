@@ -81,6 +81,10 @@ class Engine:
         listener, node = self._listener_of(channel)
         listener.went_offline(node)
 
+    def missed_report(self, node: int) -> None:
+        """A report may have been lost, so the last no longer stands. The sensor is not to blame."""
+        self._monitor.listener.missed_report(node)
+
     @property
     def ready(self) -> bool:
         return self._frames.complete

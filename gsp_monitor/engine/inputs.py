@@ -31,6 +31,7 @@ class OnChange(NamedTuple):
 
     hold: float = 0.0  # seconds for which its last report stands; 0 if it promises nothing
     deadband: float | None = None  # how far it may move meanwhile; learned if not given
+    cached: bool = True  # something between it and us may repeat its last report
 
 
 PERIODIC = OnChange()
@@ -65,6 +66,7 @@ class Settings:
     kind: Kind = "level"
     weight: float = 1.0
     together: bool = True  # one message carries all the quantities of a device
+    command: int = 0  # quantities with the same number are set by one command
     source: str = field(default="", compare=False)  # knows the quantity again under another name
 
     @property

@@ -25,11 +25,14 @@ ATTRIBUTES = (
 )
 FAILING = "{{ {'silent': value_json.silent, 'suspect': value_json.suspect} | tojson }}"
 
+NETWORK_WIDE = ("percent_not_needed", "percent_not_transmitted")
+KIND_CLASSES = {"counter": "total_increasing"}
+
 Entity = dict[str, object]
 
 
 def discovery_messages(
-    config: Config, nodes: Sequence[str], period: float, page: Address | None
+    config: Config, nodes: Sequence[str], period: float, page: Address | None, is_first: bool = True
 ) -> dict[str, bytes]:
     """The retained payload for each discovery topic; none unless discovery is turned on."""
     topics, release = Topics(config), version("gsp-monitor")
@@ -47,28 +50,41 @@ def discovery_messages(
     }
     return {
         topics.discovery(name): to_json(
-            {"unique_id": f"{topics.device_id}-{name}", **_given(entity), **shared}
+            {"unique_id": f"{topics.device_id}-{name}", **shared, **_given(entity)}
         )
-        for name, entity in entities(config, nodes, period)
+        for name, entity in entities(config, nodes, period, is_first)
     }
 
 
-def entities(config: Config, nodes: Sequence[str], period: float) -> Iterator[tuple[str, Entity]]:
-    """Each with its name in the topic. The daemon's own have a `-`, which no sensor's has."""
+def entities(config: Config, nodes: Sequence[str], period: float, is_first: bool = True) -> Iterator[tuple[str, Entity]]:
+    """Each with its name in the topic. No id has a `-` there, so none can collide.
+
+    With `quantities` each sensor is a device of its own, with an entity for each quantity.
+    """
     if not config.output.home_assistant:
         return
     topics, unit, precision = Topics(config), config.input.unit, _precision(config)
+    quantity = config.quantity
+    suffix = quantity and f"-{discovery_id(quantity)}"
     sensor: Entity = {
         "value_template": VALUE,
         "json_attributes_template": ATTRIBUTES,
         "expire_after": max(MIN_EXPIRY, math.ceil(EXPIRY_FRAMES * period)),
         "device_class": config.output.device_class,
         **_number(unit, precision),
-        "state_class": state_class(config.output.device_class),
+        "state_class": KIND_CLASSES.get(config.input.kind) or state_class(config.output.device_class),
     }
     for node in nodes:
         state = dict.fromkeys(("state_topic", "json_attributes_topic"), topics.node(node))
-        yield discovery_id(node), {"name": node, **state, **sensor}
+        if quantity:
+            device = {
+                "identifiers": [f"{topics.device_id}-{discovery_id(node)}"],
+                "name": node,
+                "via_device": topics.device_id,
+            }
+            yield f"node-{discovery_id(node)}{suffix}", {"name": quantity, **state, **sensor, "device": device}
+        else:
+            yield discovery_id(node), {"name": node, **state, **sensor}
     failing = {"json_attributes_topic": topics.summary, "json_attributes_template": FAILING}
     own: dict[str, Entity] = {
         "phase": {"name": "Phase", "device_class": "enum", "options": list(Phase)},
@@ -80,7 +96,11 @@ def entities(config: Config, nodes: Sequence[str], period: float) -> Iterator[tu
         own["percent_not_transmitted"] = {"name": "Transmissions saved", **_number("%", 0)}
     for key, entity in own.items():
         state = {"state_topic": topics.summary, "value_template": f"{{{{ value_json.{key} }}}}"}
-        yield f"daemon-{key}", {**entity, **state, "entity_category": "diagnostic"}
+        name = f"{entity['name']} ({quantity})" if quantity else entity["name"]
+        if is_first or key not in NETWORK_WIDE:
+            shown = entity if key in NETWORK_WIDE else {**entity, "name": name}
+            topic = f"daemon-{key}{'' if key in NETWORK_WIDE else suffix}"
+            yield topic, {**shown, **state, "entity_category": "diagnostic"}
 
 
 def _number(unit: str | None, precision: int) -> Entity:

@@ -63,6 +63,21 @@ def summary_document(view: LiveView) -> dict[str, object]:
 
 
 def api_document(view: LiveView) -> dict[str, object]:
+    """With `quantities`, it is the first one's, and holds that of each."""
+    if not view.quantity:
+        return _api_document(view)
+    documents = {
+        each.quantity: {
+            **_api_document(each),
+            "quantity": each.quantity,
+            "lacking": list(compress(each.network.nodes, each.lacking)),
+        }
+        for each in view.quantities
+    }
+    return {**documents[view.quantity], "quantities": documents}
+
+
+def _api_document(view: LiveView) -> dict[str, object]:
     frame, link, traffic, savings = view.frame, view.link, view.traffic, view.savings
     return {
         "network": view.name,
@@ -116,8 +131,9 @@ def headline(view: LiveView) -> str:
     status = view.status
     if view.link.problem:
         return view.link.problem
-    if status.phase is Phase.LEARNING:
-        return f"learning; waiting for: {status.waiting_for}"
+    for each in view.quantities:
+        if each.status.phase is Phase.LEARNING:
+            return f"{f'learning {each.quantity}'.strip()}; waiting for: {each.status.waiting_for}"
     if (saved := view.savings.not_transmitted) is not None:
         return f"sampling; {saved:.0%} of the readings are not transmitted"
     return f"sampling {len(status.sampling_set)} of {len(view.network.nodes)} sensors"

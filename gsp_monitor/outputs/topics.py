@@ -21,13 +21,14 @@ def discovery_id(text: str) -> str:
 
 class Topics:
     def __init__(self, config: Config) -> None:
-        self._base = f"{config.output.prefix.rstrip('/')}/{topic_level(config.network)}"
+        network = f"{config.output.prefix.rstrip('/')}/{topic_level(config.network)}"
+        self._base = f"{network}/{topic_level(config.quantity)}" if config.quantity else network
         self.signal = f"{self._base}/signal"
         self.error = f"{self._base}/error"
         self.status = f"{self._base}/status"
-        self.availability = f"{self._base}/availability"
+        self.availability = f"{network}/availability"
         self.events = f"{self._base}/events"
-        self.relearn = f"{self._base}/relearn"
+        self.relearn = f"{network}/relearn"
         self.summary = f"{self._base}/summary"
         self.device_id = f"gsp-{discovery_id(config.network)}"
         self._discovery = config.output.discovery_prefix.rstrip("/")

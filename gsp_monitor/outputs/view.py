@@ -13,7 +13,7 @@ from gsp_monitor.outputs.recent import Recent
 
 RETAINED = "retained"
 SPARE_READINGS = frozenset({Refusal.RESTING, Refusal.DUPLICATE, Refusal.REPEATED})  # signs of life
-ROUTINE_DROPS = frozenset({RETAINED, *SPARE_READINGS})
+ROUTINE_DROPS = frozenset({RETAINED, Reason.OTHER_KIND, Reason.HISTORICAL, *SPARE_READINGS})
 SILENT_FRAMES, MIN_SILENCE = 5, 30.0
 
 
@@ -89,10 +89,26 @@ class LiveView:
     fit_failures: int = 0
     state_problem: str | None = None  # why the last save failed
     reload_problem: str | None = None  # why the last reload was refused
+    quantity: str = ""  # empty without `quantities`
+    names: tuple[str, ...] = ()  # of all the quantities
+    others: tuple["LiveView", ...] = ()  # the first quantity's view holds those of the rest
+
+    @property
+    def quantities(self) -> tuple["LiveView", ...]:
+        return self, *self.others
+
+    @property
+    def lacking(self) -> BoolArray:
+        """Who sends other quantities, but has never sent this one."""
+        lacking = self.status.lacking
+        return np.zeros(len(self.network.nodes), dtype=bool) if lacking is None else lacking
 
     @property
     def never_heard(self) -> list[str]:
-        return [self.network.nodes[i] for i in np.flatnonzero(np.isnan(self.status.last_heard))]
+        never = np.isnan(self.status.last_heard)
+        # If no device has it, the quantity's own keys are likely to be wrong.
+        never &= never.all() | ~self.lacking
+        return [self.network.nodes[index] for index in np.flatnonzero(never)]
 
     @property
     def allowed_silence(self) -> float:
@@ -111,7 +127,7 @@ class LiveView:
         stopped = np.array([role is Role.SILENT for role in self.status.roles])
         if self.traffic.reading_age > self.allowed_silence:
             stopped |= True if self.status.widths is None else np.isnan(self.status.widths)
-        return stopped
+        return stopped & ~self.lacking
 
     @property
     def routine_drops(self) -> frozenset[str]:

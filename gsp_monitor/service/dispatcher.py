@@ -2,15 +2,17 @@
 
 import time
 from collections.abc import Callable
+from copy import deepcopy
 
-from gsp_monitor.devices.decoder import Decoder, Rejection
+from gsp_monitor.devices.channels import decoder_for
+from gsp_monitor.devices.decoder import Reason, Rejection
 from gsp_monitor.devices.sparkplug.edges import Edges
 from gsp_monitor.devices.successors import Successors
 from gsp_monitor.devices.topic_filters import few_filters
 from gsp_monitor.engine.engine import Engine
 from gsp_monitor.engine.outputs import Refusal
 from gsp_monitor.outputs.topics import Topics
-from gsp_monitor.outputs.view import RETAINED
+from gsp_monitor.outputs.view import RETAINED, SPARE_READINGS
 from gsp_monitor.service.broker.inbox import Clock, Inbox
 from gsp_monitor.service.broker.outbox import Outbox, Outgoing
 from gsp_monitor.service.commands.commander import Commander
@@ -26,12 +28,18 @@ class Dispatcher:
         self.accepted = 0
         self._inbox, self._commander, self._clock = inbox, commander, clock
         self._last_message = time.monotonic()
-        self._edges = Edges(clock)  # births are sent once, so they must outlast a reload
+        self._edges: dict[str, Edges] = {}  # births are sent once, so they must outlast a reload
+        self._read_at: dict[str, float] = {}
 
     def configure(self, setup: Setup) -> None:
         mqtt = setup.config.mqtt
         self._setup = setup
-        self._decoder = Decoder(setup.config.input, setup.network.nodes, self._clock, self._edges)
+        self._names = names = [config.quantity for config in setup.configs]
+        known = next(iter(self._edges.values()), None)  # what one quantity has heard serves another
+        self._edges = {name: self._edges.get(name) or self._edges_like(known) for name in names}
+        self._read_at = {name: self._read_at.get(name, time.monotonic()) for name in names}
+        edges = list(self._edges.values())
+        self._decoder = decoder_for(setup.configs, setup.network.nodes, self._clock, edges)
         self._successors = Successors(setup.network.nodes, setup.settings.period)
         self._relearn_topic = Topics(setup.config).relearn if mqtt.allow_relearn else None
         self._reply_topics = self._commander.reply_topics
@@ -54,7 +62,7 @@ class Dispatcher:
         decode, receive, drop = self._decoder.decode, engine.receive, self._inbox.drops.add
         commander, reply_topics = self._commander, self._reply_topics
         heard = commander.heard if self._setup.config.commands or commander.releases.open else None
-        last_heard = self._successors.last_heard
+        last_heard, n_nodes, alive = self._successors.last_heard, len(self._setup.network.nodes), set()
         deadline, live = engine.next_deadline, False
         messages = iter(self._inbox.take())
         for topic, payload, retained, now in messages:
@@ -81,11 +89,13 @@ class Dispatcher:
                     self._reject(engine, topic, outcome, now)
                     continue
                 node, value, own_time, on_change = outcome
-                last_heard[node] = now
+                last_heard[node % n_nodes] = now
                 if refusal := receive(node, value, now, own_time, on_change):
                     drop(refusal, topic, value)
                 else:
                     self.accepted += 1
+                if not refusal or refusal in SPARE_READINGS:
+                    alive.add(node // n_nodes)
                 if heard:
                     heard(node, now, refusal is Refusal.REPEATED)
             if engine.ready:
@@ -96,11 +106,20 @@ class Dispatcher:
                 deadline = engine.next_deadline
         if live:
             self._last_message = time.monotonic()
+        for quantity in alive:
+            self._read_at[self._names[quantity]] = self._last_message
+
+    def reading_age(self, quantity: str) -> float:
+        return time.monotonic() - self._read_at[quantity]
+
+    def _edges_like(self, known: Edges | None) -> Edges:
+        return deepcopy(known, {id(self._clock): self._clock}) if known else Edges(self._clock)
 
     def _reject(self, engine: Engine, topic: str, rejection: Rejection, now: float) -> None:
         self._inbox.drops.add(rejection.reason, topic, rejection.detail)
         if rejection.offline is not None:
-            engine.went_offline(rejection.offline)
+            lost = rejection.reason is Reason.SEQUENCE_GAP
+            (engine.missed_report if lost else engine.went_offline)(rejection.offline)
         self._successors.heard_strangers(rejection.strangers, now)
 
     def tick(self, engine: Engine, outbox: Outbox | None) -> None:
@@ -109,7 +128,8 @@ class Dispatcher:
             for topic, rejection in self._decoder.overdue():
                 self._reject(engine, topic, rejection, self._clock())
         if outbox is None:
-            self._edges.lost_track()
+            for edges in self._edges.values():
+                edges.lost_track()
         else:
             for topic, payload in self._decoder.rebirth_requests():
                 log.info("asking for a rebirth on %s", quoted(topic))

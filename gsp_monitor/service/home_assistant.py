@@ -4,6 +4,9 @@ import time
 from collections import deque
 from collections.abc import Callable
 from functools import partial
+from itertools import compress
+
+import numpy as np
 
 from gsp_monitor.config.service import Address
 from gsp_monitor.outputs.discovery import discovery_messages
@@ -33,7 +36,8 @@ class HomeAssistant:
         self._repeat_states = repeat_states
         self._pauses: deque[float] = deque()
         self._paused_at = 0.0
-        self._summary: bytes | None = None
+        self._summaries: dict[str, bytes] = {}  # by topic
+        self._announced: list[list[str]] = []
 
     def configure(self, setup: Setup) -> None:
         self._setup, self._topics = setup, Topics(setup.config)
@@ -41,11 +45,13 @@ class HomeAssistant:
         self.filters = frozenset([self._topics.birth] if self._on else [])
         self._inbox.set_aside = dict.fromkeys(self.filters)
 
-    def announce(self) -> None:
+    def announce(self, view: LiveView) -> None:
         """On every connect, because the broker may have lost what was retained."""
-        setup, known = self._setup, self._record.discovery_topics
-        nodes, period = setup.network.nodes, setup.settings.period
-        messages = discovery_messages(setup.config, nodes, period, self.page)
+        known, messages = self._record.discovery_topics, {}
+        self._announced = _sensors_of(view)
+        for at, config in enumerate(self._setup.configs):
+            nodes = self._announced[at]
+            messages |= discovery_messages(config, nodes, view.period, self.page, at == 0)
         for topic in known - messages.keys():
             forget = partial(known.discard, topic)
             self._outbox.latest(Outgoing(topic, b"", retain=True, on_delivered=forget))
@@ -61,12 +67,24 @@ class HomeAssistant:
         if not self._on:
             return
         if self._inbox.take_aside(self._topics.birth) == BIRTH:
-            self.announce()  # it has started, and not every broker retains
+            self.announce(view)  # it has started, and not every broker retains
+        elif view.quantity and _sensors_of(view) != self._announced:
+            self.announce(view)
         now = time.monotonic()
         if self._pauses and now - self._paused_at >= self._pauses[0]:
             self._pauses.popleft()
-            self._paused_at, self._summary = now, None
+            self._paused_at, self._summaries = now, {}
             self._repeat_states()
-        if (summary := to_json(summary_document(view))) != self._summary:
-            self._summary = summary
-            self._outbox.latest(Outgoing(self._topics.summary, summary))
+        for each, config in zip(view.quantities, self._setup.configs, strict=True):
+            topic, summary = Topics(config).summary, to_json(summary_document(each))
+            if summary != self._summaries.get(topic):
+                self._summaries[topic] = summary
+                self._outbox.latest(Outgoing(topic, summary))
+
+
+def _sensors_of(view: LiveView) -> list[list[str]]:
+    """By quantity. Which of several a device has is known only once it has been heard."""
+    nodes = view.network.nodes
+    if not view.others:
+        return [list(nodes)]
+    return [list(compress(nodes, ~np.isnan(each.status.last_heard))) for each in view.quantities]

@@ -34,8 +34,9 @@ _WARNINGS = (
 
 
 class Publisher:
+    """Of one quantity."""
+
     def __init__(self, outbox: Outbox, clock: Clock) -> None:
-        self.frames = 0
         self.last_frame: FrameResult | None = None
         self.recent = RecentFrames(0)
         self.errors: deque[tuple[float, ErrorReport]] = deque(maxlen=RECENT_ERRORS)
@@ -52,6 +53,7 @@ class Publisher:
             self.last_frame, self.recent = None, RecentFrames(len(nodes))
             self._silent: BoolArray = np.zeros(len(nodes), dtype=bool)
         self._nodes, self._qos = nodes, config.mqtt.qos
+        self._prefix = config.quantity and f"{config.quantity}: "
         self._topics, self._encoder = Topics(config), FrameEncoder(nodes)
         self._node_topics = [self._topics.node(n) for n in nodes if config.output.sensor_topics]
         # A broker that limits rates limits retained messages on one topic most.
@@ -63,12 +65,7 @@ class Publisher:
         """On every connect, because the broker may have lost what was retained."""
         self._status = None
 
-    def send_frames(self, frames: Iterable[FrameResult], due: float) -> None:
-        for frame in frames:
-            self._frame(frame, due)
-        self._outbox.flush()
-
-    def _frame(self, frame: FrameResult, due: float) -> None:
+    def send_frame(self, frame: FrameResult, due: float) -> None:
         """The signal goes on the wire here and now. The rest follows with the next flush."""
         outbox, qos = self._outbox, self._qos
         outbox.stream(Outgoing(self._topics.signal, self._encoder.signal(frame), qos))
@@ -76,7 +73,6 @@ class Publisher:
         latency = max(self._clock() - due, 0.0)
         self.latency_buckets[LATENCY_EDGES[bisect_left(LATENCY_EDGES, latency)]] += 1
         self.latency_sum += latency
-        self.frames += 1
         self.last_frame = frame
         self.recent.add(frame)
         if frame.error:
@@ -105,7 +101,8 @@ class Publisher:
         for event in events:
             self.events.append(event)
             level = logging.WARNING if event.kind in _WARNINGS else logging.INFO
-            log.log(level, "%s", event.message, extra={"key": (event.kind, event.nodes[:1])})
+            key = (self._prefix, event.kind, event.nodes[:1])
+            log.log(level, "%s%s", self._prefix, event.message, extra={"key": key})
             self._outbox.stream(Outgoing(self._topics.events, to_json(event_document(event))))
 
     def report_ignoring(self, view: LiveView) -> None:

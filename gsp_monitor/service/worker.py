@@ -1,10 +1,13 @@
 """The engine joined to the broker, the devices and the disk."""
 
 import time
+from collections.abc import Mapping
+from dataclasses import replace
 
 from gsp_monitor.config.service import MqttConfig
+from gsp_monitor.engine.outputs import FrameResult
 from gsp_monitor.outputs.topics import Topics
-from gsp_monitor.outputs.view import SPARE_READINGS, LiveView, Traffic
+from gsp_monitor.outputs.view import Drop, LiveView, Savings, Traffic
 from gsp_monitor.service.broker.inbox import Clock, Inbox
 from gsp_monitor.service.broker.link import BrokerLink
 from gsp_monitor.service.broker.outbox import Outbox
@@ -39,16 +42,16 @@ class Worker:
         self._engine = saver.resume(setup)
         self._engine.set_connected(False)
         self._commander = Commander(saver.record, self._outbox, clock)
-        self._publisher = Publisher(self._outbox, clock)
+        self._publishers: dict[str, Publisher] = {}  # by quantity, in their order
+        self._frames = 0
         self.home_assistant = HomeAssistant(
             self.inbox, self._outbox, saver.record, self._repeat_states
         )
         self._dispatcher = Dispatcher(self.inbox, self._commander, clock)
         self._driver = Driver(
-            self.inbox, self._dispatcher, self._publisher, self._fitter, clock, self._follow_engine
+            self.inbox, self._dispatcher, self._publish, self._fitter, clock, self._follow_engine
         )
         self._revision: int | None = None
-        self._readings, self._read_at = 0, time.monotonic()
         self._configure_parts()
         if saver.record_lost:
             self._commander.assume_all_slowed()
@@ -79,32 +82,39 @@ class Worker:
         self._driver.advance()  # the wall clock may have jumped, making the deadline meaningless
         if not self.inbox.waiting:  # or a reply might be among those that wait
             self._commander.courier.expire()
+        self._dispatcher.tick(self._engine, self._outbox if self.broker.connected else None)
         self._plan_commands()
         view = self.view(reload_problem)
         self.inbox.drops.log_new(view.routine_drops)
-        self._publisher.report_silent(view)
-        self._publisher.report_ignoring(view)
+        self._each[0].report_ignoring(view)
+        for publisher, own in zip(self._each, view.quantities, strict=True):
+            publisher.report_silent(own)
+            if view.connected:
+                publisher.status(own)
         if view.hears_nothing:
             self._dispatcher.warn_of_silence()
         if view.connected:
-            self._publisher.status(view)
             self.home_assistant.tick(view)
         self._outbox.flush()
         self.has_news = False
         return view
 
     def view(self, reload_problem: str | None = None) -> LiveView:
-        config, publisher, outbox = self.setup.config, self._publisher, self._outbox
         not_subscribed = 0.0 if self.broker.widened else self._dispatcher.share_not_subscribed
-        drops = self.inbox.drops.snapshot()
-        spare = sum(drop.count for reason, drop in drops.items() if reason in SPARE_READINGS)
-        if (readings := self._dispatcher.accepted + spare) != self._readings:
-            self._readings, self._read_at = readings, time.monotonic()
+        savings, drops = self._commander.savings(not_subscribed), self.inbox.drops.snapshot()
+        first, *others = (
+            replace(self._view_of(quantity, savings, drops), reload_problem=reload_problem)
+            for quantity in range(len(self._each))
+        )
+        return replace(first, others=tuple(others))
+
+    def _view_of(self, quantity: int, savings: Savings, drops: Mapping[str, Drop]) -> LiveView:
+        config, publisher, outbox = self.setup.configs[quantity], self._each[quantity], self._outbox
         return LiveView(
             name=config.network,
             unit=config.input.unit or "",
             network=self.setup.network,
-            status=(status := self._engine.status()),
+            status=(status := self._engine.status(quantity)),
             recent=publisher.recent.snapshot(status.widths),
             device_names=config.commands.names if config.commands else {},
             frame=publisher.last_frame,
@@ -119,18 +129,19 @@ class Worker:
             traffic=Traffic(
                 messages=self.inbox.received,
                 readings=self._dispatcher.accepted,
-                reading_age=time.monotonic() - self._read_at,
-                frames=publisher.frames,
+                reading_age=self._dispatcher.reading_age(config.quantity),
+                frames=self._frames,
                 published=outbox.published,
                 queued=outbox.queued,
                 lost=dict(outbox.lost),
                 latency_buckets=dict(publisher.latency_buckets),
                 latency_sum=publisher.latency_sum,
             ),
-            savings=self._commander.savings(not_subscribed),
+            savings=savings,
             fit_failures=self._fitter.failures,
             state_problem=self._saver.problem,
-            reload_problem=reload_problem,
+            quantity=config.quantity,
+            names=tuple(self._publishers),
         )
 
     def relearn(self) -> None:
@@ -175,7 +186,12 @@ class Worker:
 
     def _configure_parts(self) -> None:
         self._commander.configure(self.setup, self._engine)
-        self._publisher.configure(self.setup)
+        known, self._publishers = self._publishers, {}
+        for each in self.setup.quantities:
+            publisher = known.get(each.config.quantity) or Publisher(self._outbox, self._clock)
+            publisher.configure(each)
+            self._publishers[each.config.quantity] = publisher
+        self._each = list(self._publishers.values())
         self.home_assistant.configure(self.setup)
         self._dispatcher.configure(self.setup)
         self._driver.configure(self._engine, self.setup.settings.period)
@@ -186,14 +202,22 @@ class Worker:
         if self.broker.connected:
             self._subscribe()
             self.broker.announce()
-            self._publisher.greet()
-            self.home_assistant.announce()
+            for publisher in self._each:
+                publisher.greet()
+            self.home_assistant.announce(self.view())
         else:
             self._commander.lost_track()
 
     def _repeat_states(self) -> None:
         self.broker.announce()
-        self._publisher.send_sensors()
+        for publisher in self._each:
+            publisher.send_sensors()
+
+    def _publish(self, frames: list[FrameResult], due: float) -> None:
+        for frame in frames:
+            self._each[frame.quantity].send_frame(frame, due)
+            self._frames += frame.quantity == 0
+        self._outbox.flush()
 
     def _subscribe(self) -> None:
         self._dispatcher.listen_to(self._engine.listening)
@@ -203,14 +227,15 @@ class Worker:
         engine = self._engine
         self._subscribe()
         # Before the events, so that whoever hears of a new model can rely on its being saved.
-        if self._saver.is_due(engine, self._publisher.frames, self.setup.settings.period):
+        if self._saver.is_due(engine, self._frames, self.setup.settings.period):
             self._save()
         if engine.revision != self._revision:
             self._revision = engine.revision
             release_free_memory()
-        if events := engine.take_events():
-            self._publisher.report(events)
-            self.has_news = True
+        for quantity, publisher in enumerate(self._each):
+            if events := engine.take_events(quantity):
+                publisher.report(events)
+                self.has_news = True
         if self.setup.config.commands and engine.orders is not self._commander.orders:
             self._plan_commands()
 
@@ -221,7 +246,7 @@ class Worker:
 
     def _save(self) -> bool:
         with self.broker.reconnector.unattended():
-            return self._saver.save(self._engine, self._publisher.frames)
+            return self._saver.save(self._engine, self._frames)
 
 
 def _endpoint(setup: Setup) -> tuple[MqttConfig, str, str]:

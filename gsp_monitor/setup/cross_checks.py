@@ -1,10 +1,14 @@
 """What only the configuration and the network together can show to be wrong."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import islice
 
 from gsp_monitor.config import Config
 from gsp_monitor.config.file.yaml_document import Key
+from gsp_monitor.config.input import SourceConfig
+from gsp_monitor.devices.channels import decoder_for, sensors_with
+from gsp_monitor.devices.commands import command_groups
 from gsp_monitor.devices.decoder import Decoder
 from gsp_monitor.outputs.device_classes import class_problem, state_class, unit_problem
 from gsp_monitor.setup.topic_checks import check_own_topics
@@ -74,18 +78,59 @@ def check_retain(config: Config) -> Iterator[Finding]:
         yield ("commands", "retain"), "needs retained messages, but mqtt.retain is off; remove one"
 
 
-def check_topics(config: Config, nodes: Sequence[str]) -> Iterator[Finding]:
+def check_topics(
+    config: Config, nodes: Sequence[str], among: Sequence[Config] = ()
+) -> Iterator[Finding]:
+    configs = among or [config]
     if unknown := list(_unknown_ids(_ids_with_topics(config), nodes)):
         yield from unknown
         return
-    if not config.input.all_sources:
+    if not all(each.input.all_sources for each in configs):
         return
     try:
-        decoder = Decoder(config.input, nodes)
+        own = [nodes[index] for index in sensors_with(config, nodes)] if configs[1:] else nodes
+        Decoder(config.input, own)
     except ValueError as error:
         yield ("input",), str(error)
         return
-    yield from check_own_topics(config, nodes, decoder)
+    with suppress(ValueError):  # which the quantity at fault reports
+        yield from check_own_topics(config, nodes, decoder_for(configs, nodes), configs)
+
+
+def check_among(config: Config, configs: Sequence[Config]) -> Iterator[Finding]:
+    """What one quantity must have, since it shares its devices with the others."""
+    sampling, commands, name = config.sampling, config.commands, config.quantity
+    at, groups = list(configs).index(config), command_groups(configs)
+    yield from check_errors_asked(config, configs)
+    if twin := next((each for each in configs[:at] if _reads(each) == _reads(config)), None):
+        text = f"{quoted(name)} reads the same as {quoted(twin.quantity)}; give it its own value"
+        yield ("input",), text
+    if not commands:
+        return
+    named = {field.partition(".")[2] for field in commands.fields if "." in field}
+    if unknown := sorted(named - {configs[i].quantity for i, g in enumerate(groups) if g == groups[at]}):
+        yield ("commands",), f"{{threshold.{unknown[0]}}} names no quantity of this command"
+    elif sampling.rest == "on_change" and name not in named and groups.count(groups[at]) > 1:
+        remedy = f"put {{threshold.{name}}} in it, or give {quoted(name)} commands of its own"
+        yield ("commands", "payload"), f"each quantity has its own threshold; {remedy}"
+    if commands.per_day and commands.per_day < (least := 2 * len(set(groups))):
+        yield ("commands", "per_day"), f"each of a device's commands needs two; give {least} or more"
+
+
+def check_errors_asked(config: Config, configs: Sequence[Config]) -> Iterator[Finding]:
+    """An error is in one quantity's unit, so where it decides the schedule each needs its own."""
+    sampling = config.sampling
+    for key in ("target_error", "max_error"):
+        decides = key == "target_error" or not (sampling.budget or sampling.target_error)
+        if decides and not getattr(sampling, key):
+            if other := next((each for each in configs if getattr(each.sampling, key)), None):
+                text = f"{quoted(other.quantity)} has one, so {quoted(config.quantity)} needs one too"
+                yield ("sampling", key), f"{text}; add {key} to it under quantities"
+
+
+def _reads(config: Config) -> list[object]:
+    keys = set(SourceConfig.model_fields) - {"hold", "deadband", "timezone"}
+    return [source.model_dump(include=keys) for source in config.input.all_sources] or [config.quantity]
 
 
 def check_device_class(config: Config, notes: list[str]) -> Iterator[Finding]:

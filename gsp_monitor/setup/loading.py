@@ -1,9 +1,9 @@
 """A configuration with the files that it names, checked against each other."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,18 +12,21 @@ import numpy as np
 from gsp_monitor.config import Config
 from gsp_monitor.config.file.reader import ConfigFile, read_config_file, refusal
 from gsp_monitor.config.file.yaml_document import Key
+from gsp_monitor.devices.commands import command_groups
 from gsp_monitor.engine.inputs import Network, OnChange, Recording, Settings, ThresholdLimits
 from gsp_monitor.errors import InputError
 from gsp_monitor.files.networks.reader import read_network
-from gsp_monitor.files.recordings.reader import read_recording, select_nodes_of
+from gsp_monitor.files.recordings.reader import select_nodes_of
 from gsp_monitor.setup.cross_checks import (
     Finding,
+    check_among,
     check_device_class,
     check_rest,
     check_retain,
     check_sampling,
     check_topics,
 )
+from gsp_monitor.setup.recordings import load_recording
 
 # A replay without input.period takes its frames from the recording and replaces this.
 FALLBACK_PERIOD = 60.0
@@ -31,15 +34,27 @@ FALLBACK_PERIOD = 60.0
 
 @dataclass(frozen=True)
 class Setup:
+    """Of the first quantity, or the only one. What all quantities share can be read from it."""
+
     path: Path
     config: Config
     network: Network
     settings: Settings
     history: Recording | None  # with the network's nodes, in their order
     notes: tuple[str, ...]  # what was skipped, merged or assumed in the files
+    others: tuple["Setup", ...] = ()
+
+    @property
+    def quantities(self) -> tuple["Setup", ...]:
+        return self, *self.others
+
+    @property
+    def configs(self) -> list[Config]:
+        return [each.config for each in self.quantities]
 
     def has_engine_of(self, other: "Setup") -> bool:
-        return self.settings == other.settings and _same_network(self.network, other.network)
+        ours, theirs = ([each.settings for each in setup.quantities] for setup in (self, other))
+        return ours == theirs and _same_network(self.network, other.network)
 
 
 def load_setup(path: Path) -> Setup:
@@ -48,26 +63,55 @@ def load_setup(path: Path) -> Setup:
 
 
 def setup_from(file: ConfigFile) -> Setup:
-    config = file.config
-    findings = [*_missing_keys(config), *check_rest(config), *check_retain(config)]
+    configs, first = file.configs, file.config
     notes: list[str] = []
-    history = network = None
-    if config.learning.history:
-        with _reported_at(("learning", "history"), findings):
-            history = read_recording(config.learning.history, config.files, config.input.period)
-    if history or not config.learning.history or config.graph.nodes or config.graph.edges:
-        network = _read_graph(config, history, notes, findings)
-    if network:
-        findings += check_sampling(config, network.nodes)
-        findings += check_topics(config, network.nodes)
-    if network and history:
-        with _reported_at(("learning", "history"), findings):
-            history = select_nodes_of(history, network)
-            notes += history.notes
-    findings += check_device_class(config, notes)
-    if findings or network is None:
-        raise refusal(file.path, (file.document.problem(*finding) for finding in findings))
-    return Setup(file.path, config, network, settings_from(config), history, tuple(notes))
+    findings: list[list[Finding]] = [
+        [*_missing_keys(config), *check_rest(config), *check_retain(config)] for config in configs
+    ]
+    histories: list[Recording | None] = [None] * len(configs)
+    if path := first.learning.history:
+        for at, config in enumerate(configs):
+            with _reported_at(("learning", "history"), findings[at]):
+                histories[at] = load_recording(path, config)
+    network = None
+    if any(histories) or not path or first.graph.nodes or first.graph.edges:
+        network = _read_graph(first, ids_outside_graph(configs, histories), notes, findings[0])
+    for at, config in enumerate(configs):
+        if network:
+            findings[at] += check_sampling(config, network.nodes)
+            findings[at] += check_topics(config, network.nodes, configs)
+        if network and (history := histories[at]):
+            with _reported_at(("learning", "history"), findings[at]):
+                histories[at] = history = select_nodes_of(history, network)
+                notes += history.notes
+        findings[at] += (*check_device_class(config, notes), *check_among(config, configs))
+    problems = [
+        file.problem(config, *finding)
+        for config, found in zip(configs, findings, strict=True)
+        for finding in found
+    ]
+    if problems or network is None:
+        raise refusal(file.path, problems)
+    lead, *others = (
+        Setup(file.path, config, network, settings, history, tuple(dict.fromkeys(notes)))
+        for config, settings, history in zip(configs, all_settings(configs), histories, strict=True)
+    )
+    return replace(lead, others=tuple(others))
+
+
+def all_settings(configs: Sequence[Config]) -> list[Settings]:
+    places = [
+        [(source.topic, source.topics, source.where) for source in config.input.all_sources]
+        for config in configs
+    ]
+    commands = command_groups(configs)
+    # A device that takes a command for each quantity reports each on its own.
+    together = not any(commands) and all(place == places[0] for place in places)
+    grace = max(config.input.grace for config in configs)
+    return [
+        replace(settings_from(config), together=together, command=command, grace=grace)
+        for config, command in zip(configs, commands, strict=True)
+    ]
 
 
 def settings_from(config: Config) -> Settings:
@@ -89,6 +133,10 @@ def settings_from(config: Config) -> Settings:
         heartbeat=commands.resting_interval if commands else None,
         threshold_limits=limits,
         commands_per_day=(commands and commands.per_day) or math.inf,
+        name=config.quantity,
+        kind=config.input.kind,
+        weight=config.quantities.get(config.quantity, 1.0),
+        source=repr([(source.topic, source.value, source.where) for source in sources]),
     )
 
 
@@ -102,10 +150,9 @@ def _missing_keys(config: Config) -> Iterator[Finding]:
 
 
 def _read_graph(
-    config: Config, history: Recording | None, notes: list[str], findings: list[Finding]
+    config: Config, fallback: list[str], notes: list[str], findings: list[Finding]
 ) -> Network | None:
     graph, network = config.graph, None
-    fallback = ids_outside_graph(config, history)
     # The nodes are read alone first, so that a fault is reported at the right key.
     if graph.nodes is not None or graph.edges is None:
         with _reported_at(("graph", "nodes"), findings):
@@ -125,13 +172,14 @@ def _read_graph(
     return None
 
 
-def ids_outside_graph(config: Config, history: Recording | None) -> list[str]:
-    sources = config.input.all_sources
+def ids_outside_graph(configs: Sequence[Config], histories: Sequence[Recording | None]) -> list[str]:
+    sources = [source for config in configs for source in config.input.all_sources]
     with_own_topic = [node for source in sources for node in source.topics]
     if with_own_topic and all(source.topic is None for source in sources):
         return list(dict.fromkeys(with_own_topic))
     # A pattern stands for further sensors, which only the history can name.
-    return list(dict.fromkeys([*history.nodes, *with_own_topic])) if history else []
+    recorded = [node for history in histories if history for node in history.nodes]
+    return list(dict.fromkeys([*recorded, *with_own_topic])) if recorded else []
 
 
 @contextmanager

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 from gsp_monitor.config import Config
 from gsp_monitor.config.file.yaml_document import Key
 from gsp_monitor.config.service import MqttConfig
-from gsp_monitor.devices.commands import device_commands
+from gsp_monitor.devices.channels import ChannelDecoder
+from gsp_monitor.devices.commands import all_commands
 from gsp_monitor.devices.decoder import Decoder
 from gsp_monitor.devices.replies import reply_topic
 from gsp_monitor.outputs.discovery import entities
@@ -14,11 +15,11 @@ from gsp_monitor.text.remarks import quoted
 
 
 def check_own_topics(
-    config: Config, nodes: Sequence[str], decoder: Decoder
+    config: Config, nodes: Sequence[str], decoder: Decoder | ChannelDecoder, configs: Sequence[Config]
 ) -> Iterator[tuple[Key, str]]:
     source: Key = ("input", "sources" if config.input.sources else "topic")
     try:
-        own = list(_published(config, nodes))
+        own = [*_published(config, nodes), *_commanded(configs, nodes)]
     except ValueError as error:
         yield ("commands",), str(error)
         return
@@ -38,7 +39,7 @@ def check_own_topics(
 
 
 def _published(config: Config, nodes: Sequence[str]) -> Iterator[tuple[Key, str]]:
-    """Each with the key to blame. ValueError if the commands do not fit `nodes`."""
+    """Each with the key to blame."""
     topics, prefix, ids = Topics(config), ("output", "prefix"), ("graph", "nodes")
     general = (topics.signal, topics.error, topics.status, topics.availability, topics.events)
     yield from ((prefix, topic) for topic in (*general, topics.relearn))
@@ -48,7 +49,11 @@ def _published(config: Config, nodes: Sequence[str]) -> Iterator[tuple[Key, str]
         yield from ((ids, topics.node(node)) for node in nodes)
     for name, _ in entities(config, nodes, 0):
         yield ("output", "home_assistant"), topics.discovery(name)
-    for device in device_commands(config.commands, nodes) if config.commands else ():
+
+
+def _commanded(configs: Sequence[Config], nodes: Sequence[str]) -> Iterator[tuple[Key, str]]:
+    """ValueError if the commands do not fit `nodes`."""
+    for device in all_commands(configs, nodes):
         yield from ((("commands", "topic"), each.topic) for each in (device.slow, device.restore))
 
 

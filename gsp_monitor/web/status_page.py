@@ -1,6 +1,7 @@
 """The page at `/`: what the daemon is doing, what it saves, and how wrong it is."""
 
 from collections import Counter
+from urllib.parse import urlencode
 
 import numpy as np
 
@@ -29,7 +30,7 @@ def render_status_page(view: LiveView, find: str = "", sensor: str = "") -> str:
     nodes, roles = view.network.nodes, view.status.roles
     values = view.frame.values if view.frame else np.full(len(nodes), np.nan)
     wanted = find.casefold()
-    found = [index for index, node in enumerate(nodes) if wanted in node.casefold()]
+    found = [at for at in np.flatnonzero(~view.lacking).tolist() if wanted in nodes[at].casefold()]
     reporting = reporting_of(view)
     wayward = {node for node, each in reporting.items() if each.obeys is False}
     found.sort(key=lambda index: (nodes[index] not in wayward, _RANKS[roles[index]]))
@@ -51,6 +52,7 @@ def render_status_page(view: LiveView, find: str = "", sensor: str = "") -> str:
         rows=[sensor_row(view, reporting, index) for index in found[:MOST_ROWS]],
         rules=Counter(each.rule for each in reporting.values()),
         sensor=sensor,
+        staying=view.quantity and f"&{urlencode({'quantity': view.quantity})}",
         detail=sensor_detail(view, reporting, nodes.index(sensor)) if sensor in nodes else None,
     )
 

@@ -9,6 +9,7 @@ from pydantic_core import ErrorDetails
 
 from gsp_monitor.config import Config
 from gsp_monitor.config.file.yaml_document import QUOTE_BRACES, Document, Key, Problem
+from gsp_monitor.config.quantities import written_at
 from gsp_monitor.text.remarks import nearest
 
 SINGLE_VALUE = "must be a single value; if it is text with braces or brackets, put it in quotes"
@@ -39,10 +40,11 @@ SECRET = re.compile(r"pass|pwd|secret|token", re.IGNORECASE)
 LONGEST_WORD = 120
 
 
-def explain(error: ValidationError, document: Document) -> list[Problem]:
+def explain(error: ValidationError, document: Document, quantity: str = "") -> list[Problem]:
     """One problem for each key. A key that may take two forms fails once for each."""
     by_key: dict[Key, ErrorDetails] = {}
     for details in error.errors():
+        details["loc"] = written_at(details["loc"], quantity, document.data)
         by_key.setdefault(_key_of(details, document), details)
     sections = {key[:length] for key in by_key for length in range(len(key))}
     return [_problem(key, by_key[key], document) for key in by_key if key not in sections]

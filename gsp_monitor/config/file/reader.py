@@ -16,6 +16,7 @@ from gsp_monitor.config.file.yaml_document import (
     UnreadableError,
     parse_yaml,
 )
+from gsp_monitor.config.quantities import faults_of, split, written_at
 from gsp_monitor.errors import InputError
 from gsp_monitor.text.decoding import decode_unicode, read_bytes
 from gsp_monitor.text.limits import MAX_CONFIG_BYTES
@@ -29,8 +30,15 @@ class ConfigFile:
     """A valid configuration with its lines, for the checks that need other files too."""
 
     path: Path
-    config: Config
+    configs: tuple[Config, ...]  # one for each quantity
     document: Document
+
+    @property
+    def config(self) -> Config:
+        return self.configs[0]
+
+    def problem(self, config: Config, key: Key, text: str) -> Problem:
+        return self.document.problem(written_at(key, config.quantity, self.document.data), text)
 
 
 def read_config_file(path: Path) -> ConfigFile:
@@ -46,19 +54,22 @@ def read_config_file(path: Path) -> ConfigFile:
             "is not a configuration; it needs lines like network: NAME. "
             "`gsp-monitor init` writes one"
         )
-    context = {"directory": path.parent}
-    try:
-        config = Config.model_validate(_without_unset(document.data, ()), context=context)
-    except ValidationError as error:
-        raise refusal(path, document.problems + explain(error, document)) from None
-    if document.problems:
-        raise refusal(path, document.problems)
-    return ConfigFile(path, config, document)
+    if faults := [document.problem(*fault) for fault in faults_of(document.data)]:
+        raise refusal(path, document.problems + faults)
+    configs, problems, context = [], list(document.problems), {"directory": path.parent}
+    for sections in split(document.data):
+        try:
+            configs.append(Config.model_validate(_without_unset(sections, ()), context=context))
+        except ValidationError as error:
+            problems += explain(error, document, next(iter(sections.get("quantities") or [""])))
+    if problems:
+        raise refusal(path, problems)
+    return ConfigFile(path, tuple(configs), document)
 
 
 def refusal(path: Path, problems: Iterable[Problem]) -> InputError:
     """One error with a line for each problem, in the file's order."""
-    ordered = sorted(problems, key=lambda problem: problem.line or 0)
+    ordered = sorted(dict.fromkeys(problems), key=lambda problem: problem.line or 0)
     lines = [
         ": ".join(filter(None, (Remarks(path).place(line), _dotted(key), text)))
         for line, key, text in ordered[:MOST_PROBLEMS_SHOWN]

@@ -15,6 +15,7 @@ class MetricReader(Reader[Report]):
 
     def _configure(self, source: SourceConfig) -> None:
         self._timed = source.time is not None
+        self._on_change = self._on_change._replace(cached=False)
 
     def read(self, payload: Report, address: Address) -> Outcomes:
         owner_of = self._name_pattern(address)

@@ -48,6 +48,7 @@ class Listener:
         self.connected = True
         self.holds = np.full(n_nodes, settings.on_change.hold)
         self._deadbands = np.full(n_nodes, settings.on_change.deadband or np.nan)
+        self._may_repeat = np.ones(n_nodes, dtype=bool)
         self._learned = np.full(n_nodes, np.nan)
         self._alive_at = np.full(n_nodes, np.nan)  # NaN once silence can no longer be trusted
         self.offline = np.zeros(n_nodes, dtype=bool)
@@ -69,6 +70,7 @@ class Listener:
 
     def declare(self, node: int, on_change: OnChange) -> None:
         self.holds[node], self._deadbands[node] = on_change.hold, on_change.deadband or np.nan
+        self._may_repeat[node] = on_change.cached
 
     def set_connected(self, connected: bool) -> None:
         self.connected = connected
@@ -78,6 +80,9 @@ class Listener:
     def went_offline(self, nodes: int | BoolArray) -> None:
         """It counts from the end of the frame, unless a reading follows in the same one."""
         self.offline[nodes] = self._holding[nodes]
+
+    def missed_report(self, node: int) -> None:
+        self._alive_at[node] = np.nan
 
     def came_online(self, nodes: int | BoolArray) -> None:
         self.offline[nodes] = False
@@ -162,7 +167,7 @@ class Listener:
             cached |= self._find_widths(np.flatnonzero(holds)) & (pace.intervals == 1)
         self._widths = np.where(commanded, pace.thresholds, self._widths)
         # A reading that equals this is the last one over again.
-        self.stale_values = np.where(cached, reports.values, np.nan)
+        self.stale_values = np.where(cached & self._may_repeat, reports.values, np.nan)
 
     def expectation(self, listened: BoolArray) -> Expectation:
         # Whoever reports on change may do so until the frame ends.

@@ -1,5 +1,6 @@
 """What devices can do alone on as many messages, with the last value held."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -65,5 +66,7 @@ def _last_values(frames: FloatArray) -> FloatArray:
 
 
 def _carried(frames: FloatArray) -> FloatArray:
-    rows = np.where(np.isnan(frames), 0, np.arange(len(frames))[:, None])
-    return np.take_along_axis(frames, np.maximum.accumulate(rows), axis=0)
+    """In place, each gap gets the value before it."""
+    for before, frame in pairwise(frames):
+        np.copyto(frame, before, where=np.isnan(frame))
+    return frames

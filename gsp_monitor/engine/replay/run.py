@@ -95,7 +95,7 @@ def replay_all(
     for row, time in enumerate(times.tolist()):
         commands = 0
         if engine.orders is not orders:
-            commands = _deliver(engine, orders, len(runs))
+            commands = _deliver(engine, orders, [each.command for each in quantities])
             orders, devices.told = engine.orders, pace_of(engine.orders, period)
         readings = devices.report(np.concatenate([run.truth[row] for run in runs]), steps[row])
         if not engine.is_learning:
@@ -154,12 +154,14 @@ def _enter(run: Replay, row: int, frame: FrameResult) -> None:
         run.expected_rmse[row] = frame.error.expected_rmse
 
 
-def _deliver(engine: Engine, before: Orders, n_quantities: int) -> int:
-    """One command to each device whose order has changed. Returns how many."""
-    new = engine.orders
+def _deliver(engine: Engine, before: Orders, commands: list[int]) -> int:
+    """The commands for the orders that have changed, given each quantity's. Returns how many."""
+    new, count = engine.orders, 0
     changed = (new.intervals != before.intervals) | (new.thresholds != before.thresholds)
-    channels = np.arange(len(changed)).reshape(n_quantities, -1).T
-    commanded = channels[changed[channels].any(axis=1)]
-    for device in commanded:
-        engine.delivered(device.tolist(), new.intervals[device[0]], new.thresholds[device].tolist())
-    return len(commanded)
+    by_device = np.arange(len(changed)).reshape(len(commands), -1).T
+    for command in set(commands):
+        channels = by_device[:, np.equal(commands, command)]
+        for device in channels[changed[channels].any(axis=1)].tolist():
+            engine.delivered(device, new.intervals[device[0]], new.thresholds[device].tolist())
+            count += 1
+    return count

@@ -56,8 +56,10 @@ def misses_of(run: Replay) -> FloatArray:
 
 def within_interval(run: Replay, misses: FloatArray) -> BoolArray:
     """The cells whose miss is at most 1.96 stddev."""
+    widths = Z_95 * estimates_of(run)[1]
     # Rounding alone must not count as a miss of an interval that has no width.
-    return np.abs(misses) <= Z_95 * estimates_of(run)[1] + 1e-12 * np.abs(run.truth)
+    widths += 1e-12 * np.abs(run.truth)
+    return np.abs(misses) <= widths
 
 
 def expected_misses(run: Replay, misses: FloatArray) -> FloatArray:
@@ -76,30 +78,37 @@ def score(run: Replay) -> Score:
     scored = np.asarray(estimated.any(axis=0))
     lacking = (known & np.isnan(run.values[start:])).any(axis=0)
     in_set = np.isin(run.network.nodes, run.chosen)
-    sizes = np.abs(misses[estimated])
+    rmse, expected = root_mean_square(misses), root_mean_square(expected_misses(run, misses))
+    median = coverage = None
+    if rmse is not None:
+        median = float(np.median(np.abs(misses[estimated])))
+        coverage = float(within_interval(run, misses)[estimated].mean())
+    del misses  # each table here costs 8 bytes for every reading of the recording
 
     def error_of(estimates: FloatArray) -> float | None:
-        return root_mean_square(
-            run.difference(estimates, truth[start:])[~np.isnan(run.values[start:])]
-        )
+        estimates[np.isnan(run.values[start:])] = np.nan
+        return root_mean_square(run.difference(estimates, truth[start:]))
 
     polled = stock = threshold = None
     if n_readings:
         held = in_turn(truth, start, share)
         # A report that is compared with the estimate before it is so for the baseline too.
-        before = np.vstack([np.full_like(truth[0], np.nan), held.values[:-1]])
-        polled = error_of(held.estimates if run.blind is None else before)
-    if sizes.size and run.blind is None:
+        if run.blind is None:
+            polled = error_of(held.estimates)
+        else:
+            polled = error_of(np.vstack([np.full_like(truth[0], np.nan), held.values[:-1]]))
+        del held
+    if rmse is not None and run.blind is None:
         held, thresholds = on_change(truth, start, share, heartbeat_of(run), np.ones(len(scored)))
         stock, threshold = error_of(held.estimates), float(thresholds[0])
     return Score(
         frames=n_frames,
         readings_per_frame=n_heard / max(n_frames, 1),
         share_saved=1 - n_heard / n_readings if n_readings else None,
-        rmse=root_mean_square(misses),
-        median_error=float(np.median(sizes)) if sizes.size else None,
-        expected_rmse=root_mean_square(expected_misses(run, misses)),
-        coverage=float(within_interval(run, misses)[estimated].mean()) if sizes.size else None,
+        rmse=rmse,
+        median_error=median,
+        expected_rmse=expected,
+        coverage=coverage,
         mean_rmse=root_mean_square(run.difference(_mean_of(run), truth)[estimated]),
         round_robin_rmse=polled,
         on_change_rmse=stock,

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from gsp_monitor.devices.commands import EVERY_READING, DeviceCommands, Setting, device_commands
+from gsp_monitor.devices.commands import EVERY_READING, DeviceCommands, Setting, all_commands, command_groups
 from gsp_monitor.devices.replies import reply_topic
 from gsp_monitor.engine.engine import Engine
 from gsp_monitor.engine.outputs import Orders
@@ -47,7 +47,10 @@ class Commander:
         self._engine, self.orders = engine, None
         self._two_paces = setup.config.sampling.rest is None
         self.courier.rate = config.per_second if config else DEFAULT_RATE
-        devices = list(map(self._resume, device_commands(config, self._nodes) if config else []))
+        devices = list(map(self._resume, all_commands(setup.configs, self._nodes)))
+        kinds = len(set(command_groups(setup.configs)))
+        for device in devices:
+            device.per_day = config.per_day // kinds if config and config.per_day else math.inf
         self._devices = {device.commands.name: device for device in devices}
         self._device_of = {node: device for device in devices for node in device.commands.nodes}
         for name in self._record.told.keys() - self._devices.keys() - self._record.slowed.keys():
@@ -62,12 +65,14 @@ class Commander:
                 self.releases.add(name, device.commands.restore)
         self.releases.plan()
         if engine and not self._two_paces:
-            self._bring_up_to_date(engine.status().orders)
+            self._bring_up_to_date(engine.as_told)
 
     @property
     def reply_topics(self) -> set[str]:
-        replies = {name: self._record.told[name].reply for name in self.releases.open}.items()
-        configured = ((name, each.commands.config.reply) for name, each in self._devices.items())
+        told = ((name, self._record.told[name]) for name in self.releases.open)
+        replies = ((each.device or name, each.reply) for name, each in told)
+        commands = (device.commands for device in self._devices.values())
+        configured = ((each.device, each.config.reply) for each in commands)
         return {reply_topic(reply, name) for name, reply in (*replies, *configured) if reply}
 
     def assume_all_slowed(self) -> None:
@@ -87,7 +92,7 @@ class Commander:
 
     def heard(self, node: int, now: float, repeated: bool = False) -> None:
         if self.releases.open:
-            self.releases.heard(self._nodes[node], now)
+            self.releases.heard(self._nodes[node % len(self._nodes)], now)
         if (device := self._device_of.get(node)) is None:
             return
         name, told, device.heard_at = device.commands.name, device.told, now
@@ -145,7 +150,7 @@ class Commander:
             not_subscribed=not_subscribed,
             not_transmitted=skipped / len(self._device_of) if self._devices else None,
             slowed=tuple(sorted(self._record.slowed.keys() - awake)),
-            ignoring=tuple(device.commands.name for device in on_record if device.ignoring),
+            ignoring=tuple(dict.fromkeys(each.commands.device for each in on_record if each.ignoring)),
             commands=dict(self.courier.sent),
         )
 
@@ -165,25 +170,27 @@ class Commander:
 
     def _describe(self, device: Device) -> None:
         told, config = device.told, device.commands.config
-        told.sensors = tuple(self._nodes[node] for node in device.commands.nodes)
+        told.sensors = tuple(self._nodes[node % len(self._nodes)] for node in device.commands.channels[0])
+        told.device = None if device.commands.device == device.commands.name else device.commands.device
         told.sleeps, told.reply = config.sleeps, config.reply
 
-    def _bring_up_to_date(self, known: Orders | None) -> None:
+    def _bring_up_to_date(self, known: Orders) -> None:
         """The engine's state may be older than the last command, or than a restore."""
         for device in self._devices.values():
             nodes = list(device.commands.nodes)
-            theirs = np.c_[known.intervals[nodes], known.thresholds[nodes]] if known else 0.0
-            if not np.allclose(theirs, device.told.setting or EVERY_READING, atol=0):
+            setting = device.told.setting or EVERY_READING
+            ours = [setting.interval] * len(nodes), device.commands.by_channel(setting)
+            if not np.allclose((known.intervals[nodes], known.thresholds[nodes]), ours, atol=0):
                 self._tell_engine(device)
 
     def _follow(self, engine: Engine) -> None:
         if (orders := engine.orders) is not self.orders:
             self.orders = orders
-            both = orders.intervals.tolist(), orders.thresholds.tolist()
+            intervals, thresholds = orders.intervals.tolist(), orders.thresholds.tolist()
             for device in self._devices.values():
-                nodes = device.commands.nodes
-                order = Setting(*(min(values[node] for node in nodes) for values in both))
-                device.want(order)
+                channels = device.commands.channels
+                finest = (min(thresholds[channel] for channel in each) for each in channels)
+                device.want(Setting.of(min(intervals[channel] for channel in channels[0]), finest))
         astray = set(np.flatnonzero(engine.astray).tolist())
         for device in self._devices.values():
             device.found_astray(not astray.isdisjoint(device.commands.nodes))
@@ -230,4 +237,5 @@ class Commander:
     def _tell_engine(self, device: Device) -> None:
         """Of unknown settings it is told that silence means nothing."""
         if self._engine:
-            self._engine.delivered(device.commands.nodes, *(device.told.setting or EVERY_READING))
+            commands, setting = device.commands, device.told.setting or EVERY_READING
+            self._engine.delivered(commands.nodes, setting.interval, commands.by_channel(setting))

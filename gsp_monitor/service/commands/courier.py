@@ -33,6 +33,7 @@ def retry_delay(failures: int) -> float:
 
 @dataclass(slots=True)
 class _Errand:
+    device: str
     reply: ReplyConfig | None
     then: Callable[[bool], None]
     taken_at: float | None = None  # by the broker
@@ -58,7 +59,7 @@ class Courier:
         self.sent[action] += 1
         self.sent_at = time.monotonic()
         self.next_send = max(self.next_send, self.sent_at - CATCH_UP) + 1 / self.rate
-        errand = self.underway[name] = _Errand(told.reply, then)
+        errand = self.underway[name] = _Errand(told.device or name, told.reply, then)
         taken, failed = partial(self._taken, name, errand), partial(self._end, name, errand, False)
         payload, retain = command.payload.encode(), command.retain
         message = Outgoing(command.topic, payload, 1, retain, taken, failed, must_retain=retain)
@@ -66,10 +67,11 @@ class Courier:
 
     def answered(self, topic: str, payload: bytes) -> None:
         for name, errand in list(self.underway.items()):
-            if (reply := errand.reply) is None or reply_topic(reply, name) != topic:
+            if (reply := errand.reply) is None or reply_topic(reply, errand.device) != topic:
                 continue
-            if (arrived := verdict(reply, name, payload)) is not None:
+            if (arrived := verdict(reply, errand.device, payload)) is not None:
                 self._end(name, errand, arrived)
+                return  # a device answers its commands one by one
 
     def expire(self) -> None:
         """Give up on the replies that are overdue."""

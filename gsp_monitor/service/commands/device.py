@@ -7,7 +7,6 @@ from gsp_monitor.devices.commands import (
     Command,
     DeviceCommands,
     Setting,
-    nearest_setting,
 )
 from gsp_monitor.service.commands.conduct import (
     CONTRARY_REPORTS,
@@ -32,7 +31,7 @@ class Device:
         self.entry = SlowedDevice(commands.slow, commands.restore)
         self.conduct = SlowOrNormal() if two_paces else Conduct()
         # The nearest that it comes to sending every reading.
-        self.awake = self.wanted = nearest_setting(commands.config, EVERY_READING)
+        self.awake = self.wanted = commands.nearest(EVERY_READING)
         self.wake = commands.restore if two_paces else commands.command(self.awake)
         own_is_awake = self.awake == EVERY_READING and self.wake == commands.restore
         self.own = EVERY_READING if own_is_awake else None  # what its owner's settings do, if known
@@ -43,6 +42,7 @@ class Device:
         self.ready = False  # a command is due, and on record
         self.astray = False
         self.attempts = self.failures = 0
+        self.per_day = math.inf  # its share, where a device takes several commands
 
     def resembles(self, other: "Device") -> bool:
         mine, theirs = ((d.commands, d.wake, d.awake, d._two_paces) for d in (self, other))
@@ -81,7 +81,7 @@ class Device:
 
     def want(self, order: Setting) -> None:
         """A new order does not wait for the back-off of the one before."""
-        if (wanted := nearest_setting(self.commands.config, order)) != self.wanted:
+        if (wanted := self.commands.nearest(order)) != self.wanted:
             self.wanted, self.not_before = wanted, -math.inf
 
     def command(self) -> Command:
@@ -105,7 +105,7 @@ class Device:
             return False
         # The day's last command is kept for waking it.
         today = sum(now - sent < DAY for sent in self.told.times)
-        return today + (self.wanted != self.awake) < (config.per_day or math.inf)
+        return today + (self.wanted != self.awake) < self.per_day
 
     def sending(self, now: float) -> None:
         repeat = self.wanted == self.told.setting

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -38,14 +38,15 @@ class Releases:
         self.unconfirmed = 0  # restores that only the broker has vouched for
         self._record, self._courier, self._clock = record, courier, clock
         self._on_restored = on_restored
-        self._name_of: dict[str, str] = {}  # by sensor
+        self._names_of: dict[str, set[str]] = defaultdict(set)  # by sensor
 
     def add(self, name: str, command: Command) -> None:
         told = self._record.told.setdefault(name, Told())
         told.setting = told.pending = None
         self._courier.underway.pop(name, None)
         self.open[name] = _Release(command, told)
-        self._name_of.update(dict.fromkeys(told.sensors, name))
+        for sensor in told.sensors:
+            self._names_of[sensor].add(name)
 
     def add_all(self, within: float = math.inf) -> None:
         """Every device on record, at once, and above the configured rate if time is short."""
@@ -61,10 +62,10 @@ class Releases:
         self.queue.clear()
 
     def heard(self, sensor: str, now: float) -> None:
-        name = self._name_of.get(sensor, "")
-        if (release := self.open.get(name)) and release.told.sleeps:
-            release.heard_at = now
-            self.queue.appendleft(name)
+        for name in self._names_of.get(sensor, ()):
+            if (release := self.open.get(name)) and release.told.sleeps:
+                release.heard_at = now
+                self.queue.appendleft(name)
 
     def plan(self) -> None:
         self.queue = deque(filter(self._is_due, self.open))

@@ -5,7 +5,8 @@ from contextlib import closing
 from typing import NamedTuple
 
 from gsp_monitor.config.service import MqttConfig
-from gsp_monitor.devices.decoder import Decoder, Reading
+from gsp_monitor.devices.channels import decoder_for
+from gsp_monitor.devices.decoder import Reading
 from gsp_monitor.errors import InputError, RunError
 from gsp_monitor.service.broker.inbox import Inbox
 from gsp_monitor.service.broker.link import BrokerLink
@@ -37,7 +38,8 @@ def see_through(
     if not releases.open:
         link.drain()
         return
-    decoder, reply_topics = Decoder(setup.config.input, setup.network.nodes), commander.reply_topics
+    nodes = setup.network.nodes
+    decoder, reply_topics = decoder_for(setup.configs, nodes), commander.reply_topics
     end = time.monotonic() + wait
 
     def hear(topic: str, payload: bytes, retained: bool, arrived: float) -> None:
@@ -45,7 +47,7 @@ def see_through(
             courier.answered(topic, payload)
         for outcome in () if retained else decoder.decode(topic, payload):
             if isinstance(outcome, Reading):
-                releases.heard(setup.network.nodes[outcome.node], arrived)
+                releases.heard(nodes[outcome.node % len(nodes)], arrived)
 
     def work() -> bool:
         while inbox.waiting:

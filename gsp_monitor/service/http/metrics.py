@@ -42,24 +42,28 @@ class _ViewCollector:
     per_sensor: bool
 
     def collect(self) -> Iterator[Metric]:
-        groups = [_learning, _errors, _savings, _traffic, _health]
-        if self.per_sensor:
-            groups.append(_sensors)
-        for group in groups:
-            yield from map(self._metric, group(self.view))
-        yield from map(self._metric, _reporting(self.view, self.per_sensor))
+        """What is of one quantity has its name as a label, where there are `quantities`."""
+        metrics: dict[str, Metric] = {}
+        for view in self.view.quantities:
+            labels = {"quantity": view.quantity} if view.quantity else {}
+            families = [*_learning(view), *_errors(view), *_reporting(view, self.per_sensor)]
+            for family in (*families, *(_sensors(view) if self.per_sensor else ())):
+                self._add(metrics, family, labels)
+        for group in (_savings, _traffic, _health):
+            for family in group(self.view):
+                self._add(metrics, family, {})
+        yield from metrics.values()
         yield self._latency()
 
-    def _metric(self, family: _Family) -> Metric:
-        name, labels = PREFIX + family.name, {"network": self.view.name}
+    def _add(self, metrics: dict[str, Metric], family: _Family, labels: dict[str, str]) -> None:
+        name, labels = PREFIX + family.name, {"network": self.view.name, **labels}
         kind = "counter" if name.endswith("_total") else "gauge"
-        metric = Metric(name.removesuffix("_total"), family.help, kind)
+        metric = metrics.setdefault(name, Metric(name.removesuffix("_total"), family.help, kind))
         if isinstance(family.values, Mapping):
             for key, value in family.values.items():
                 metric.add_sample(name, {**labels, family.label: key}, value)
         elif family.values is not None:
             metric.add_sample(name, labels, family.values)
-        return metric
 
     def _latency(self) -> Metric:
         name, labels = PREFIX + "frame_latency_seconds", {"network": self.view.name}
@@ -79,7 +83,6 @@ def _learning(view: LiveView) -> Iterator[_Family]:
     yield _Family("phase", "1 for the current phase.", phases, "phase")
     yield _Family("snapshots", "Frames learned from.", status.snapshots)
     yield _Family("fitting", "1 while a model is being studied or fitted.", status.fitting)
-    yield _Family("fit_failures_total", "Fits that ended without a result.", view.fit_failures)
     yield _Family("last_fit_successful", "0 after a fit has failed.", not status.fit_problem)
     yield _Family("support_margin", "Above 1 the support is proven exact.", status.margin)
     yield _Family("bandwidth", "Graph frequencies in the support.", status.bandwidth)
@@ -88,6 +91,9 @@ def _learning(view: LiveView) -> Iterator[_Family]:
     yield _Family("audits_per_frame", "Resting sensors heard per frame.", status.audits_per_frame)
     yield _Family("sensors", "Sensors by role.", {role.value: roles[role] for role in Role}, "role")
     yield _Family("sensors_never_heard", "Sensors that never spoke.", len(view.never_heard))
+    if view.quantity:
+        unheard = view.traffic.reading_age > view.allowed_silence
+        yield _Family("quantity_unheard", "1 if no device is sending this quantity.", unheard)
 
 
 def _errors(view: LiveView) -> Iterator[_Family]:
@@ -158,7 +164,9 @@ def _health(view: LiveView) -> Iterator[_Family]:
     yield _Family("subscriptions", "Topic filters subscribed to.", link.subscriptions)
     yield _Family("subscriptions_refused", "Topic filters turned down.", len(link.refused))
     yield _Family("last_message_age_seconds", "Time since a message or the start.", link.silence)
-    age, allowed = view.traffic.reading_age, view.allowed_silence
+    yield _Family("fit_failures_total", "Fits that ended without a result.", view.fit_failures)
+    age = min(each.traffic.reading_age for each in view.quantities)
+    allowed = min(each.allowed_silence for each in view.quantities)
     yield _Family("last_reading_age_seconds", "Time since a reading or the start.", age)
     yield _Family("allowed_silence_seconds", "Time that calm devices may all be silent.", allowed)
     yield _Family(

@@ -68,6 +68,7 @@ class HttpService:
         match path:
             case "/":
                 asked = dict(parse_qsl(query))
+                view = next((q for q in view.quantities if q.quantity == asked.get("quantity")), view)
                 page = self._page.get(view, asked.get("find", "").strip(), asked.get("sensor", ""))
                 return Response(page, "text/html; charset=utf-8")
             case "/metrics":
@@ -112,13 +113,14 @@ class _PageCache:
         # A daemon that nobody looks at never pays for the templates' memory.
         from gsp_monitor.web.status_page import render_status_page
 
+        key = (view.quantity, *query)
         with self._lock:
             rest = max(self._rest_until - time.monotonic(), 0.0)
-            if self._latest and self._latest[1] == query and (rest or self._latest[0] is view):
+            if self._latest and self._latest[1] == key and (rest or self._latest[0] is view):
                 return self._latest[2]
             time.sleep(rest)
             started = time.thread_time()
-            self._latest = (view, query, render_status_page(view, *query).encode())
+            self._latest = (view, key, render_status_page(view, *query).encode())
             rest = min(PAGE_REST * (time.thread_time() - started), LONGEST_PAGE_REST)
             self._rest_until = time.monotonic() + rest
             return self._latest[2]

@@ -18,7 +18,8 @@ from gsp_monitor.config.commands import ReplyConfig
 from gsp_monitor.devices.commands import Command, Setting
 from gsp_monitor.errors import InputError, RunError
 
-FORMAT_VERSION = 1
+# Format 2 adds a folder for each quantity. Without those the file is still written as format 1.
+FORMAT_VERSION = 2
 FILE_NAME = "state.npz"
 _ENGINE_PREFIX = "engine."
 
@@ -39,6 +40,7 @@ class Told(BaseModel):
     pending: Setting | None = None  # from before it is sent until it is known to have arrived
     times: list[float] = []  # of the last day's commands
     sensors: tuple[str, ...] = ()
+    device: str | None = None  # its own name, where that is not the one on record
     sleeps: bool = False
     reply: ReplyConfig | None = None
 
@@ -177,7 +179,7 @@ def _give_to_owner_of(directory: int, file: int) -> None:
 
 def _write(file: IO[bytes], state: State) -> None:
     arrays = {
-        "format_version": np.array(FORMAT_VERSION),
+        "format_version": np.array(FORMAT_VERSION if any("/" in key for key in state.engine) else 1),
         "record": np.frombuffer(state.record.model_dump_json().encode(), np.uint8),
         **{_ENGINE_PREFIX + name: array for name, array in state.engine.items()},
     }

@@ -3,6 +3,7 @@ const INTERVAL = 2000, TIMEOUT = 15000, STALLED_AFTER = 60000;
 const main = document.querySelector("main");
 const banner = document.getElementById("unreachable");
 const search = document.querySelector("input[name=find]");
+const quantity = new URLSearchParams(location.search).get("quantity");
 let sensor = new URLSearchParams(location.search).get("sensor") ?? "", reveal = false;
 let freshAt = new Date(), latest = 0, timer;
 
@@ -33,7 +34,7 @@ function show(page) {
 }
 
 function address() {
-  const asked = Object.entries({find: search.value, sensor}).filter(([, text]) => text);
+  const asked = Object.entries({quantity, find: search.value, sensor}).filter(([, text]) => text);
   return `?${new URLSearchParams(asked)}`;
 }
 
