@@ -8,7 +8,7 @@ import pytest
 
 from gsp_monitor.files.recordings.reader import read_recording
 from tests.files.exports import DAMP, ROOMS, TIMES, WARMTH, assert_network, long, wide
-from tests.support.files import mentions, recording, refused, write
+from tests.support.files import csv_text, mentions, recording, refused, write
 
 THREE = "{v[0]},{v[1]},{v[2]}"
 PAIRS = "{v[0]},{h[0]},{v[1]},{h[1]},{v[2]},{h[2]}"
@@ -161,8 +161,9 @@ def test_quantities_are_never_mixed_and_each_that_is_offered_can_be_chosen(tmp_p
     ids=["cells", "row", "long", "column"],
 )
 def test_units_alone_tell_quantities_apart(tmp_path, text):
-    assert mentions(refused(recording, tmp_path, text), "'°C', '%'", "--field")
-    assert_network(recording(tmp_path, text, field="°C"))
+    assert mentions(refused(recording, tmp_path, text), "'temperature', '%'", "--field")
+    for field in ("°C", "temperature"):
+        assert_network(recording(tmp_path, text, field=field))
 
 
 def test_one_quantity_in_two_units_is_not_one_network(tmp_path):
@@ -178,6 +179,42 @@ def test_a_word_that_is_not_known_chooses_a_quantity_too(tmp_path):
     text = long("time,id,value", "{t},{r}.flux,{v}\n{t},{r}.temperature,{h}")
     assert "'flux', 'temperature'" in refused(recording, tmp_path, text)
     assert_network(recording(tmp_path, text, field="flux"))
+
+
+def test_a_letter_beside_a_known_quantity_is_another(tmp_path):
+    text = wide("time,T1,RH1,T2,RH2,T3,RH3", "{t}," + PAIRS)
+    assert "'T', 'humidity'" in refused(recording, tmp_path, text)
+    assert_network(recording(tmp_path, text, field="T"), "123")
+
+
+def test_unknown_endings_that_every_device_has_are_noted(tmp_path):
+    text = long("time,id,value", "{t},{r}_teplota,{v}\n{t},{r}_vlhkost,{h}")
+    assert mentions(recording(tmp_path, text).notes, "'teplota', 'vlhkost'", "--field")
+    assert_network(recording(tmp_path, text, field="teplota"))
+
+
+@pytest.mark.parametrize("by_room", [False, True])
+@pytest.mark.parametrize(("name", "form"), [("probe", "{i}"), ("SensorId", "{i}.125")])
+def test_numbers_as_ids(tmp_path, name, form, by_room):
+    text = long(f"time,{name},temp", "{t}," + form + ",{v}", by_room)
+    assert_network(recording(tmp_path, text), [form.format(i=i) for i in range(3)])
+
+
+def test_whole_readings_are_no_ids_in_rows_that_are_shuffled_or_share_their_times(tmp_path):
+    random = np.random.default_rng(0)
+    for times in (random.permutation(TIMES), np.repeat(TIMES, 4)):
+        rows = ((time, int(n > 10), *random.integers(3, size=2)) for n, time in enumerate(times))
+        assert recording(tmp_path, csv_text("time,a,b,c", rows)).nodes == ("a", "b", "c")
+
+
+def test_the_header_may_give_the_order_of_a_date(tmp_path):
+    result = recording(tmp_path, "Time(DD/MM/YYYY H:mm),a\n01/02/1970 0:00,1\n")
+    assert result.times.tolist() == [31 * 86400]
+
+
+@pytest.mark.parametrize("line", ["{v}", '{{"a": {v}, "b": {h}}}', "{t:%T} farm/{r} {v}"])
+def test_a_log_without_dates_is_told_how_to_get_them(tmp_path, line):
+    assert "mosquitto_sub -F '%I %t %p'" in refused(recording, tmp_path, long("", line))
 
 
 def test_places_that_sound_like_quantities_stay(tmp_path):

@@ -43,6 +43,15 @@ def test_files_with_one_column(tmp_path, column):
     assert_network(read(tmp_path))
 
 
+@pytest.mark.parametrize(
+    "header", ["time,Celsius(°C),Dew Point(°C)", 'time,"Temp °C (S/N {i})","RH % (S/N {i})"']
+)
+def test_files_whose_columns_tell_of_the_logger(tmp_path, header):
+    for i, room in enumerate(ROOMS):
+        write(tmp_path, logger(i, header.format(i=i)), f"{room}.csv")
+    assert_network(read(tmp_path, field="temperature"))
+
+
 def test_files_of_one_name_go_by_their_folders(tmp_path):
     for i, room in enumerate(ROOMS):
         (tmp_path / room).mkdir()

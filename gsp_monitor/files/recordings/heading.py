@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from datetime import tzinfo
 from itertools import islice, takewhile, zip_longest
 from statistics import median_low
+from typing import get_args
 
 from gsp_monitor.config.syntax import parse_zone
+from gsp_monitor.config.tables import DateOrder
 from gsp_monitor.files.recordings.vocabulary import words_of
 from gsp_monitor.files.tables.cells import is_missing, is_reading
 from gsp_monitor.files.tables.delimited import SAMPLE_ROWS, Row, Table, column_key
@@ -26,6 +28,7 @@ OFFSET = re.compile(
     r"(?<![a-z])(?:UTC|GMT)(?![a-z])(?:\s?([+\u2212-])\s?(\d\d?)(?::?(\d\d))?)?", re.IGNORECASE
 )
 REGION = re.compile(r"[A-Z][a-z]+(?:/[A-Z][A-Za-z_-]+)+")
+PATTERN = re.compile(r"\b([dmy])+[-/.]([dmy])+[-/.]([dmy])+\b")
 MOST_HEADING_ROWS = 8
 ROWS_TESTED = 20
 
@@ -41,7 +44,8 @@ class Heading:
         return " ".join(row.cell(column) for row in self.others)
 
     def unit(self, column: int) -> str:
-        units = (_unit(row.cell(column)) for row in self.others if _holds_units(row))
+        cells = (row.cell(column) for row in self.others if _holds_units(row))
+        units = (_unit(cell) or cell for cell in cells if not is_missing(cell))
         return unit_in(self.names[column])[0] or next(filter(None, units), "")
 
 
@@ -112,6 +116,13 @@ def zone_in(heading: Heading, time: Sequence[int], titles: Sequence[Row]) -> tzi
             with suppress(ValueError):
                 return parse_zone(name)
     return None
+
+
+def date_order_in(name: str) -> DateOrder | None:
+    """The order in a name such as `Time (DD/MM/YYYY)`."""
+    letters = PATTERN.search(name.lower())
+    order = "".join(letters.groups()) if letters else ""
+    return next((each for each in get_args(DateOrder) if each == order), None)
 
 
 def _start_of_data(rows: Sequence[Row]) -> int | None:

@@ -20,7 +20,7 @@ from gsp_monitor.files.tables.delimited import Row
 from gsp_monitor.text.remarks import Remarks, how_to_set, quoted
 
 # These name the quantity if one sensor has several of them, and else only describe the sensor.
-KIND_KEYS = ("name", "key", "type", "kind", "property", "attribute", "sensor", "sensortype")
+KIND_KEYS = ("name", "key", "type", "kind", "property", "attribute", "sensor", "channel")
 COUNTER_KEYS = ("index", "row", "record", "seq", "sample", "scan")
 
 
@@ -93,6 +93,7 @@ def _value_column(columns: Columns, time: TimeColumns, field: str | None) -> int
     numeric = [column for column in columns.free if not columns.holds_text(column)]
     if not numeric:
         raise columns.error("found no column of readings; name it 'value'")
+    numeric = [c for c in numeric if columns.cells(c)] or numeric
     numeric = [c for c in numeric if not _is_bookkeeping(columns, c, time)] or numeric
     measured = [c for c in numeric if quantity_in(columns.names[c])[0] not in HOUSEKEEPING]
     if len(numeric) == 1 or (len(measured) == 1 and field is None):

@@ -18,21 +18,27 @@ UNIT_KEYS = ("unit", "units", "unitofmeasurement", "uom")
 # InfluxDB 1 puts the measurement in `name`, and the sensor in `tags` or in a column for each tag.
 ID_KEYS = (*NODE_KEYS[:-1], "tags", "topic", "name")
 MOST_COLUMNS_SEARCHED = 40
+SHORTEST_RUN = 8  # of rows in the order of time, which a shuffled table does not have
 
 Rows = Callable[[], Iterator[Row]]
 
 
 def take_node(columns: Columns, time: TimeColumns, rows: Rows) -> int | None:
     has_value = columns.find_single(VALUE_KEYS) is not None
+    passed = []
     for key in ID_KEYS:
         column = columns.find_single((key,))
-        if column is None or _gives_way(columns, column, time):
+        if column is None:
+            continue
+        if _gives_way(columns, column, time):
+            passed.append(column)
             continue
         # An id beside columns of readings may only number the rows.
         numbers_rows = key == "id" and columns.counts_rows(column, time.columns)
-        if has_value or (columns.may_hold_ids(column) and not numbers_rows):
+        says_id = key.endswith("id") and _has_few_values(columns, column)
+        if has_value or says_id or (columns.may_hold_ids(column) and not numbers_rows):
             return columns.take(column)
-    candidates = _candidates(columns, time, rows, has_value)
+    candidates = [c for c in _candidates(columns, time, rows, has_value) if c not in passed]
     if len(candidates) > 1:
         raise columns.error(
             f"any of the columns {columns.listed(candidates)} may name the sensor; "
@@ -80,14 +86,6 @@ def _candidates(columns: Columns, time: TimeColumns, rows: Rows, has_value: bool
         return list(filter(columns.holds_text, labels))
     if len(columns.free) == 2 and (names := [c for c in labels if _holds_names(columns, c)]):
         return names[:1]
-    # A whole number is rather a reading, unless its name or its place says otherwise.
-    labels = [
-        column
-        for column in labels
-        if columns.holds_text(column)
-        or names_ids(columns.names[column])
-        or (columns.keys[column] and column < time.columns[0])
-    ]
     found = [column for column in labels if _takes_turns(columns, column, time)]
     found = found or _restarting(columns, labels, time, rows)
     return [column for column in found if names_ids(columns.names[column])][:1] or found
@@ -102,14 +100,21 @@ def _holds_names(columns: Columns, column: int) -> bool:
     return 2 * sum(map(is_reading, cells)) <= len(cells) and len(set(cells)) > 1
 
 
+def _has_few_values(columns: Columns, column: int) -> bool:
+    cells = columns.cells(column)
+    return 0 < 3 * len(set(cells)) <= len(cells)
+
+
 def _takes_turns(columns: Columns, column: int, time: TimeColumns) -> bool:
     """Whether it tells apart rows of one time, or goes round a few names from row to row."""
     sample = columns.sample
     stamps, cells = list(map(time.stamp, sample)), [row.cell(column) for row in sample]
-    if 3 * len(set(stamps)) <= 2 * len(set(zip(stamps, cells, strict=True))):
-        return bool(sample)
-    changes = sum(one != other for one, other in pairwise(cells))
-    return changes >= 0.9 * len(cells) and 3 * len(set(cells)) <= len(cells)
+    pairs, few = len(set(zip(stamps, cells, strict=True))), _has_few_values(columns, column)
+    tells_apart = 0 < 3 * len(set(stamps)) <= 2 * pairs
+    if columns.holds_text(column) or names_ids(columns.names[column]):
+        changes = sum(one != other for one, other in pairwise(cells))
+        return tells_apart or (few and changes >= 0.9 * len(cells))
+    return tells_apart and few and pairs == len(cells)  # whole numbers are more often readings
 
 
 def _restarting(columns: Columns, labels: list[int], time: TimeColumns, rows: Rows) -> list[int]:
@@ -118,12 +123,14 @@ def _restarting(columns: Columns, labels: list[int], time: TimeColumns, rows: Ro
     def moment(row: Row) -> float:
         return written_time(stamp := time.stamp(row)) or numbered_time(stamp) or 0.0
 
-    found: list[int] = []
-    for before, row in pairwise(rows() if labels else ()):
+    first = list(map(moment, columns.sample[:SHORTEST_RUN]))
+    if not labels or sorted(set(first)) not in (first, first[::-1]):
+        return []
+    for number, (before, row) in enumerate(pairwise(rows()), start=1):
         if changed := [column for column in labels if row.cell(column) != before.cell(column)]:
-            start, end, after = moment(columns.sample[0]), moment(before), moment(row)
-            if after and end != start and (after - end) / (start - end) > 0.5:
-                found += changed
-            if not (labels := [column for column in labels if column not in changed]) or found:
+            start, end, after = first[0], moment(before), moment(row)
+            if number >= SHORTEST_RUN and end != start and (after - end) / (start - end) > 0.5:
+                return changed if after else []
+            if not (labels := [column for column in labels if column not in changed]):
                 break
-    return found
+    return []

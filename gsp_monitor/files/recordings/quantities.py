@@ -2,24 +2,28 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from gsp_monitor.errors import InputError
 from gsp_monitor.files.recordings.readings import Series
 from gsp_monitor.files.recordings.vocabulary import (
+    BY_UNIT,
     HOUSEKEEPING,
     KINDS,
+    WORD_GAP,
     plain_quantity,
     quantity_in,
     without,
     words_of,
 )
+from gsp_monitor.files.tables.delimited import column_key
 from gsp_monitor.files.tables.units import known_unit, unit_in
 from gsp_monitor.text.remarks import Remarks, how_to_set, listing, quoted
 
 MOST_CHOICES = 12
 FIELD = how_to_set("field", "NAME")
 TO_KEEP = "list the sensors in --nodes FILE (or graph.nodes)"
+LAST_WORD = re.compile(r"(.{1,200})[\W_]([^\W\d_]+)")
 
 Chosen = dict[int, Series]  # by their place among all
 
@@ -34,15 +38,17 @@ def choose_quantity(
     chosen = dict(enumerate(series))
     if field is not None and (stated := _stating(chosen, field)):
         chosen, field = stated, None
-    _check_stated(chosen, field, remarks)
     if field is not None:
-        chosen = _mentioning(chosen, field, listed, remarks)
-    elif any(each.node in listed for each in chosen.values()):
+        if not (mentioning := _mentioning(chosen, field, listed)):
+            _check_stated(chosen, field, remarks)
+            raise _refusal(_choices(_kinds(chosen).values()), field, remarks)
+        chosen = mentioning
+    _check_stated(chosen, None, remarks)
+    if field is None and any(each.node in listed for each in chosen.values()):
         _check_units({at: each for at, each in chosen.items() if each.node in listed}, "", remarks)
-        return [chosen[at].node if at in chosen else None for at in range(len(series))]
     else:
-        chosen = _only_quantity(chosen, remarks)
-    _check_units(chosen, field or "", remarks)
+        chosen = _only_quantity(chosen, remarks) if field is None else chosen
+        _check_units(chosen, field or "", remarks)
     return [chosen[at].node if at in chosen else None for at in range(len(series))]
 
 
@@ -66,6 +72,10 @@ def _check_stated(series: Chosen, field: str | None, remarks: Remarks) -> None:
         raise _refusal(names, field, remarks)
 
 
+def _choices(kinds: Iterable[str]) -> list[str]:
+    return sorted(dict.fromkeys(filter(None, kinds)), key=HOUSEKEEPING.__contains__)
+
+
 def _refusal(choices: Collection[str], field: str | None, remarks: Remarks) -> InputError:
     problem = "holds several quantities" if field is None else f"has no field {quoted(field)}"
     if not choices:
@@ -77,25 +87,28 @@ def _kinds(series: Chosen) -> dict[int, str]:
     """What each measures, going by its name, by its siblings' names or by its unit."""
     split = {at: quantity_in(each.node) for at, each in series.items()}
     kinds = {at: split[at][0] or quantity_in(each.about)[0] for at, each in series.items()}
-    devices = {rest for kind, rest in split.values() if kind}
+    devices = {rest for kind, rest in split.values() if kind and rest}
     # `hall_flux` beside `hall_temperature` is a quantity, if other devices have it too.
-    endings = {at: _after(devices, split[at][1]) for at in series if not kinds[at]}
+    endings = {at: _beside(devices, split[at][1]) for at in series if not kinds[at]}
     counts = Counter(endings.values())
     kinds |= {at: ending for at, ending in endings.items() if counts[ending] > 1}
     by_unit = {
         each.unit: kinds[at]
         for at, each in series.items()
         if each.unit and kinds[at] and kinds[at] not in HOUSEKEEPING
-    }
+    } | BY_UNIT
     return {at: kinds[at] or by_unit.get(each.unit, each.unit) for at, each in series.items()}
 
 
-def _after(devices: Collection[str], name: str) -> str:
-    gaps = reversed(list(re.finditer(r"[\W_]+", name[:100])))
-    return next((name[gap.end() :] for gap in gaps if name[: gap.start()] in devices), "")
+def _beside(devices: Collection[str], name: str) -> str:
+    """What the name has after a device's, or else before it."""
+    halves = [(name[: gap.start()], name[gap.end() :]) for gap in WORD_GAP.finditer(name[:100])]
+    after = (last for first, last in reversed(halves) if first in devices)
+    before = (first for first, last in halves if last in devices)
+    return next(after, "") or next(before, "")
 
 
-def _mentioning(series: Chosen, field: str, listed: Collection[str], remarks: Remarks) -> Chosen:
+def _mentioning(series: Chosen, field: str, listed: Collection[str]) -> Chosen:
     """Those of the quantity. Its name leaves their ids, which are then the same for each field."""
     kinds = _kinds(series)
     name, _, last = field.rpartition(" ")
@@ -106,12 +119,12 @@ def _mentioning(series: Chosen, field: str, listed: Collection[str], remarks: Re
     pool = {at: each for at, each in series.items() if unit in ("", each.unit)}
     tests = (
         lambda at, each: each.node == field and field != kind,
+        lambda at, each: kind not in KINDS and "" != column_key(each.node) == column_key(field),
         lambda at, each: kinds[at] == kind or not name,
         lambda at, each: words and words <= {*words_of(each.node), *words_of(each.about)},
     )
     found = ({at: each for at, each in pool.items() if test(at, each)} for test in tests)
-    if not (chosen := next(filter(None, found), None)):
-        raise _refusal(dict.fromkeys(filter(None, kinds.values())), field, remarks)
+    chosen: Chosen = next(filter(None, found), {})
     if len(chosen) == len(series) or any(each.node in listed for each in chosen.values()):
         return chosen
     shorter = {each.node: _device(each.node, name) for each in chosen.values()}
@@ -137,6 +150,7 @@ def _only_quantity(series: Chosen, remarks: Remarks) -> Chosen:
     if unnamed > counts.total() and sum(count > 1 for count in measured.values()) < 2:
         # Among `hall` and `lab`, `power_room` is a place, but `battery` is not.
         others = {at for at, each in series.items() if plain_quantity(each.node)}
+        _note_endings({each.node for each in series.values()}, remarks)
     elif len(counts) < 2:
         return series
     elif len(measured) == 1 and unnamed + max(measured.values()) >= max(counts.values()):
@@ -147,14 +161,22 @@ def _only_quantity(series: Chosen, remarks: Remarks) -> Chosen:
             f"devices or more, and choose with {FIELD}. If these are sensors, {TO_KEEP}"
         )
     else:
-        raise remarks.error(
-            f"holds several quantities; choose among {listing(counts, MOST_CHOICES)} with {FIELD}, "
-            f"or {TO_KEEP}"
-        )
+        raise InputError(f"{_refusal(_choices(counts), None, remarks)}, or {TO_KEEP}")
     if others:
         names = listing(dict.fromkeys(series[at].node for at in sorted(others)))
         remarks.note(f"left out {names} as of another quantity; to keep any, {TO_KEEP}")
     return {at: each for at, each in series.items() if at not in others}
+
+
+def _note_endings(ids: Collection[str], remarks: Remarks) -> None:
+    """Words that are not known may be quantities too, if every device has each of them."""
+    pairs = [match.groups() for node in sorted(ids) if (match := LAST_WORD.fullmatch(node))]
+    devices, endings = {pair[0] for pair in pairs}, dict.fromkeys(pair[1] for pair in pairs)
+    if 1 < len(endings) <= len(devices) and len(devices) * len(endings) == len(ids):
+        remarks.note(
+            f"each device has the ids {listing(endings)}; if these are different quantities, "
+            f"choose one with {FIELD}"
+        )
 
 
 def _check_units(series: Chosen, field: str, remarks: Remarks) -> None:

@@ -109,7 +109,11 @@ def _of_one_quantity(
     ]
     names = iter(choose_quantity(series, field, listed, remarks))
     for part in parts:
-        part.keep([next(names) for _ in part.series])
+        own = [next(names) for _ in part.series]
+        if len(parts) > 1 and part.readings.nodes is None and len(own) - own.count(None) == 1:
+            # Its whole name shows whether it should go by the file's.
+            own = [name and each.node for name, each in zip(own, part.series, strict=True)]
+        part.keep(own)
     if lacking := [part.name for part in parts if not part.series]:
         remarks.note(f"left out {listing(lacking)}, which have other quantities only")
     return [part for part in parts if part.series]

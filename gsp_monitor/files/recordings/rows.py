@@ -6,7 +6,13 @@ from collections.abc import Iterator
 
 from gsp_monitor.config.tables import TableOptions
 from gsp_monitor.engine.inputs import LARGEST_READING
-from gsp_monitor.files.recordings.heading import Heading, is_header, read_heading, zone_in
+from gsp_monitor.files.recordings.heading import (
+    Heading,
+    date_order_in,
+    is_header,
+    read_heading,
+    zone_in,
+)
 from gsp_monitor.files.recordings.layout import Layout, find_layout
 from gsp_monitor.files.recordings.readings import SAID_OFFLINE, Collector, Readings, Series
 from gsp_monitor.files.recordings.row_times import RowTimes
@@ -36,7 +42,7 @@ class RecordingRows:
             self._value_cells(), table.delimiter, options.decimal, self.remarks
         )
         self._scales, self._collector = Scales(), Collector(self.remarks)
-        self._times = RowTimes(self._time_cells, self._with_zone(), self.remarks)
+        self._times = RowTimes(self._time_cells, self._time_options(), self.remarks)
         self.series: list[Series] = []
         self.texts: Counter[int] = Counter()  # by series, the cells that are not numbers
         self.first_text: dict[int, tuple[int, str]] = {}
@@ -48,13 +54,14 @@ class RecordingRows:
             self._collect_long()
         return self._times.settled(self._collector.readings())
 
-    def _with_zone(self) -> TableOptions:
-        heading = self._layout.heading
-        zone = zone_in(heading, self._layout.time.columns, self._table.above)
-        if zone is None or self._options.timezone:
-            return self._options
-        self.remarks.note(f"took the time zone {zone} from the header", heading.header.line)
-        return self._options.model_copy(update={"timezone": zone})
+    def _time_options(self) -> TableOptions:
+        """What the options leave open, the header may say."""
+        heading, columns, given = self._layout.heading, self._layout.time.columns, self._options
+        zone = given.timezone or zone_in(heading, columns, self._table.above)
+        if zone and not given.timezone:
+            self.remarks.note(f"took the time zone {zone} from the header", heading.header.line)
+        order = given.date_order or date_order_in(heading.names[columns[0]])
+        return given.model_copy(update={"timezone": zone, "date_order": order})
 
     def _collect_wide(self) -> None:
         heading, columns = self._layout.heading, self._layout.values

@@ -1,18 +1,25 @@
 """Which columns of a recording hold the time."""
 
 import re
+from collections import Counter
+from itertools import pairwise
 from typing import NamedTuple
 
 from gsp_monitor.files.recordings.columns import Columns
 from gsp_monitor.files.recordings.heading import TIME_KEYS, find_times, names_ids, time_key
+from gsp_monitor.files.tables.cells import parse_number
 from gsp_monitor.files.tables.delimited import Row
 from gsp_monitor.files.tables.times import are_spreadsheet_times, looks_like_time, written_time
 from gsp_monitor.text.remarks import how_to_set, quoted
 
-CLOCK = re.compile(r"\d\d?:\d\d")
+CLOCK = re.compile(r"\d\d?[:h]\d\d")
 DATE_PARTS = ("year", "month", "day")
 CLOCK_PARTS = ("hour", "minute", "second")
 CLOCK_FORMS = ("", " {}:00", " {}:{:0>2}", " {}:{:0>2}:{:0>2}")
+REMEDY = (
+    "a table needs a column of times like 2024-01-31 14:30:00 or Unix seconds, and a log is "
+    "written with mosquitto_sub -F '%I %t %p'"
+)
 
 
 class TimeColumns(NamedTuple):
@@ -37,7 +44,7 @@ def take_time(columns: Columns, given: str | None) -> TimeColumns:
     if _holds_clocks(columns, column):
         if (date := find_times(columns.sample, columns.free)) is not None:
             return TimeColumns((columns.take(date), column), "{} {}")
-    elif (cells := columns.cells(column)) and all(map(_is_a_day, cells[-1:])):
+    elif any(map(_is_a_day, columns.cells(column)[-1:])):
         return _with_clock(columns, [column], "{}")
     return TimeColumns((column,))
 
@@ -51,7 +58,9 @@ def _named(columns: Columns) -> int | None:
 
 
 def _unnamed(columns: Columns) -> int:
-    if written_time(columns.names[0]) or all(map(looks_like_time, columns.names[:1])):
+    if len(columns.names) == 1:
+        raise columns.error(f"has no times beside its readings; {REMEDY}")
+    if looks_like_time(columns.names[0]):
         raise columns.error(
             "the table has no header; add one, like time,node,value or time,ID1,ID2"
         )
@@ -59,12 +68,11 @@ def _unnamed(columns: Columns) -> int:
     column = find_times(columns.sample, candidates)
     if column is None:
         column = next((c for c in candidates if are_spreadsheet_times(columns.cells(c))), None)
-    if column is None and 0 in columns.free and any(map(looks_like_time, columns.cells(0))):
+    if column is None and 0 in columns.free and _may_count_time(columns.cells(0)):
         column = 0
     if column is None:
         raise columns.error(
-            f"found no times in the columns {columns.listed(columns.free)}; add a column of "
-            "times like 2024-01-31 14:30:00 or Unix seconds"
+            f"found no times in the columns {columns.listed(columns.free)}; {REMEDY}"
         )
     if written_time(columns.names[column]):
         raise columns.error("the table has no header; add one that names each column")
@@ -73,6 +81,14 @@ def _unnamed(columns: Columns) -> int:
         f"for another use {how_to_set('time_column', 'NAME')}"
     )
     return column
+
+
+def _may_count_time(cells: list[str]) -> bool:
+    """Readings go up and down."""
+    numbers = [number for cell in cells if (number := parse_number(cell, ".")) is not None]
+    steps = Counter(later > earlier for earlier, later in pairwise(numbers) if later != earlier)
+    wavers = min(steps[True], steps[False]) > max(3, len(numbers) / 4)
+    return any(map(looks_like_time, cells)) and not wavers
 
 
 def _with_clock(columns: Columns, date: list[int], form: str) -> TimeColumns:

@@ -7,7 +7,7 @@ from gsp_monitor.files.tables.units import unit_in
 GAP = r"[\W_]?"
 # In a name with several that ends in none, the first here counts.
 QUANTITIES = {
-    "dew point": rf"dew{GAP}(?:point|pt)(?:{GAP}temp(?:erature)?)?|taupunkt",
+    "dew point": rf"dew{GAP}(?:point|pt)(?:{GAP}temp(?:erature)?)?|taupunkt|dpt",
     "feels like": rf"feels{GAP}like|heat{GAP}index|wind{GAP}chill",
     "absolute humidity": rf"abs(?:olute)?{GAP}hum(?:idity)?",
     "temperature": r"temp[eé]ratur[ae]?|temp[cf]?|tc|(?:luft|raum|innen|au(?:ss|ß)en)temperatur",
@@ -26,7 +26,7 @@ QUANTITIES = {
     "rain": r"rain(?:fall)?|precipitation",
     "direction": rf"wind{GAP}dir(?:ection)?",
     "gust": rf"(?:wind{GAP})?gust",
-    "speed": rf"(?:wind{GAP})?speed",
+    "speed": rf"(?:wind{GAP})?speed|wind",
     "energy": r"energy",
     "power": r"power",
     "voltage": r"voltage",
@@ -43,6 +43,13 @@ HOUSEKEEPING = {
     "serial number": rf"serial{GAP}(?:number|no)",
     "alarm": r"alarm",
 }
+BY_UNIT = {
+    **dict.fromkeys(("°C", "°F"), "temperature"),
+    **dict.fromkeys(("hPa", "mbar", "inHg"), "pressure"),
+    **dict.fromkeys(("W", "kW"), "power"),
+    **dict.fromkeys(("Wh", "kWh"), "energy"),
+    "lx": "illuminance",
+}
 KINDS = [*QUANTITIES, *HOUSEKEEPING]
 EDGE = r"(?<=[a-z])(?=[A-Z])"
 MENTION = re.compile(
@@ -50,7 +57,7 @@ MENTION = re.compile(
     f"(?i:{'|'.join(f'({words})' for words in (QUANTITIES | HOUSEKEEPING).values())})"
     rf"(?:(?![^\W\d_])|{EDGE})"
 )
-WORD_GAP = re.compile(rf"[\W_]+|{EDGE}")
+WORD_GAP = re.compile(rf"[\W_]+|{EDGE}|(?<=[^\W\d])(?=\d)")
 SEPARATORS = " _-./:,;"
 LONGEST_NAME = 300
 

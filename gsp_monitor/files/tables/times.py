@@ -12,22 +12,25 @@ from gsp_monitor.files.tables.delimited import SAMPLE_ROWS
 from gsp_monitor.text.remarks import Remarks, how_to_set, quoted
 from gsp_monitor.text.times import MILLISECONDS_FROM, both_passes, iso_moment
 
+# How each month begins in English, German, French, Spanish, Italian, Dutch and Portuguese.
 MONTH_NAMES = (
-    "january february march april may june july august september october november december"
+    *("jan ene gen", "feb fév fev", "mar mär mrz mrt maa", "apr avr abr", "may mai mag mei"),
+    *("jun juin giu", "jul juil lug", "aug aoû ago", "sep set", "oct okt ott out", "nov"),
+    "dec déc dez dic",
 )
 MONTHS = {
-    name[:length]: number
-    for number, name in enumerate(MONTH_NAMES.split(), start=1)
-    for length in (3, 4, len(name))
+    name: number for number, names in enumerate(MONTH_NAMES, start=1) for name in names.split()
 }
 ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d{8}[T ]")
+# mosquitto_sub puts a Z before the true offset, and Java puts the zone after it.
+NOT_ISO = re.compile(r"Z(?=[+-])|\[[\w/]+\]$")
 NUMBER = re.compile(r"-?\d+(?:[.,]\d*)?(?:[eE]\+?\d{1,2})?")
 SPELLED = re.compile(
     r"""(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?
-    (\d{1,4}|[a-z]{3,9}) (?:st|nd|rd|th)? ([-/.\s年]+)
-    (\d{1,2}|[a-z]{3,9}) (?:st|nd|rd|th)? [-/.,\s月]+ (\d{1,4}) [.日]?
+    (\d{1,4}|[a-zäçéû]{3,10}) (?:st|nd|rd|th)? ([-/.\s年]+)
+    (\d{1,2}|[a-zäçéû]{3,10}) (?:st|nd|rd|th)? [-/.,\s月]+ (\d{1,4}) [.日]?
     (?:(?:[t_,\s]+|\s+(?:at|@|-)\s+)
-        (?P<hour>\d\d?)[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?
+        (?P<hour>\d\d?)[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?
         \s*(?:(?P<half>[ap])\.?\s?m\.?)?
         \s*(?P<zone>[a-z]{1,5})?
         \s*(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?(?:\s+\(?[a-z\s]+\)?)?)?
@@ -80,7 +83,7 @@ class Spelled(NamedTuple):
             year = int(part["y"])
             if len(part["y"]) == 2:
                 year += 1900 if year >= 69 else 2000  # as POSIX does
-            month = MONTHS.get(part["m"]) or int(part["m"])
+            month = MONTHS.get(part["m"][:3]) or MONTHS.get(part["m"][:4]) or int(part["m"])
             return datetime(year, month, int(part["d"]), tzinfo=self.offset) + self.clock
         except (ValueError, OverflowError):
             return None
@@ -248,8 +251,7 @@ def _compact_moment(cell: str) -> datetime | None:
 def _parse(cell: str) -> datetime | Spelled | None:
     if len(cell) > LONGEST_TIME:
         return None
-    # mosquitto_sub writes local time, then a Z, and then the true offset.
-    if ISO_DATE.match(cell) and (moment := iso_moment(cell.replace("Z+", "+").replace("Z-", "-"))):
+    if ISO_DATE.match(cell) and (moment := iso_moment(cell) or iso_moment(NOT_ISO.sub("", cell))):
         return moment
     text = cell.lower()
     if ctime := CTIME.fullmatch(text):

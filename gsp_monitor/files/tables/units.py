@@ -48,12 +48,18 @@ def split_unit(cell: str) -> tuple[str, str]:
 
 def unit_in(name: str) -> tuple[str, str]:
     """The unit in a name such as `Hall [°C]`, and the name without it."""
-    for match in (*IN_BRACKETS.finditer(name), *AFTER_NAME.finditer(name)):
+    units = []
+
+    def taken_out(match: re.Match[str]) -> str:
         text = match[match.lastindex or 0]
         # A letter in brackets more often tells one sensor from the next.
-        if (unit := known_unit(text)) and text.upper() not in ("A", "C", "F", "K", "L", "M", "W"):
-            return unit, name[: match.start()] + name[match.end() :]
-    return "", name
+        if not known_unit(text) or text.upper() in ("A", "C", "F", "K", "L", "M", "W"):
+            return match[0]
+        units.append(known_unit(text))
+        return ""
+
+    rest = AFTER_NAME.sub(taken_out, IN_BRACKETS.sub(taken_out, name))
+    return next(iter(units), ""), rest
 
 
 class Scales:
