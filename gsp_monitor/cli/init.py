@@ -5,7 +5,8 @@ import re
 import shlex
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -16,15 +17,20 @@ from gsp_monitor.config.fields import parse_duration
 from gsp_monitor.config.input import MAX_DURATION, MIN_PERIOD
 from gsp_monitor.config.service import MqttConfig
 from gsp_monitor.config.syntax import NODE, check_network_name, check_pattern
+from gsp_monitor.devices.sparkplug.edges import NAMESPACE, whole_edge
 from gsp_monitor.devices.survey.families import Family, find_families
-from gsp_monitor.devices.survey.listing import family_table
-from gsp_monitor.devices.survey.starter import GUESSED_PERIOD, starter_config
+from gsp_monitor.devices.survey.input_section import GUESSED_PERIOD
+from gsp_monitor.devices.survey.listing import family_table, left_out_list, proof_table, remarks
+from gsp_monitor.devices.survey.platforms import commands_for
+from gsp_monitor.devices.survey.proof import Proof, left_out, why_nothing
+from gsp_monitor.devices.survey.starter import starter_config
 from gsp_monitor.devices.survey.timing import duration_text, measure_timing
 from gsp_monitor.devices.survey.traffic import Traffic
 from gsp_monitor.errors import InputError, RunError
 from gsp_monitor.service.broker.listen import listen
 from gsp_monitor.service.broker.paho_setup import PASSWORD_VARIABLE
-from gsp_monitor.setup.loading import load_setup
+from gsp_monitor.setup.loading import Setup, load_setup
+from gsp_monitor.text.remarks import quoted
 
 MAX_LISTED = 15
 FILE = click.Path(dir_okay=False, path_type=Path)
@@ -68,6 +74,7 @@ def _duration(text: str) -> float:
     type=click.Path(file_okay=False, readable=False, path_type=Path),
     help="Where the daemon will keep its state. Else in state, beside the file.",
 )
+@click.option("--rebirth", is_flag=True, help="Ask Sparkplug edge nodes for their births.")
 @click.option("-o", "--output", type=FILE, default="gsp-monitor.yaml", help="The file to write.")
 @click.option("--force", is_flag=True, help="Replace the file if it exists.")
 def command(
@@ -77,6 +84,7 @@ def command(
     period: float | None,
     network: str | None,
     state_dir: Path | None,
+    rebirth: bool,
     output: Path,
     force: bool,
     **connection: Any,
@@ -84,29 +92,43 @@ def command(
     """Listen to a broker, find the sensors and write a starter configuration.
 
     On a terminal it asks which family of sensors to monitor. Elsewhere it takes the likeliest.
-    It publishes nothing.
+    It publishes nothing, unless --rebirth is given.
     """
     mqtt = _mqtt_config(**connection)
     replace = _may_replace(output, force)
-    traffic = _survey(mqtt, topic, duration, field)
-    end, tracks = time.time(), traffic.tracks()
-    found = find_families(tracks, topic if NODE in topic else None)
-    if not found:
-        raise RunError(_explain_nothing(traffic))
-    families = [family for family in found if not family.housekeeping] or found
-    if field is not None:
-        families = [family for family in found if family.has_field(field)]
-    click.echo(f"\n{family_table((families or found)[:MAX_LISTED], tracks, end)}\n")
-    if not families:
-        raise RunError(f"no sensors sent {field!r}; give --field one of the fields above")
-    family = _choose(families)
-    timing = measure_timing([tracks[key] for key in family.members.values()], end)
+    traffic = _survey(mqtt, topic, duration, field, rebirth)
+    end = time.time()
+    found = find_families(traffic.tracks(), topic if NODE in topic else None)
+    family = _choose(_offer(found, field, traffic, end))
+    timing = measure_timing(list(family.tracks.values()), end)
     network = network or "-".join(re.findall(r"[a-z0-9]+", family.field.lower()))[:40] or "sensors"
+    topics = sorted({message.topic for message in traffic})
+    commands = commands_for(family, period or timing.period or GUESSED_PERIOD, topics)
     text = starter_config(
-        network, mqtt, family, timing, period, folder=output.parent, state_dir=state_dir
+        network,
+        mqtt,
+        family,
+        timing,
+        period,
+        folder=output.parent,
+        state_dir=state_dir,
+        commands=commands,
+        rebirth=rebirth,
     )
-    _write(output, text, replace)
-    click.echo(f"Wrote {output}: {family.field} from {len(family.members)} sensors.")
+    with _written(output, text, replace) as setup:
+        proof = Proof(setup.config.input, setup.network.nodes, traffic)
+        click.echo(
+            f"\nWhat was heard, decoded with the new file:\n\n{proof_table({family.label: proof})}\n"
+        )
+        if groups := left_out(traffic, found, [proof]):
+            click.echo(f"{left_out_list(groups)}\n")
+        if not any(own.count for own in proof.sensors.values()):
+            raise RunError("these messages do not decode as they seemed to; write `input` by hand")
+    click.echo(f"Wrote {output}: {family.label} from {len(family.members)} sensors.")
+    for remark in remarks(family, timing, proof):
+        click.echo(remark)
+    if commands:
+        click.echo("These devices could be told to send less: see `commands`, commented out.")
     if not (period or timing.period):
         click.echo(
             f"No sensor reported twice, so the period of {duration_text(GUESSED_PERIOD)} is a "
@@ -146,10 +168,16 @@ def _may_replace(output: Path, force: bool) -> bool:
     raise InputError(f"{output} exists; give another --output, or --force to replace it")
 
 
-def _survey(mqtt: MqttConfig, topic: str, duration: float, field: str | None) -> Traffic:
+def _survey(
+    mqtt: MqttConfig, topic: str, duration: float, field: str | None, rebirth: bool
+) -> Traffic:
     # An id may have several levels, so everything from its level on is heard.
     topic_filter = re.sub(rf"[^/]*{re.escape(NODE)}.*", "#", topic)
-    traffic = Traffic(field)
+    if topic_filter.startswith(NAMESPACE):
+        topic_filter = whole_edge(topic_filter)
+    traffic = Traffic(*filter(None, [field]))
+    if rebirth:
+        traffic.allow_rebirths(topic_filter)
     click.echo(f"Listening to {topic_filter} on {mqtt.address} for {duration_text(duration)}.")
     unbroken = listen(mqtt, topic_filter, duration, traffic, _progress(traffic))
     if _on_terminal():
@@ -175,19 +203,29 @@ def _progress(traffic: Traffic) -> Callable[[float], None]:
     return show
 
 
-def _explain_nothing(traffic: Traffic) -> str:
-    if not traffic.n_messages:
-        return (
-            "nothing arrived; listen with a longer --duration, "
-            "and check --topic and that this user may read it"
+def _offer(found: list[Family], field: str | None, traffic: Traffic, end: float) -> list[Family]:
+    """Show the families that could be meant, or else all that was heard and why it is of no use."""
+    families = [family for family in found if not family.housekeeping]
+    # A voltage, or a temperature under `status`, is housekeeping only beside something better.
+    families = families or [family for family in found if family.has_fractions]
+    if field is not None:
+        best = max((family.fit_to(field) for family in found), default=0)
+        fitting = [family for family in found if family.fit_to(field) >= min(max(best, 1), 2)]
+        families = [each for each in fitting if not each.housekeeping] or fitting
+    if shown := families or found:
+        click.echo(f"\n{family_table(shown[:MAX_LISTED], end)}\n")
+    if families:
+        return families
+    if found and field is not None:
+        raise RunError(f"no sensors sent {field!r}; give --field one of the fields above")
+    if groups := left_out(traffic, found):
+        click.echo(f"{left_out_list(groups)}\n")
+    if found:
+        raise RunError(
+            f"nothing looks like a measurement: {quoted(found[0].field)} seems to be "
+            f"{found[0].not_measured}; to monitor one of the fields above, name it with --field"
         )
-    topics = list(dict.fromkeys(key.topic for key in traffic.tracks()))
-    if not topics:
-        return "no message held a sensor's number; listen with a longer --duration"
-    return (
-        f"numbers arrived on {', '.join(topics[:3])}, but no two sensors sent the same field; "
-        f'listen with a longer --duration, or mark the id, like --topic "sensors/{NODE}/state"'
-    )
+    raise RunError(why_nothing(traffic))
 
 
 def _choose(families: list[Family]) -> Family:
@@ -203,12 +241,13 @@ def _choose(families: list[Family]) -> Family:
     return families[number - 1]
 
 
-def _write(output: Path, text: str, replace: bool) -> None:
-    """Only a configuration that loads takes the name, and an old one is never left half gone."""
+@contextmanager
+def _written(output: Path, text: str, replace: bool) -> Iterator[Setup]:
+    """Only a configuration that passes takes the name, and an old one is never left half gone."""
     draft = output.with_name(f".gsp-monitor-{os.getpid()}.yaml")
     try:
         draft.write_text(text, encoding="utf-8")
-        load_setup(draft)
+        yield load_setup(draft)
         if not replace:
             output.touch(exist_ok=False)
         draft.replace(output)

@@ -51,7 +51,9 @@ class ChannelDecoder:
         kept = [each for each in outcomes if isinstance(each, Reading) or _is_its_own(each)]
         if not kept:
             return sorted(outcomes, key=lambda each: each[0] is Reason.UNKNOWN_TOPIC)[:1]
-        return kept if all(isinstance(each, Reading) for each in kept) else list(dict.fromkeys(kept))
+        return (
+            kept if all(isinstance(each, Reading) for each in kept) else list(dict.fromkeys(kept))
+        )
 
     def note_retained(self, topic: str, payload: bytes) -> None:
         for part in self._parts:

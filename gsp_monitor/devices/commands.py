@@ -100,7 +100,9 @@ def nearest_setting(config: CommandsConfig, order: Setting) -> Setting:
 
 def command_groups(configs: Sequence[Config]) -> list[int]:
     """For each quantity, the first that has the same templates, and so the same command."""
-    templates = [each.commands and each.commands.model_dump(exclude={"threshold"}) for each in configs]
+    templates = [
+        each.commands and each.commands.model_dump(exclude={"threshold"}) for each in configs
+    ]
     return [templates.index(template) for template in templates]
 
 

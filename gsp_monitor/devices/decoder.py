@@ -147,9 +147,7 @@ class Decoder:
         edge = whole_edge(text)
         if source.rebirth:
             self._rebirth_filters.add(edge)
-            names = edge.split("/")[1:4:2]
-            if len(names) == 2 and not {"+", "#"} & set(names):
-                self._edges.expect(*names)
+            self._edges.expect_from(edge)
         return [edge, STORED + edge] if source.stored_births else [edge]
 
     def _decode_sparkplug(self, topic: str, payload: bytes) -> Outcomes:

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from gsp_monitor.config.service import MqttConfig
 from gsp_monitor.devices.decoder import Decoder, Reading
+from gsp_monitor.devices.survey import sightings
 from gsp_monitor.devices.survey import traffic as traffic_module
 from gsp_monitor.devices.survey.families import find_families
 from gsp_monitor.devices.survey.listing import family_table
@@ -203,13 +204,13 @@ def test_retained_messages_reveal_sensors_but_not_the_period(tmp_path):
     assert "A GUESS" in setup.path.read_text(encoding="utf-8")
 
 
-def test_a_slow_sensor_is_held(tmp_path):
+def test_a_sensor_that_is_merely_slow_is_not_held(tmp_path):
     traffic = Traffic()
     for minute in range(11):
         names = "ab" if minute % 5 else "abc"
         hear([(f"s/{name}", "1") for name in names], traffic, minute * 60)
     config = configure(tmp_path, traffic, 610).config.input
-    assert (config.period, config.hold) == (60, 300)
+    assert (config.period, config.hold) == (60, 0)
 
 
 @pytest.mark.parametrize(("lag", "path"), [(1, "received_at"), (3600, None)])
@@ -219,18 +220,18 @@ def test_own_times_are_used_only_if_the_clocks_are_right(tmp_path, lag, path):
 
 
 def test_a_busy_broker_takes_bounded_memory(monkeypatch):
-    monkeypatch.setattr(traffic_module, "MAX_TRACKS", 50)
-    traffic = Traffic()
-    for second in range(40):
-        hear(((f"s/{i}", "1") for i in range(100)), traffic, second)
+    monkeypatch.setattr(traffic_module, "MAX_BYTES", 50_000)
+    traffic = hear([("rare/a", "1")])
+    for second in range(100):
+        hear(((f"s/{i}", "1") for i in range(20)), traffic, second)
+    assert (len(traffic.tracks()), traffic.full) == (21, False)
+    hear(((f"t/{i}", "1") for i in range(1000)), traffic)
     assert traffic.full
-    assert [len(track.gaps) for track in traffic.tracks().values()] == [
-        traffic_module.MAX_GAPS
-    ] * 50
+    assert len(list(traffic)) < 200
 
 
 def test_a_wanted_field_is_not_crowded_out(monkeypatch):
-    monkeypatch.setattr(traffic_module, "MAX_TRACKS", 100)
+    monkeypatch.setattr(sightings, "MAX_TRACKS", 100)
     messages = [devices.zigbee2mqtt(f"room{i}", 20, START) for i in range(50)]
     traffic = hear(messages, Traffic("Temperature"))
     family = find_families(traffic.tracks())[0]
@@ -253,7 +254,7 @@ TOPICS = st.lists(WORDS, min_size=1, max_size=3).map("/".join)
 def test_any_family_found_makes_a_valid_configuration(tmp_path_factory, topics, documents):
     tracks = hear((topic, json.dumps(item)) for topic in topics for item in documents).tracks()
     families = find_families(tracks)
-    assert family_table(families, tracks, START).replace("\n", "").isprintable()
+    assert family_table(families, START).replace("\n", "").isprintable()
     path = tmp_path_factory.getbasetemp() / "any.yaml"
     for family in families:
         timing = measure_timing([tracks[key] for key in family.members.values()], START)

@@ -131,7 +131,13 @@ class Edges:
         self._size = 0
         self._gaps: dict[Edge, float] = {}  # when each was noticed
 
-    def expect(self, group: str, name: str) -> Edge:
+    def expect_from(self, topic_filter: str) -> None:
+        """An edge node that is named in full can be asked for its births before it is heard."""
+        names = topic_filter.split("/")[1:4:2]
+        if topic_filter.startswith(NAMESPACE) and len(names) == 2 and not {"+", "#"} & set(names):
+            self._edge(*names)
+
+    def _edge(self, group: str, name: str) -> Edge:
         if (group, name) not in self._edges:
             self._edges[group, name], self._size = Edge(group, name), self._size + 1
         return self._edges[group, name]
@@ -148,7 +154,7 @@ class Edges:
             raise RejectedError(
                 Reason.TOO_LARGE, f"over {MAX_REMEMBERED} metrics were heard; narrow `topic`"
             )
-        edge = self.expect(group, name)
+        edge = self._edge(group, name)
         self._size -= edge.size
         try:
             if not (stored or topic.startswith(STORED)):

@@ -1,64 +1,37 @@
-"""Families: sets of sensors that send the same quantity in the same way."""
+"""Finding the families among the series that were heard."""
 
+import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Iterator
+from functools import partial
 
-from gsp_monitor.config.syntax import NODE, Steps, check_pattern, format_path
-from gsp_monitor.devices.survey import vocabulary
+from gsp_monitor.config.input import SPARKPLUG_TOPIC
+from gsp_monitor.config.syntax import (
+    DEVICE,
+    EACH_NODE,
+    ID_SEPARATOR,
+    NODE,
+    Each,
+    Selector,
+    Steps,
+    check_pattern,
+)
+from gsp_monitor.devices.survey import vocabulary as words
+from gsp_monitor.devices.survey.family import Family
+from gsp_monitor.devices.survey.likeness import are_fields, spread, templates
 from gsp_monitor.devices.survey.patterns import find_patterns, fit_pattern
-from gsp_monitor.devices.survey.traffic import ArrayIndex, Key, Track
+from gsp_monitor.devices.survey.series import ArrayIndex, Key, Tracks
+from gsp_monitor.devices.survey.units import common_unit
 from gsp_monitor.devices.topic_filters import widen
 
+__all__ = ["Family", "Tracks", "find_families"]
+
 KNOWN_QUANTITY_WEIGHT = 4
+IDLE_WEIGHT = 0.5
 HOUSEKEEPING_WEIGHT = 0.001
+UNLIKE_SPREAD = 0.95
 
-Tracks = Mapping[Key, Track]
-
-
-@dataclass(frozen=True)
-class Family:
-    topic: str  # a pattern
-    paths: tuple[Steps, ...]  # several if the sensors' chips differ, the commonest first
-    members: dict[str, Key]
-
-    @property
-    def example(self) -> Key:
-        return next(iter(self.members.values()))
-
-    @property
-    def values(self) -> list[str]:
-        """Each path as the configuration's `value`, or "" where none is needed."""
-        if self.example.senml:
-            return [path[0] for path in self.paths]
-        return [format_path(path[:-1] if path[-1:] == (NODE,) else path) for path in self.paths]
-
-    @property
-    def field(self) -> str:
-        """The name that best says what is measured."""
-        names = [name for name in self._names if not vocabulary.is_generic(name)]
-        known = [name for name in names if vocabulary.quantity_rank([name]) is not None]
-        own = [name for name in names if name in self.paths[0]]
-        return (own or known or names or ["value"])[-1]
-
-    @property
-    def label(self) -> str:
-        """The field, with its whole path unless that is generic or differs between sensors."""
-        value = self.values[0]
-        return value if len(self.paths) == 1 and self.field in value else self.field
-
-    @property
-    def housekeeping(self) -> bool:
-        return any(map(vocabulary.is_housekeeping, (*self.paths[0], self.field)))
-
-    def has_field(self, wanted: str) -> bool:
-        return wanted.lower() in [name.lower() for name in (*self.values, *self._names)]
-
-    @property
-    def _names(self) -> list[str]:
-        parts = (*self.topic.split("/"), *self.paths[0])
-        names = (part.replace(NODE, "").strip(":/._-+#") for part in parts)
-        return [name for name in names if name and not name.isdigit()]
+Named = list[tuple[str, Key]]  # series, each with the id that its payload gives
 
 
 def find_families(tracks: Tracks, pattern: str | None = None) -> list[Family]:
@@ -67,101 +40,204 @@ def find_families(tracks: Tracks, pattern: str | None = None) -> list[Family]:
     `pattern` is a topic with `{node}` that settles where the ids are.
     """
     plain = [key for key in tracks if not key.node]
-    if pattern is not None:
-        return _rank(list(_by_topic(plain, pattern)), tracks)
-    shared = _shared_topics(tracks)
-    candidates = list(_by_topic([key for key in plain if key.topic not in shared], None))
-    told = {key.topic for family in candidates for key in family.members.values()}
-    candidates += _by_payload([key for key in tracks if key.node and key.topic not in told])
-    candidates += _snapshots([key for key in plain if not key.senml and key.topic not in shared])
-    return _rank(candidates, tracks)
-
-
-def _rank(candidates: list[Family], tracks: Tracks) -> list[Family]:
-    """Sort, and keep only the best explanation of each series."""
+    candidates = list(_by_topic(plain, tracks, pattern))
+    if pattern is None:
+        for path, named in [*_by_field(tracks), *_by_key(plain, tracks)]:
+            candidates += _across_topics(path, named, tracks)
     families: list[Family] = []
     taken: set[Key] = set()
-    for family in sorted(candidates, key=_preference):
-        keys = family.members.values()
-        n_numeric = sum(tracks[key].value is not None for key in keys)
-        fresh = 2 * len(taken.intersection(keys)) < len(keys)
-        if n_numeric and len(keys) > 1 and fresh and _is_valid(family.topic):
+    usable = (
+        each
+        for each in candidates
+        if len(each.members) > 1 and _is_valid(each.example.format, each.topic)
+    )
+    for family in sorted(filter(_has_values, usable), key=_preference):
+        # Only the best explanation of a series is kept.
+        series = [track.series for track in family.tracks.values()]
+        if 2 * sum(each in taken for each in series) < len(series):
             families.append(family)
-            taken.update(keys)
+            taken.update(series)
     return families
 
 
-def _preference(family: Family) -> tuple[float, int, str, list[str]]:
-    rank = vocabulary.quantity_rank([family.field])
+def _has_values(family: Family) -> bool:
+    return any(track.value is not None for track in family.tracks.values())
+
+
+def _preference(family: Family) -> tuple[object, ...]:
+    own_rank = words.quantity_rank([family.field])
+    rank = own_rank if own_rank is not None else words.quantity_rank(family.topic.split("/")[-1:])
+    values = {value for track in family.tracks.values() for value in track.values}
     weight: float = 1 if rank is None else KNOWN_QUANTITY_WEIGHT
-    if family.housekeeping:
-        weight = HOUSEKEEPING_WEIGHT
-    order = len(vocabulary.QUANTITIES) if rank is None else rank
-    return -weight * len(family.members), order, family.topic, family.values
+    if family.housekeeping or values == {0}:
+        weight = HOUSEKEEPING_WEIGHT if family.housekeeping else IDLE_WEIGHT
+    return (
+        -weight * len(family.members),
+        len(words.QUANTITIES) if rank is None else rank,
+        own_rank is None and common_unit(family) != "°C",
+        NODE not in family.topic,  # it lets the daemon unsubscribe
+        DEVICE in family.topic,
+        not family.example.id_paths,  # an id outlasts a slot
+        not words.names_a_field(family.field),
+        words.temperature_unit(family.field) == "°F",
+        own_rank is not None and len(words.words(family.field)),
+        len(values) == 1,
+        not any(value % 1 for value in values),
+        rank is None and NODE not in family.paths[0],  # sensor1 is a better id than 1
+        family.topic,
+        family.values,
+    )
 
 
-def _is_valid(pattern: str) -> bool:
+def _is_valid(format_name: str, pattern: str) -> bool:
     try:
         check_pattern(pattern)
     except ValueError:
         return False
-    return True
+    return format_name != "sparkplug" or SPARKPLUG_TOPIC.fullmatch(pattern) is not None
 
 
-def _shared_topics(tracks: Tracks) -> set[str]:
-    """Topics on which several sensors name themselves."""
-    ids: dict[str, set[str]] = defaultdict(set)
-    believed = set()
-    for key, track in tracks.items():
-        if key.node and key.path != (NODE,):
-            ids[key.topic].add(key.node)
-            # A bare `id` that never comes back may be the number of the message.
-            if key.id_paths != ("id",) or track.n_live > 1:
-                believed.add(key.topic)
-    return {topic for topic in believed if len(ids[topic]) > 1}
+def _any_spelling(path: Steps) -> Steps:
+    """The same for one quantity, whatever the chip and however it is spelt."""
+    if not path or type(path[-1]) is not str or NODE in path[-1]:
+        return path
+    return (*("" if words.is_chip(step) else step for step in path[:-1]), words.synonym(path[-1]))
 
 
-def _by_topic(keys: list[Key], pattern: str | None) -> Iterator[Family]:
-    groups: dict[tuple[Steps, bool], dict[str, Key]] = defaultdict(dict)
+def _best_first(paths: Iterable[Steps]) -> list[Steps]:
+    counts = Counter(paths)
+    return sorted(
+        counts, key=lambda p: (words.temperature_unit("".join(p[-1:])) == "°F", -counts[p])
+    )
+
+
+def _one_path_each(keys: Iterable[Key]) -> Iterator[list[Key]]:
+    """Groups of series that measure the same, with at most one of each sensor."""
+    by_path: dict[Steps, list[Key]] = defaultdict(list)
     for key in keys:
-        any_chip = ("", *key.path[1:]), key.senml
-        on_chip = len(key.path) == 2 and vocabulary.is_chip(key.path[0])
-        first_chip = on_chip and key.topic not in groups[any_chip]
-        groups[any_chip if first_chip else (key.path, key.senml)][key.topic] = key
-    for (path, _), by_topic in groups.items():
-        if len(by_topic) < 2:
-            continue
-        field = path[-1] if path else ""
-        found = fit_pattern(by_topic, pattern) if pattern else find_patterns(by_topic, field)
+        by_path[key.path].append(key)
+    groups: dict[Hashable, dict[tuple[str, str], Key]] = defaultdict(dict)
+    for path in _best_first(key.path for each in by_path.values() for key in each):
+        for key in by_path[path]:
+            how, sensor = (key.format, key.id_paths), (key.topic, key.node)
+            if groups[how, _any_spelling(path)].setdefault(sensor, key) is not key:
+                groups[how, path, "as it is"][sensor] = key
+    return (list(group.values()) for group in groups.values() if len(group) > 1)
+
+
+def _by_topic(keys: list[Key], tracks: Tracks, pattern: str | None) -> Iterator[Family]:
+    for group in _one_path_each(keys):
+        by_topic, first = {key.topic: key for key in group}, group[0]
+        selected = [step.wanted[0] for step in first.path if isinstance(step, Selector)]
+        field = " ".join(
+            [*selected, *(s for s in first.path if type(s) is str and not words.is_generic(s))]
+        )
+        if pattern:
+            found = fit_pattern(by_topic, pattern)
+        else:
+            values = {key.topic: tracks[key].value for key in group}
+            found = find_patterns(values, field, partial(_is_valid, first.format))
         for topic, topics in found.items():
-            if members := {name: by_topic[text] for name, text in topics.items()}:
-                counts = Counter(key.path for key in members.values())
-                yield Family(topic, tuple(path for path, _ in counts.most_common()), members)
+            members = {name: by_topic[text] for name, text in topics.items()}
+            paths = _best_first(key.path for key in members.values())
+            yield Family(topic, tuple(paths), members, tracks)
 
 
-def _by_payload(keys: list[Key]) -> Iterator[Family]:
-    groups: dict[object, list[Key]] = defaultdict(list)
+def _by_field(tracks: Tracks) -> Iterator[tuple[Steps | None, Named]]:
+    """Where a field names the sensor."""
+    for group in _one_path_each(key for key in tracks if key.node):
+        yield None, [(key.node, key) for key in group]
+
+
+def _by_key(keys: list[Key], tracks: Tracks) -> Iterator[tuple[Steps | None, Named]]:
+    """Where a key, a part of one or a position names the sensor."""
+    groups: dict[tuple[Steps, str], Named] = defaultdict(list)
     for key in keys:
-        levels = key.topic.split("/")
-        groups[key.path, key.id_paths, key.senml, levels[0], len(levels)].append(key)
-    for group in groups.values():
-        members = {key.node: key for key in group}
-        if not _look_like_fields(members):
-            yield Family(widen({key.topic for key in group}), (group[0].path,), members)
+        if key.format == "senml":
+            continue
+        for at, step in enumerate(key.path):
+            if isinstance(step, ArrayIndex):
+                is_said = any(words.quantity_of(each) for each in key.path if type(each) is str)
+                forms = [(EACH_NODE, step)] if is_said else []
+            elif (
+                isinstance(step, Each | Selector)
+                or words.is_housekeeping(step)
+                and key.path[at + 1 :]
+            ):
+                forms = []
+            else:
+                forms = [(NODE, step), *templates(step)]
+            for form, name in forms:
+                groups[(*key.path[:at], form, *key.path[at + 1 :]), key.format].append(
+                    (str(name), key)
+                )
+    return ((path, named) for (path, _), named in groups.items() if len({n for n, _ in named}) > 1)
 
 
-def _snapshots(keys: list[Key]) -> Iterator[Family]:
-    groups: dict[tuple[str, Steps], dict[str, Key]] = defaultdict(dict)
-    for key in keys:
-        for position, step in enumerate(key.path):
-            if not isinstance(step, ArrayIndex):
-                path = (*key.path[:position], NODE, *key.path[position + 1 :])
-                groups[key.topic, path][step] = key
-    for (topic, path), members in groups.items():
-        if len(members) > 1 and not _look_like_fields(members):
-            yield Family(topic, (path,), members)
+def _across_topics(path: Steps | None, named: Named, tracks: Tracks) -> Iterator[Family]:
+    """Each topic's sensors alone, and together with those on the topics like it."""
+    groups: dict[Hashable, Named] = defaultdict(list)
+    for name, key in named:
+        root, *rest = levels = key.topic.split("/")
+        meaning = tuple(filter(words.names_a_field, levels))
+        for group in (key.topic, (root, len(rest), meaning), (*rest, meaning) if rest else ""):
+            groups[group].append((name, key))
+    groups.pop("", None)
+    if path and words.quantity_rank(path) is None and _are_common(named):
+        return
+    for group in dict.fromkeys(
+        tuple(each) for each in groups.values() if len({n for n, _ in each}) > 1
+    ):
+        if placed := _place(list(group), is_keyed=path is not None):
+            topic, members = placed
+            paths = (path,) if path else tuple(_best_first(key.path for key in members.values()))
+            yield from _of_one_quantity(Family(topic, paths, members, tracks))
 
 
-def _look_like_fields(members: Mapping[str, Key]) -> bool:
-    """One device's temperature, humidity and battery are not three sensors."""
-    return 4 * sum(map(vocabulary.names_a_field, members)) >= len(members)
+def _are_common(named: Named) -> bool:
+    """Keys that several devices have are their fields, unless they are numbered."""
+    counts = Counter(name for name, _ in named if not name.isdigit())
+    return 2 * sum(count > 1 for count in counts.values()) > len(counts) > 0
+
+
+def _place(named: Named, is_keyed: bool) -> tuple[str, dict[str, Key]] | None:
+    """A topic pattern for these series, and an id for each that no other has."""
+    levels = widen({key.topic for _, key in named}).split("/")
+    is_unique = len(dict(named)) == len(named) or all(words.is_serial(name) for name, _ in named)
+    if not is_unique and is_keyed and _are_common(named):
+        return None
+    for at in (at for at, level in enumerate(levels) if level == "+"):
+        own = [(key.topic.split("/")[at], name, key) for name, key in named]
+        if is_unique and is_keyed and all(level == name for level, name, _ in own):
+            return "/".join([*levels[:at], NODE, *levels[at + 1 :]]), dict(named)
+        members = {
+            f"{level}{ID_SEPARATOR}{name}": key
+            for level, name, key in own
+            if level not in ("+", "")
+        }
+        if not is_unique and len(members) == len(named):
+            return "/".join([*levels[:at], DEVICE, *levels[at + 1 :]]), members
+    return ("/".join(levels), dict(named)) if is_unique else None
+
+
+def _of_one_quantity(family: Family) -> Iterator[Family]:
+    """The family, or its parts if the ids say that they measure different things."""
+    values = {name: track.value for name, track in family.tracks.items()}
+    if DEVICE in family.topic:
+        values = {name.partition(ID_SEPARATOR)[2]: value for name, value in values.items()}
+    path, is_keyed = family.paths[0], not family.example.node
+    after_id = path[next((at for at, step in enumerate(path) if NODE in step), 0) :]
+    is_said = any(
+        not words.is_generic(re.sub(r"\{node\}|^\[\*?\]$", "", step)) for step in after_id
+    )
+    unnamed = is_keyed and not is_said and words.quantity_of(family.field) is None
+    if not are_fields(values, is_said):
+        if not (unnamed and spread(values.values()) > UNLIKE_SPREAD):
+            yield family
+    elif not is_keyed:
+        parts: dict[str | None, dict[str, Key]] = defaultdict(dict)
+        for name, key in family.members.items():
+            parts[None if words.names_a_field(name) else words.quantity_of(name)][name] = key
+        for quantity, members in parts.items():
+            if quantity:
+                yield Family(family.topic, family.paths, members, family.all_tracks, quantity)

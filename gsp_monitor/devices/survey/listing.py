@@ -1,29 +1,111 @@
-"""The table of families that `init` shows."""
+"""What `init` shows: the families, the readings that it decoded, and what it left out."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
-from gsp_monitor.devices.survey.families import Family, Tracks
-from gsp_monitor.devices.survey.timing import duration_text, measure_timing
-from gsp_monitor.text.remarks import printable
+from gsp_monitor.devices.payloads.text import without_secrets
+from gsp_monitor.devices.sparkplug.edges import NAMESPACE
+from gsp_monitor.devices.survey.family import Family
+from gsp_monitor.devices.survey.input_section import hold_for
+from gsp_monitor.devices.survey.proof import Proof
+from gsp_monitor.devices.survey.series import Message
+from gsp_monitor.devices.survey.timing import Timing, duration_text, measure_timing
+from gsp_monitor.devices.survey.units import common_unit, latest_values, seem_fahrenheit, units_of
+from gsp_monitor.devices.survey.yaml_text import natural_order
+from gsp_monitor.text.remarks import listing, printable
 
-HEADINGS = ("", "Field", "Sensors", "Every", "Latest values", "Topic")
+MOST_SENSORS_SHOWN = 12
+MOST_REASONS_SHOWN = 10
+MOST_EXAMPLES = 3
 
 
-def family_table(families: Sequence[Family], tracks: Tracks, end: float) -> str:
-    rows = [HEADINGS]
+def family_table(families: Sequence[Family], end: float) -> str:
+    rows = [("", "Field", "Sensors", "Every", "Latest values", "Topic")]
     for number, family in enumerate(families, start=1):
-        own = [tracks[key] for key in family.members.values()]
-        period = measure_timing(own, end).period
-        values = [track.value for track in own if track.value is not None]
+        period = measure_timing(list(family.tracks.values()), end).period
+        values = latest_values(family).values()
         rows.append(
             (
                 f"{number}.",
                 printable(family.label, limit=50),
-                str(len(own)),
+                str(len(family.members)),
                 duration_text(period) if period else "?",
-                f"{min(values):.4g} to {max(values):.4g}",
+                f"{min(values):.6g} to {max(values):.6g} {printable(common_unit(family))}",
                 family.topic,
             )
         )
+    return _table(rows)
+
+
+def proof_table(proofs: Mapping[str, Proof]) -> str:
+    """The latest reading of each sensor, for each quantity."""
+    first = next(iter(proofs.values())).sensors
+    names = sorted(first, key=natural_order)
+    rows = [("Sensor", "Readings", *map(printable, proofs), "Topic")]
+    for name in names[:MOST_SENSORS_SHOWN]:
+        own = [proof.sensors[name] for proof in proofs.values()]
+        values = ("none" if each.latest is None else f"{each.latest:.8g}" for each in own)
+        topic = next((each.topic for each in own if each.topic), "")
+        rows.append((printable(name), str(sum(each.count for each in own)), *values, topic))
+    n_hidden = len(names) - MOST_SENSORS_SHOWN
+    return _table(rows) + (f"\nand {n_hidden:,} more" if n_hidden > 0 else "")
+
+
+def left_out_list(groups: Mapping[str, list[Message]]) -> str:
+    lines = ["Left out:"]
+    ordered = sorted(groups.items(), key=lambda item: (not item[1][-1].payload, -len(item[1])))
+    for why, messages in ordered[:MOST_REASONS_SHOWN]:
+        topics = _count(len({each.topic for each in messages}), "topic")
+        lines.append(f"  {_count(len(messages), 'message')} on {topics}: {why}")
+        # Topics that share neither their first nor their last level are likely of another kind.
+        roots = {each.topic.partition("/")[0]: each for each in messages}
+        kinds = {each.topic.rpartition("/")[2]: each for each in roots.values()}
+        for topic, payload, *_ in list(kinds.values())[:MOST_EXAMPLES]:
+            lines.append(f"    {printable(topic, 100)}  {_example(topic, payload)}".rstrip())
+    if n_hidden := sum(len(messages) for _, messages in ordered[MOST_REASONS_SHOWN:]):
+        lines.append(f"  and {_count(n_hidden, 'more message')}; narrow --topic to see them")
+    return "\n".join(lines)
+
+
+def remarks(family: Family, timing: Timing, proof: Proof) -> Iterator[str]:
+    """What the user should know of the family that was chosen."""
+    if unread := [name for name in family.members if not proof.sensors[name].count]:
+        yield f"Warning: no reading of {listing(unread)} could be decoded."
+    if family.not_measured:
+        yield f"Warning: {printable(family.field)} looks like {family.not_measured}, not a measurement."
+    if hot := seem_fahrenheit(family):
+        yield (
+            f"Warning: the values of {listing(hot)} look like Fahrenheit among Celsius. If so, set "
+            "the devices to Celsius, or give them a source with scale: 0.5556 and offset: -17.78."
+        )
+    unit = common_unit(family)
+    if odd := [name for name, own in units_of(family).items() if own != unit]:
+        done = all(proof.sensors[name].latest != family.tracks[name].value for name in odd)
+        fate = "converted" if done else "NOT converted, so give them a source with a scale"
+        yield f"The readings of {listing(odd)} are not in {printable(unit)}. They are {fate}."
+    if any("+" in key.topic for key in family.members.values()):
+        yield "Several gateways pass on the same sensors. Each sensor counts once."
+    stored = [name for name, own in proof.sensors.items() if own.count and not own.live]
+    if stored and timing.period:
+        yield f"Only retained messages came from {listing(stored)}. Remove any that are gone."
+    if hold := hold_for(family, timing) if family.example.format != "sparkplug" else None:
+        yield f"They seem to report on change, so a silence of up to {duration_text(hold)} (`hold`) means little change."
+    kind, is_sure = family.kind
+    if kind != "level":
+        action = "the file says" if is_sure else "if that is so, uncomment"
+        yield f"The readings look like {'a total' if kind == 'counter' else 'an angle'}; {action} `kind: {kind}`."
+
+
+def _example(topic: str, payload: bytes) -> str:
+    text = payload[:1000].decode(errors="replace")
+    if "\N{REPLACEMENT CHARACTER}" in text[:200] or topic.startswith(NAMESPACE):
+        return f"({len(payload):,} bytes)"
+    return printable(without_secrets(text), 80)
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _table(rows: Sequence[Sequence[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

@@ -1,0 +1,193 @@
+"""What `init` makes of traffic. Here it is handed over directly; test_init.py uses a broker."""
+
+import random
+import re
+from datetime import UTC, datetime
+from pathlib import Path
+from string import Template
+
+import pytest
+import yaml
+from click.testing import CliRunner
+
+from gsp_monitor.cli import cli
+from gsp_monitor.cli import init as init_module
+from gsp_monitor.devices.decoder import Decoder, Reading
+from gsp_monitor.setup.loading import load_setup
+from tests.support import devices
+from tests.support import sparkplug as spb
+
+CASES = yaml.safe_load(Path(__file__).with_name("init_cases.yaml").read_text(encoding="utf-8"))
+NAMES = ("attic", "cellar", "hall")
+START, ROUNDS = 1736071200, 7
+
+
+@pytest.fixture
+def init(monkeypatch, tmp_path):
+    """Runs it on (topic, payload, arrival). The result's `path` is the file that it writes."""
+
+    def run(messages, *flags):
+        def listen(mqtt, topic_filter, duration, traffic, on_tick):
+            for topic, payload, arrival in messages:
+                traffic.add(topic, as_bytes(payload), arrival)
+            return True
+
+        monkeypatch.setattr(init_module, "listen", listen)
+        path = tmp_path / "starter.yaml"
+        result = CliRunner().invoke(cli, ["init", f"-o{path}", *flags], catch_exceptions=False)
+        result.path = path
+        return result
+
+    return run
+
+
+def as_bytes(payload):
+    return payload if isinstance(payload, bytes) else payload.encode()
+
+
+def latest_readings(path, messages):
+    setup = load_setup(path)
+    decoder, nodes = Decoder(setup.config.input, setup.network.nodes), setup.network.nodes
+    outcomes = [
+        each for topic, text, _ in messages for each in decoder.decode(topic, as_bytes(text))
+    ]
+    return {nodes[each.node]: each.value for each in outcomes if isinstance(each, Reading)}
+
+
+def variables(n, k):
+    t, now = round(18.3 + 1.7 * n + 0.1 * (k * 5 % 3), 1), START + 60 * k + n
+    return {
+        **{"name": NAMES[n], "n": n, "mac": f"C4D5E6F7000{n}", "k": k, "h": 48 + n + k % 2},
+        **{
+            "t": t,
+            "u": round(t + 3.4, 1),
+            "f": round(1.8 * t + 32, 2),
+            "c": str(t).replace(".", ","),
+        },
+        **{"s": now, "ago": now - 30, "ms": 1000 * now, "iso": devices.iso(now) + "Z"},
+        "local": str(datetime.fromtimestamp(now + 7200, UTC))[:19],
+    }
+
+
+@pytest.mark.parametrize("case", CASES.values(), ids=list(CASES))
+def test_case(init, case):
+    senders = range(case.get("devices", len(NAMES)))
+    messages = [
+        (*Template(line).substitute(own := variables(n, k)).split(" ", 1), own["s"] + 0.1)
+        for k in range(ROUNDS)
+        for n in senders
+        for line in (case.get("last", case["send"]) if n == senders[-1] else case["send"])
+    ]
+    result = init(messages, *case.get("flags", ()))
+    assert case.get("says", "") in result.stdout
+    assert case.get("never", "longer --duration") not in result.output
+    if "fails" in case:
+        assert (result.exit_code, result.path.exists()) == (1, False), result.output
+        assert case["fails"] in result.stderr
+        return
+    assert result.exit_code == 0, result.output
+    assert case.get("writes", "") in result.path.read_text(encoding="utf-8")
+    found, finds = latest_readings(result.path, messages), case.get("finds", {"$name": "$t"})
+    if finds and None in finds.values():
+        assert found.keys() == finds.keys()
+    elif finds:
+        last = [variables(n, ROUNDS - 1) for n in senders]
+        expected = {
+            Template(name).substitute(own): float(Template(value).substitute(own))
+            for own in last
+            for name, value in finds.items()
+        }
+        assert found == pytest.approx(expected), result.output
+        assert all(re.search(rf"^{re.escape(name)} +\d", result.stdout, re.M) for name in expected)
+
+
+def test_longer_listening_is_advised_only_if_it_may_help(init):
+    assert "longer --duration" in init([("solo/temp", "20.5", START)]).stderr
+    binary = init([(f"cam/{name}", b"\xff\xd8\xff", START) for name in NAMES])
+    assert "longer" not in binary.stderr
+    assert "binary" in binary.stdout
+
+
+def drifting(seed, threshold):
+    """Reports of a wandering value, each time that it has moved by the threshold."""
+    rng, value, sent = random.Random(seed), 20.0, None
+    for second in range(0, 3600, 10):
+        value += rng.choice((-0.1, 0.1))
+        if sent is None or abs(value - sent) > threshold - 0.01:
+            sent = value
+            yield f"s/{NAMES[seed]}/temp", f"{value:.1f}", START + second
+
+
+def test_reports_on_change_get_a_hold_and_a_deadband(init):
+    result = init(sorted((each for n in range(3) for each in drifting(n, 0.5)), key=lambda m: m[2]))
+    source = load_setup(result.path).config.input
+    assert (source.hold >= 3600, source.deadband) == (True, 0.5)
+    assert "report on change" in result.stdout
+
+
+def test_lost_messages_are_no_reports_on_change(init):
+    rng = random.Random(0)
+    messages = [each for n in range(3) for each in drifting(n, 0) if rng.random() > 0.2]
+    source = load_setup(init(messages).path).config.input
+    assert (source.period, source.hold) == (10, 0)
+
+
+@pytest.mark.parametrize(
+    ("device", "topic"),
+    [
+        (devices.tasmota, "cmnd/{node}/TelePeriod"),
+        (devices.zigbee2mqtt, "zigbee2mqtt/bridge/request/device/configure_reporting"),
+        (devices.shelly_gen2, "{node}/rpc"),
+        (devices.things_stack, "v3/orchard@ttn/devices/{node}/down/replace"),
+        (devices.chirpstack, "application/17c82e96/device/{node}/command/down"),
+    ],
+    ids=lambda item: getattr(item, "__name__", ""),
+)
+@pytest.mark.parametrize("period", ["2s", "5m", "3h"])
+def test_commands_are_off_and_valid_once_uncommented(init, device, topic, period):
+    path = init([(*device(name, 20.5, START), START) for name in NAMES], f"--period={period}").path
+    assert load_setup(path).config.commands is None
+    text = re.sub(r"(?m)^( *)# (?=rest:|commands:|  )", r"\1", path.read_text(encoding="utf-8"))
+    if period == "3h" and "down" not in topic:
+        assert "commands:" not in text  # it takes no such interval
+        return
+    path.write_text(text, encoding="utf-8")
+    assert load_setup(path).config.commands.topic == topic
+
+
+def plant(topic, name, births=True):
+    """Each sensor's birth and data. The topic and the metric's name may hold its id."""
+    messages = []
+    for kind in ("BIRTH", "DATA", "DATA")[not births :]:
+        grouped = {}
+        for n, sensor in enumerate(NAMES):
+            value = spb.metric(n, 21.5 + n)
+            if kind == "BIRTH":
+                value = spb.metric(name.format(sensor), 20.5, alias=n, datatype=spb.DOUBLE)
+                value = [value, spb.session(0), spb.metric("Properties/Hardware Version", 2.5)]
+            grouped.setdefault(topic.format(sensor).replace("*", kind), []).extend(
+                value if kind == "BIRTH" else [value]
+            )
+        now = START + 60 * len(messages)
+        messages += [(f"spBv1.0/g/{t}", spb.payload(None, *m), now) for t, m in grouped.items()]
+    return messages
+
+
+@pytest.mark.parametrize(
+    ("topic", "name"),
+    [
+        ("D*/edge/{}", "Inputs/Temperature"),
+        ("D*/{}/plc", "TT101"),
+        ("N*/{}", "Temperature"),
+        ("D*/edge/plc", "Zones/{}/Temp"),
+        ("N*/edge", "Temperature/{}"),
+    ],
+)
+def test_sparkplug(init, topic, name):
+    result = init(messages := plant(topic, name))
+    assert latest_readings(result.path, messages) == {"attic": 21.5, "cellar": 22.5, "hall": 23.5}
+
+
+def test_sparkplug_without_births_says_how_to_get_them(init):
+    result = init(plant("D*/edge/{}", "Temperature", births=False))
+    assert (result.exit_code, "--rebirth" in result.stderr) == (1, True)
