@@ -92,11 +92,12 @@ input:
 
 learning:
   min_snapshots: 50                 # frames to learn from, at least
-  max_snapshots: 2000               # learning ends here, even if it has not settled
+  max_snapshots: 300                # learning ends here, even if it has not settled
   min_duration: 0s                  # 1d insists on a whole daily cycle
   #bandwidth: 3                     # graph frequencies in the signal; else found in the data
   #history: history.csv             # a recording to learn from at the first start
   relearn: true                     # learn again when the audit error stays too high
+  refit: true                       # keep learning from what is heard while sampling
 
 sampling:
   # What a resting device does: unsubscribed, slow or on_change. The last two need commands.

@@ -65,7 +65,12 @@ def _summary(setup: Setup) -> Iterator[tuple[str, str]]:
     yield "Sampling", _sampling(config.sampling, len(nodes))
     if config.commands:
         yield from _commands(config.commands, config.sampling.rest)
-    yield "Output", listing([Topics(each).signal for each in setup.configs], 4) if setup.others else Topics(config).signal
+    yield (
+        "Output",
+        listing([Topics(each).signal for each in setup.configs], 4)
+        if setup.others
+        else Topics(config).signal,
+    )
     yield "HTTP", f"http://{config.http.listen}/" if config.http.listen else "off"
     yield "State", str(config.state_dir or "not kept, so a restart learns again; set state_dir")
 

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import click
 
-from gsp_monitor.devices.decoder import Decoder, Reading, Reason, Rejection
+from gsp_monitor.devices.channels import decoder_for
+from gsp_monitor.devices.decoder import Reading, Reason, Rejection
 from gsp_monitor.devices.payloads.documents import MAX_PAYLOAD_BYTES
 from gsp_monitor.devices.sparkplug.edges import REORDER_WAIT
 from gsp_monitor.errors import InputError
@@ -42,21 +43,27 @@ def command(
             f"{quoted(more[-1])} has no payload; put quotes round a payload that has spaces"
         )
     setup = load_setup(config)
-    nodes, limits = setup.network.nodes, setup.config.input.range
+    nodes = setup.network.nodes
     payloads = [_content(text, in_hex, files) for text in (payload, *more[1::2])]
     n_readings = 0
     for outcome in _outcomes(setup, zip((topic, *more[::2]), payloads, strict=True)):
-        if isinstance(outcome, Reading) and limits and not limits[0] <= outcome.value <= limits[1]:
-            outcome = Rejection(
-                Reason.OUT_OF_RANGE,
-                f"the value of {quoted(nodes[outcome.node])} is {outcome.value}, "
-                f"outside {limits[0]:g} to {limits[1]:g}; check the sensor or widen `range`",
-            )
         if isinstance(outcome, Rejection):
             click.echo(f"{outcome.reason}: {outcome.detail}", err=True)
             continue
+        quantity, index = divmod(outcome.node, len(nodes))
+        settings = setup.quantities[quantity].settings
+        low, high = settings.accepted_range
+        if not low <= outcome.value <= high:
+            click.echo(
+                f"{Reason.OUT_OF_RANGE}: the {settings.name or 'value'} of {quoted(nodes[index])} "
+                f"is {outcome.value}, outside {low:g} to {high:g}; "
+                "check the sensor or widen `range`",
+                err=True,
+            )
+            continue
         own = None if outcome.time is None else format_time(outcome.time)
-        click.echo(json.dumps({"node": nodes[outcome.node], "value": outcome.value, "time": own}))
+        named = {"node": nodes[index]} | ({"quantity": settings.name} if settings.name else {})
+        click.echo(json.dumps({**named, "value": outcome.value, "time": own}))
         n_readings += 1
     if not n_readings:
         raise click.exceptions.Exit(1)
@@ -64,7 +71,7 @@ def command(
 
 def _outcomes(setup: Setup, messages: Iterable[tuple[str, bytes]]) -> Iterator[Reading | Rejection]:
     now = time.time()
-    decoder = Decoder(setup.config.input, setup.network.nodes, lambda: now)
+    decoder = decoder_for(setup.configs, setup.network.nodes, lambda: now)
     for message in messages:
         yield from decoder.decode(*message)
     now += 2 * REORDER_WAIT  # what is missing from the sequence will not come

@@ -94,6 +94,18 @@ class Recording:
     notes: tuple[str, ...] = ()  # problems found in the file, in plain words
     offline: BoolArray | None = None  # (T, N): the device said so, and nothing since, in that frame
 
+    def at(self, times: FloatArray) -> "Recording":
+        """With empty rows for the times that it lacks."""
+        rows, values = (
+            np.searchsorted(times, self.times),
+            np.full((len(times), len(self.nodes)), np.nan),
+        )
+        values[rows], offline = self.values, None
+        if self.offline is not None:
+            offline = np.zeros(values.shape, dtype=bool)
+            offline[rows] = self.offline
+        return replace(self, times=times, values=values, offline=offline)
+
     def rows(self, which: slice) -> "Recording":
         offline = None if self.offline is None else self.offline[which]
         return replace(self, times=self.times[which], values=self.values[which], offline=offline)

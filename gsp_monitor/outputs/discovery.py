@@ -56,7 +56,9 @@ def discovery_messages(
     }
 
 
-def entities(config: Config, nodes: Sequence[str], period: float, is_first: bool = True) -> Iterator[tuple[str, Entity]]:
+def entities(
+    config: Config, nodes: Sequence[str], period: float, is_first: bool = True
+) -> Iterator[tuple[str, Entity]]:
     """Each with its name in the topic. No id has a `-` there, so none can collide.
 
     With `quantities` each sensor is a device of its own, with an entity for each quantity.
@@ -72,7 +74,8 @@ def entities(config: Config, nodes: Sequence[str], period: float, is_first: bool
         "expire_after": max(MIN_EXPIRY, math.ceil(EXPIRY_FRAMES * period)),
         "device_class": config.output.device_class,
         **_number(unit, precision),
-        "state_class": KIND_CLASSES.get(config.input.kind) or state_class(config.output.device_class),
+        "state_class": KIND_CLASSES.get(config.input.kind)
+        or state_class(config.output.device_class),
     }
     for node in nodes:
         state = dict.fromkeys(("state_topic", "json_attributes_topic"), topics.node(node))
@@ -82,7 +85,10 @@ def entities(config: Config, nodes: Sequence[str], period: float, is_first: bool
                 "name": node,
                 "via_device": topics.device_id,
             }
-            yield f"node-{discovery_id(node)}{suffix}", {"name": quantity, **state, **sensor, "device": device}
+            yield (
+                f"node-{discovery_id(node)}{suffix}",
+                {"name": quantity, **state, **sensor, "device": device},
+            )
         else:
             yield discovery_id(node), {"name": node, **state, **sensor}
     failing = {"json_attributes_topic": topics.summary, "json_attributes_template": FAILING}

@@ -108,13 +108,18 @@ def check_among(config: Config, configs: Sequence[Config]) -> Iterator[Finding]:
     if not commands:
         return
     named = {field.partition(".")[2] for field in commands.fields if "." in field}
-    if unknown := sorted(named - {configs[i].quantity for i, g in enumerate(groups) if g == groups[at]}):
+    if unknown := sorted(
+        named - {configs[i].quantity for i, g in enumerate(groups) if g == groups[at]}
+    ):
         yield ("commands",), f"{{threshold.{unknown[0]}}} names no quantity of this command"
     elif sampling.rest == "on_change" and name not in named and groups.count(groups[at]) > 1:
         remedy = f"put {{threshold.{name}}} in it, or give {quoted(name)} commands of its own"
         yield ("commands", "payload"), f"each quantity has its own threshold; {remedy}"
     if commands.per_day and commands.per_day < (least := 2 * len(set(groups))):
-        yield ("commands", "per_day"), f"each of a device's commands needs two; give {least} or more"
+        yield (
+            ("commands", "per_day"),
+            f"each of a device's commands needs two; give {least} or more",
+        )
 
 
 def check_errors_asked(config: Config, configs: Sequence[Config]) -> Iterator[Finding]:
@@ -122,15 +127,17 @@ def check_errors_asked(config: Config, configs: Sequence[Config]) -> Iterator[Fi
     sampling = config.sampling
     for key in ("target_error", "max_error"):
         decides = key == "target_error" or not (sampling.budget or sampling.target_error)
-        if decides and not getattr(sampling, key):
-            if other := next((each for each in configs if getattr(each.sampling, key)), None):
-                text = f"{quoted(other.quantity)} has one, so {quoted(config.quantity)} needs one too"
-                yield ("sampling", key), f"{text}; add {key} to it under quantities"
+        other = next((each for each in configs if getattr(each.sampling, key)), None)
+        if decides and other and not getattr(sampling, key):
+            text = f"{quoted(other.quantity)} has one, so {quoted(config.quantity)} needs one too"
+            yield ("sampling", key), f"{text}; add {key} to it under quantities"
 
 
 def _reads(config: Config) -> list[object]:
     keys = set(SourceConfig.model_fields) - {"hold", "deadband", "timezone"}
-    return [source.model_dump(include=keys) for source in config.input.all_sources] or [config.quantity]
+    return [source.model_dump(include=keys) for source in config.input.all_sources] or [
+        config.quantity
+    ]
 
 
 def check_device_class(config: Config, notes: list[str]) -> Iterator[Finding]:

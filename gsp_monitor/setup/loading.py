@@ -172,7 +172,9 @@ def _read_graph(
     return None
 
 
-def ids_outside_graph(configs: Sequence[Config], histories: Sequence[Recording | None]) -> list[str]:
+def ids_outside_graph(
+    configs: Sequence[Config], histories: Sequence[Recording | None]
+) -> list[str]:
     sources = [source for config in configs for source in config.input.all_sources]
     with_own_topic = [node for source in sources for node in source.topics]
     if with_own_topic and all(source.topic is None for source in sources):

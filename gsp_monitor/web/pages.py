@@ -19,7 +19,9 @@ _TEMPLATES = Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
-_TEMPLATES.globals.update(outline=outline, CHART_SIZE=chart.SIZE, MAP_WIDTH=floor_plan.WIDTH)
+_TEMPLATES.globals.update(
+    staying="", outline=outline, CHART_SIZE=chart.SIZE, MAP_WIDTH=floor_plan.WIDTH
+)
 _TEMPLATES.filters.update(
     amount=words.amount,
     counted=words.count,

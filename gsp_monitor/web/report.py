@@ -22,23 +22,30 @@ from gsp_monitor.web.chart import Chart
 from gsp_monitor.web.floor_plan import floor_plan
 from gsp_monitor.web.network_map import NetworkMap, network_map
 from gsp_monitor.web.pages import render
-from gsp_monitor.web.verdict import Verdict
+from gsp_monitor.web.verdict import SHARED, Verdict
 from gsp_monitor.web.words import amount
 
 MOST_EVENTS = 200
 
 
 @dataclass(frozen=True)
-class Report:
-    name: str  # of the recording
+class Part:
+    """Of one quantity."""
+
     unit: str
     run: Replay
     score: Score
     verdict: Verdict
     curve: charts.BudgetCurve | None
     problems: list[str]
-    config: str  # YAML for the daemon
     ways: dict[str, Score]  # each way of resting on as many messages, the best first
+
+
+@dataclass(frozen=True)
+class Report:
+    name: str  # of the recording
+    parts: list[Part]
+    config: str  # YAML for the daemon
     best_config: str | None
 
 
@@ -50,29 +57,35 @@ class Example(NamedTuple):
 
 
 def render_report(report: Report) -> str:
-    run, misses = report.run, misses_of(report.run)
-    errors = np.array([root_mean_square(column) for column in misses.T], dtype=float)
-    scored = report.score.rmse is not None
     return render(
         "report.html",
         "copy.js",
         report=report,
         version=version("gsp-monitor"),
-        chosen=run.chosen,
-        events=run.events[:MOST_EVENTS],
-        map=_map(run, errors, report.unit) if report.score.frames else None,
-        budget_chart=charts.budget_chart(report.curve) if report.curve else None,
-        by_hand=_by_hand(report) if report.score.on_change_rmse is not None else None,
-        examples=_examples(run, misses, errors) if scored else [],
-        error_chart=charts.error_chart(run, misses) if scored else None,
-        coverage_chart=charts.coverage_chart(run, misses) if scored else None,
+        shared=SHARED,
+        figures=list(map(_figures, report.parts)),
     )
 
 
-def _by_hand(report: Report) -> tuple[list[tuple[str, float]], float | None, str]:
+def _figures(part: Part) -> dict[str, object]:
+    run, misses = part.run, misses_of(part.run)
+    errors = np.array([root_mean_square(column) for column in misses.T], dtype=float)
+    scored = part.score.rmse is not None
+    return {
+        "events": run.events[:MOST_EVENTS],
+        "map": _map(run, errors, part.unit) if part.score.frames else None,
+        "budget_chart": charts.budget_chart(part.curve) if part.curve else None,
+        "by_hand": _by_hand(part) if part.score.on_change_rmse is not None else None,
+        "examples": _examples(run, misses, errors) if scored else [],
+        "error_chart": charts.error_chart(run, misses) if scored else None,
+        "coverage_chart": charts.coverage_chart(run, misses) if scored else None,
+    }
+
+
+def _by_hand(part: Part) -> tuple[list[tuple[str, float]], float | None, str]:
     """Each device's threshold, the error with those, and the heartbeat."""
-    run = report.run
-    thresholds, error = thresholds_by_hand(run, report.score)
+    run = part.run
+    thresholds, error = thresholds_by_hand(run, part.score)
     rows = list(zip(run.network.nodes, thresholds.tolist(), strict=True))
     return rows, error, duration_text(round(heartbeat_of(run) * run.settings.period, 3))
 

@@ -1,5 +1,6 @@
 import csv
 import os
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,7 +17,9 @@ TIMES = np.array([1705140000.0, 1705140060.5])
 
 def save(path, nodes, values):
     values = np.array(values)
-    write_estimates(path, nodes, TIMES, values, np.full(values.shape, 0.25), values > 0)
+    tables = {"values": values, "stddev": np.full(values.shape, 0.25), "measured": values > 0}
+    run = SimpleNamespace(network=SimpleNamespace(nodes=nodes), times=TIMES, **tables)
+    write_estimates(path, [run])
 
 
 def test_the_rows(tmp_path):

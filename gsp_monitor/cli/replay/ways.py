@@ -1,5 +1,6 @@
 """With no sampling option given, `replay` also tries each way of resting on as many messages."""
 
+import math
 from dataclasses import dataclass
 from typing import get_args
 
@@ -17,27 +18,29 @@ ASKING_KEYS = ("sensors", "audit", "budget", "target_error", "rest", "max_error"
 class Way:
     rest: str
     trial: Trial  # as the user gave it, but for its sampling
-    score: Score
+    scores: list[Score]  # by quantity
 
     @property
     def section(self) -> str:
         return f"sampling: {{rest: {self.rest}, budget: {self.trial.config.sampling.budget}}}"
 
 
-def try_each_way(trial: Trial, run: Replay, result: Score) -> list[Way]:
+def try_each_way(trial: Trial, runs: list[Replay], results: list[Score]) -> list[Way]:
     """The best first. None if the user has chosen, or there is nothing to compare."""
-    chosen = any(getattr(trial.config.sampling, key) is not None for key in ASKING_KEYS)
+    asked = (getattr(part.config.sampling, key) for part in trial.quantities for key in ASKING_KEYS)
     # What lies between the reports of a recording made on change, no other setting can show.
-    if chosen or result.rmse is None or run.blind is not None or not result.share_saved:
+    if any(key is not None for key in asked) or any(run.settings.on_change.hold for run in runs):
         return []
-    budget = Amount(max(round(100 * result.share_of_messages), 1), percent=True)
-    shortened, ways = trial.shortened(run), []
+    if any(result.rmse is None or not result.share_saved for result in results):
+        return []
+    budget = Amount(max(round(100 * results[0].share_of_messages), 1), percent=True)
+    shortened, ways = trial.shortened(runs[0]), []
     for rest in get_args(WayOfResting):
         keys = {"budget": budget, "rest": rest}
         other = shortened.with_sampling(keys)
         if not any(check_sampling(other.config, trial.network.nodes)):
-            found = score(other.run(f"Trying rest: {rest}"))
-            ways.append(Way(rest, trial.with_sampling(keys), found))
-    return sorted(
-        (way for way in ways if way.score.rmse is not None), key=lambda way: way.score.rmse or 0.0
-    )
+            scores = list(map(score, other.run(f"Trying rest: {rest}")))
+            if all(each.rmse is not None for each in scores):
+                ways.append(Way(rest, trial.with_sampling(keys), scores))
+    # A product ranks them alike whatever the quantities' units.
+    return sorted(ways, key=lambda way: math.prod(each.rmse or 0.0 for each in way.scores))

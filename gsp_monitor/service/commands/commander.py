@@ -8,7 +8,13 @@ from functools import partial
 
 import numpy as np
 
-from gsp_monitor.devices.commands import EVERY_READING, DeviceCommands, Setting, all_commands, command_groups
+from gsp_monitor.devices.commands import (
+    EVERY_READING,
+    DeviceCommands,
+    Setting,
+    all_commands,
+    command_groups,
+)
 from gsp_monitor.devices.replies import reply_topic
 from gsp_monitor.engine.engine import Engine
 from gsp_monitor.engine.outputs import Orders
@@ -49,8 +55,8 @@ class Commander:
         self.courier.rate = config.per_second if config else DEFAULT_RATE
         devices = list(map(self._resume, all_commands(setup.configs, self._nodes)))
         kinds = len(set(command_groups(setup.configs)))
-        for device in devices:
-            device.per_day = config.per_day // kinds if config and config.per_day else math.inf
+        for each in devices:
+            each.per_day = config.per_day // kinds if config and config.per_day else math.inf
         self._devices = {device.commands.name: device for device in devices}
         self._device_of = {node: device for device in devices for node in device.commands.nodes}
         for name in self._record.told.keys() - self._devices.keys() - self._record.slowed.keys():
@@ -150,7 +156,9 @@ class Commander:
             not_subscribed=not_subscribed,
             not_transmitted=skipped / len(self._device_of) if self._devices else None,
             slowed=tuple(sorted(self._record.slowed.keys() - awake)),
-            ignoring=tuple(dict.fromkeys(each.commands.device for each in on_record if each.ignoring)),
+            ignoring=tuple(
+                dict.fromkeys(each.commands.device for each in on_record if each.ignoring)
+            ),
             commands=dict(self.courier.sent),
         )
 
@@ -170,8 +178,12 @@ class Commander:
 
     def _describe(self, device: Device) -> None:
         told, config = device.told, device.commands.config
-        told.sensors = tuple(self._nodes[node % len(self._nodes)] for node in device.commands.channels[0])
-        told.device = None if device.commands.device == device.commands.name else device.commands.device
+        told.sensors = tuple(
+            self._nodes[node % len(self._nodes)] for node in device.commands.channels[0]
+        )
+        told.device = (
+            None if device.commands.device == device.commands.name else device.commands.device
+        )
         told.sleeps, told.reply = config.sleeps, config.reply
 
     def _bring_up_to_date(self, known: Orders) -> None:

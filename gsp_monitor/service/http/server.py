@@ -68,7 +68,9 @@ class HttpService:
         match path:
             case "/":
                 asked = dict(parse_qsl(query))
-                view = next((q for q in view.quantities if q.quantity == asked.get("quantity")), view)
+                view = next(
+                    (q for q in view.quantities if q.quantity == asked.get("quantity")), view
+                )
                 page = self._page.get(view, asked.get("find", "").strip(), asked.get("sensor", ""))
                 return Response(page, "text/html; charset=utf-8")
             case "/metrics":

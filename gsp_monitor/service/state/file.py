@@ -179,7 +179,9 @@ def _give_to_owner_of(directory: int, file: int) -> None:
 
 def _write(file: IO[bytes], state: State) -> None:
     arrays = {
-        "format_version": np.array(FORMAT_VERSION if any("/" in key for key in state.engine) else 1),
+        "format_version": np.array(
+            FORMAT_VERSION if any("/" in key for key in state.engine) else 1
+        ),
         "record": np.frombuffer(state.record.model_dump_json().encode(), np.uint8),
         **{_ENGINE_PREFIX + name: array for name, array in state.engine.items()},
     }
