@@ -52,6 +52,7 @@ input:
   period: 60s                       # one frame: how often the sensors report
   #range: [-40, 60]                 # anything outside is dropped and counted
   #unit: °C                         # for the pages and Home Assistant; stated units are converted
+  kind: level                       # or counter for a running total, or angle for degrees
   #aliases:                         # an id as it is sent, and the sensor's lasting name
     #north-new: north
   #grace: 15s                       # how long a frame waits for readings with their own time
@@ -89,6 +90,10 @@ input:
       #value: Temperature
       #rebirth: true                # may ask an edge node to send its births again
       #stored_births: true          # read the births that a Sparkplug-aware broker keeps
+
+# Several quantities of the same devices, each with the keys in which it differs from input.
+#quantities:
+  #temperature: {unit: °C}
 
 learning:
   min_snapshots: 50                 # frames to learn from, at least

@@ -32,7 +32,7 @@ SIGNAL_BYTES = 30  # for each sensor, beside its id, which is there twice or mor
 def command(path: Path) -> None:
     """Validate a configuration and its files, offline."""
     file = read_config_file(path)
-    setup = setup_from(file)
+    setup = setup_from(file, strict=True)
     _check_credentials(file)
     click.echo(f"{path} is valid.")
     for label, text in _summary(setup):

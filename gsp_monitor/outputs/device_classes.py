@@ -93,3 +93,12 @@ def unit_problem(device_class: str, unit: str | None) -> str | None:
         f"Home Assistant wants {wanted} for {device_class}{given}; "
         "change input.unit, or leave output.device_class out"
     )
+
+
+def fitting_class(name: str | None, unit: str | None) -> str | None:
+    """None for one that would make Home Assistant refuse the entity."""
+    if not name or class_problem(name):
+        return None
+    unit = (unit or "").strip() or None
+    needs_unit = unit or state_class(name) == "measurement_angle"
+    return None if needs_unit and unit_problem(name, unit) else name

@@ -8,7 +8,7 @@ from importlib.metadata import version
 from gsp_monitor.config import Config
 from gsp_monitor.config.service import Address
 from gsp_monitor.engine.outputs import Phase
-from gsp_monitor.outputs.device_classes import state_class
+from gsp_monitor.outputs.device_classes import fitting_class, state_class
 from gsp_monitor.outputs.messages import to_json
 from gsp_monitor.outputs.topics import Topics, discovery_id
 
@@ -66,16 +66,15 @@ def entities(
     if not config.output.home_assistant:
         return
     topics, unit, precision = Topics(config), config.input.unit, _precision(config)
-    quantity = config.quantity
+    quantity, device_class = config.quantity, fitting_class(config.output.device_class, unit)
     suffix = quantity and f"-{discovery_id(quantity)}"
     sensor: Entity = {
         "value_template": VALUE,
         "json_attributes_template": ATTRIBUTES,
         "expire_after": max(MIN_EXPIRY, math.ceil(EXPIRY_FRAMES * period)),
-        "device_class": config.output.device_class,
+        "device_class": device_class,
         **_number(unit, precision),
-        "state_class": KIND_CLASSES.get(config.input.kind)
-        or state_class(config.output.device_class),
+        "state_class": KIND_CLASSES.get(config.input.kind) or state_class(device_class),
     }
     for node in nodes:
         state = dict.fromkeys(("state_topic", "json_attributes_topic"), topics.node(node))

@@ -127,7 +127,8 @@ class LiveView:
         stopped = np.array([role is Role.SILENT for role in self.status.roles])
         if self.traffic.reading_age > self.allowed_silence:
             stopped |= True if self.status.widths is None else np.isnan(self.status.widths)
-        return np.logical_and(stopped, ~self.lacking)
+        stopped[self.lacking] = False
+        return stopped
 
     @property
     def routine_drops(self) -> frozenset[str]:

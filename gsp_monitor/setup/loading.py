@@ -62,7 +62,8 @@ def load_setup(path: Path) -> Setup:
     return setup_from(read_config_file(path))
 
 
-def setup_from(file: ConfigFile) -> Setup:
+def setup_from(file: ConfigFile, *, strict: bool = False) -> Setup:
+    """Unless strict, what the daemon can do without is only noted."""
     configs, first = file.configs, file.config
     notes: list[str] = []
     findings: list[list[Finding]] = [
@@ -84,7 +85,9 @@ def setup_from(file: ConfigFile) -> Setup:
             with _reported_at(("learning", "history"), findings[at]):
                 histories[at] = history = select_nodes_of(history, network)
                 notes += history.notes
-        findings[at] += (*check_device_class(config, notes), *check_among(config, configs))
+        unfit = list(check_device_class(config, notes))
+        findings[at] += (*check_among(config, configs), *(unfit if strict else ()))
+        notes += (f"output.device_class is left out: {text}" for _, text in unfit)
     problems = [
         file.problem(config, *finding)
         for config, found in zip(configs, findings, strict=True)

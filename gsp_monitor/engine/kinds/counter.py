@@ -17,6 +17,7 @@ PLAUSIBLE = 3.0
 PEAK_FADES = 0.999  # per reading
 # An estimate stays within this share of a threshold that the meter has not crossed.
 INSIDE_BAND = 0.9
+CANCELLING = 0.9  # 1 for independent errors, and 0 for one that persists
 
 
 @dataclass
@@ -121,7 +122,7 @@ class Counter(Level):
 
     def _variances(self, doubts: FloatArray, waits: FloatArray) -> FloatArray:
         """Of a sum of errors that neither cancel nor add up in full."""
-        return doubts**2 / np.sqrt(waits)
+        return np.asarray(doubts**2 / waits**CANCELLING)
 
     def _score(
         self, rested: BoolArray, rises: FloatArray, misses: FloatArray, waits: FloatArray

@@ -84,7 +84,7 @@ class Paced(ABC):
         self._present = float(np.max(presence, axis=0).sum())
         plans = [claim.plan for claim in claims]
         # What is worth keeping awake for one quantity need not be for the others.
-        size = plans[0].sensors if len(plans) == 1 else self._set_size()
+        size = min(plan.sensors for plan in plans)
         self.governor.plan = Plan(size, max(plan.sensors + plan.audits for plan in plans) - size)
         self.governor.audits = self.governor.plan.audits
         self.governor.begin()
