@@ -82,9 +82,14 @@ def _rows(status: dict[str, Any]) -> Iterator[Row]:
         yield from _quantity_rows(each)
     if "quantities" in status:
         yield "", ""
-    if sent := [f"{n} {action}" for action, n in status["savings"].get("commands", {}).items() if n]:
+    if sent := [
+        f"{n} {action}" for action, n in status["savings"].get("commands", {}).items() if n
+    ]:
         yield "Commands", ", ".join(sent)
-    for label, names in (("Not obeying", status["ignoring_commands"]), ("Refused", broker["refused"])):
+    for label, names in (
+        ("Not obeying", status["ignoring_commands"]),
+        ("Refused", broker["refused"]),
+    ):
         if names:
             yield label, _names(names)
     for reason, drop in status["dropped"].items():

@@ -19,7 +19,7 @@ from gsp_monitor.config.packing import check_layout, fields_of, pack
 from gsp_monitor.config.service import check_topic
 from gsp_monitor.config.syntax import NODE
 
-PLACEHOLDER = re.compile(r"\{(\w+|threshold\.[\w-]+)\}")
+PLACEHOLDER = re.compile(r"\{(\w+|threshold\.[^{}:]+)\}")
 TASMOTA_PERIODS = range(10, 3601)
 
 # It may start with $, as the topics of AWS IoT's device shadows do.

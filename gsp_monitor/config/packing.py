@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-_FIELD = re.compile(r"\{(interval|threshold(?:\.[\w-]+)?):u(?:(8)|(16|24|32)(le|be))\}")
+_FIELD = re.compile(r"\{(interval|threshold(?:\.[^{}:]+)?):u(?:(8)|(16|24|32)(le|be))\}")
 _PART = re.compile(rf"[0-9A-Fa-f]{{2}}|{_FIELD.pattern}")
 
 

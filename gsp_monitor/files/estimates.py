@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
-from gsp_monitor.arrays import BoolArray, FloatArray
+from gsp_monitor.engine.replay.run import Replay
 from gsp_monitor.errors import InputError
 from gsp_monitor.files.tables.cells import protect_id
 from gsp_monitor.text.times import format_time
@@ -16,24 +16,21 @@ from gsp_monitor.text.times import format_time
 COLUMNS = ("timestamp", "node", "value", "stddev", "source")
 
 
-def write_estimates(
-    path: Path,
-    nodes: Sequence[str],
-    times: FloatArray,
-    values: FloatArray,
-    stddev: FloatArray,
-    measured: BoolArray,
-) -> None:
-    """Write (T, N) arrays, in which NaN is unknown. A failure leaves an older file as it was."""
-    ids = [protect_id(node) for node in nodes]
+def write_estimates(path: Path, runs: Sequence[Replay]) -> None:
+    """Several quantities get a column for their names. A failure leaves an older file as it was."""
+    ids = [protect_id(node) for node in runs[0].network.nodes]
+    names = [[protect_id(run.settings.name)] if runs[1:] else [] for run in runs]
     try:
         with _replacing(path) as file:
             writer = csv.writer(file)
-            writer.writerow(COLUMNS)
-            for time, *frame in zip(times.tolist(), values, stddev, measured, strict=True):
-                stamp = format_time(time)
-                cells = zip(ids, *(column.tolist() for column in frame), strict=True)
-                writer.writerows((stamp, node, *_cells(*estimate)) for node, *estimate in cells)
+            writer.writerow([*COLUMNS[:2], *(["quantity"] if runs[1:] else []), *COLUMNS[2:]])
+            for row, stamp in enumerate(map(format_time, runs[0].times.tolist())):
+                for run, name in zip(runs, names, strict=True):
+                    frame = (
+                        table[row].tolist() for table in (run.values, run.stddev, run.measured)
+                    )
+                    cells = zip(ids, *frame, strict=True)
+                    writer.writerows((stamp, node, *name, *_cells(*own)) for node, *own in cells)
     except OSError as error:
         raise InputError(
             f"{path}: cannot be written ({error.strerror}); choose another place"

@@ -62,7 +62,11 @@ class Dispatcher:
         decode, receive, drop = self._decoder.decode, engine.receive, self._inbox.drops.add
         commander, reply_topics = self._commander, self._reply_topics
         heard = commander.heard if self._setup.config.commands or commander.releases.open else None
-        last_heard, n_nodes, alive = self._successors.last_heard, len(self._setup.network.nodes), set()
+        last_heard, n_nodes, alive = (
+            self._successors.last_heard,
+            len(self._setup.network.nodes),
+            set(),
+        )
         deadline, live = engine.next_deadline, False
         messages = iter(self._inbox.take())
         for topic, payload, retained, now in messages:

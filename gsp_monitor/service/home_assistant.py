@@ -47,7 +47,7 @@ class HomeAssistant:
 
     def announce(self, view: LiveView) -> None:
         """On every connect, because the broker may have lost what was retained."""
-        known, messages = self._record.discovery_topics, {}
+        known, messages = self._record.discovery_topics, dict[str, bytes]()
         self._announced = _sensors_of(view)
         for at, config in enumerate(self._setup.configs):
             nodes = self._announced[at]

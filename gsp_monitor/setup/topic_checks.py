@@ -15,7 +15,10 @@ from gsp_monitor.text.remarks import quoted
 
 
 def check_own_topics(
-    config: Config, nodes: Sequence[str], decoder: Decoder | ChannelDecoder, configs: Sequence[Config]
+    config: Config,
+    nodes: Sequence[str],
+    decoder: Decoder | ChannelDecoder,
+    configs: Sequence[Config],
 ) -> Iterator[tuple[Key, str]]:
     source: Key = ("input", "sources" if config.input.sources else "topic")
     try:

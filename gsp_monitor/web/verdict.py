@@ -18,6 +18,10 @@ LEAST_SAVING = 0.1
 OVER_BUDGET = 1.1
 # For normal errors the RMSE is 1.5 times the median.
 HEAVY_TAIL = 8.0
+SHARED = (
+    "The quantities share one schedule, so the messages below are the same ones. Reporting on "
+    "change is compared as if each quantity had them all to itself."
+)
 
 
 class Outcome(StrEnum):

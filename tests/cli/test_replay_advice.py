@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 from gsp_monitor.cli.replay.daemon_config import daemon_config
-from gsp_monitor.cli.replay.trial import Flags, load_trial
+from gsp_monitor.cli.replay.flags import Flags
+from gsp_monitor.cli.replay.trial import load_trial
 from gsp_monitor.config.fields import Amount
 from gsp_monitor.config.tables import TableOptions
 from gsp_monitor.engine.replay.scoring import score

@@ -85,7 +85,7 @@ def test_the_range_that_a_note_offers_removes_a_marker_for_gaps(tmp_path):
             "files.recordings.reader.to_frames",
             "file.csv: the recording is too large for the memory",
         ),
-        ("cli.replay.trial.replay", "out of memory"),
+        ("cli.replay.trial.replay_all", "out of memory"),
     ],
 )
 def test_running_out_of_memory_is_one_line(tmp_path, monkeypatch, place, said):

@@ -17,7 +17,8 @@ from gsp_monitor.cli.demo import field as demo_field
 from gsp_monitor.cli.demo.stage import Stage, open_stage
 from gsp_monitor.cli.demo.story import Commanding, Incident, Unsubscribing
 from gsp_monitor.cli.flag_types import FILE, edges_option, nodes_option, range_option
-from gsp_monitor.cli.replay.trial import Flags, given, load_trial
+from gsp_monitor.cli.replay.flags import Flags, given
+from gsp_monitor.cli.replay.trial import load_trial
 from gsp_monitor.cli.table_options import table_options
 from gsp_monitor.config.input import MAX_DURATION
 from gsp_monitor.config.service import LogConfig

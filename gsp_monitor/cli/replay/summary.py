@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Iterator
 
 from gsp_monitor.cli.replay.daemon_config import daemon_config
+from gsp_monitor.cli.replay.results import Result
 from gsp_monitor.cli.replay.ways import Way
 from gsp_monitor.devices.survey.timing import duration_text
 from gsp_monitor.engine.outputs import Orders
@@ -12,27 +13,41 @@ from gsp_monitor.engine.replay.scoring import Score
 from gsp_monitor.outputs.messages import event_document
 from gsp_monitor.text.remarks import printable
 from gsp_monitor.text.times import format_time
-from gsp_monitor.web.verdict import Verdict
+from gsp_monitor.web.verdict import SHARED
 from gsp_monitor.web.words import amount, count, share, span
 
 WIDTH, LABEL_WIDTH = 100, 13
 NAMES_SHOWN = 60
 
 
-def summary_text(run: Replay, score: Score, verdict: Verdict, unit: str, ways: list[Way]) -> str:
-    rows = [_filled(*row) for row in (*_rows(run, score, unit), *_ways(ways, unit))]
-    sentences = (verdict.headline, verdict.judgement, *verdict.cautions)
-    lines = [*rows, "", *(textwrap.fill(text, WIDTH) for text in sentences)]
-    if ways:
-        needs = "" if ways[0].rest == "unsubscribed" else ", beside a commands section"
-        lines += ["", f"The best way to rest is {ways[0].rest}. Configure it so{needs}:"]
-        lines += [f"  {ways[0].section}"]
+def summary_text(results: list[Result], best: Way | None) -> str:
+    lines: list[str] = []
+    for each in results:
+        if len(results) > 1:
+            lines += ["", _filled("Quantity", printable(each.run.settings.name))]
+        rows = (*_rows(each.run, each.score, each.unit), *_ways(each.ways, each.unit))
+        sentences = (each.verdict.headline, each.verdict.judgement, *each.verdict.cautions)
+        lines += [*(_filled(*row) for row in rows), ""]
+        lines += [textwrap.fill(text, WIDTH) for text in sentences]
+    if len(results) > 1:
+        lines = [textwrap.fill(SHARED, WIDTH), *lines]
+    if best:
+        needs = "" if best.rest == "unsubscribed" else ", beside a commands section"
+        lines += ["", f"The best way to rest is {best.rest}. Configure it so{needs}:"]
+        lines += [f"  {best.section}"]
     return "\n".join(lines)
 
 
-def summary_document(
-    run: Replay, score: Score, verdict: Verdict, unit: str, notes: tuple[str, ...], ways: list[Way]
-) -> dict[str, object]:
+def summary_document(results: list[Result], best: Way | None) -> dict[str, object]:
+    """With several quantities, it has one document for each."""
+    config = daemon_config(best.trial) if best else None
+    if len(results) == 1:
+        return _document(results[0], config)
+    return {"quantities": {each.run.settings.name: _document(each, config) for each in results}}
+
+
+def _document(result: Result, best_config: str | None) -> dict[str, object]:
+    run, score, verdict, unit = result.run, result.score, result.verdict, result.unit
     status = run.status
     return {
         "outcome": verdict.outcome,
@@ -66,12 +81,12 @@ def summary_document(
             "on_change_threshold": score.on_change_threshold,
         },
         "ways": [
-            {"rest": way.rest, "rmse": way.score.rmse, "share": way.score.share_of_messages}
-            for way in ways
+            {"rest": rest, "rmse": way.rmse, "share": way.share_of_messages}
+            for rest, way in result.ways.items()
         ],
-        "best_config": daemon_config(ways[0].trial) if ways else None,
+        "best_config": best_config,
         "events": [event_document(event) for event in run.events],
-        "notes": notes,
+        "notes": result.trial.notes,
     }
 
 
@@ -138,9 +153,11 @@ def _between(low: str, high: str) -> str:
     return low if low == high else f"{low} to {high}"
 
 
-def _ways(ways: list[Way], unit: str) -> Iterator[tuple[str, str]]:
-    for position, way in enumerate(ways):
-        saves = "not subscribed" if way.score.not_subscribed else "not transmitted"
-        saved = f"{share(1 - way.score.share_of_messages)} {saves}"
-        text = f"RMSE {amount(way.score.rmse, unit)} with --rest {way.rest}; {saved}"
-        yield "" if position else "Other ways", text
+def _ways(ways: dict[str, Score], unit: str) -> Iterator[tuple[str, str]]:
+    for position, (rest, way) in enumerate(ways.items()):
+        saves = "not subscribed" if way.not_subscribed else "not transmitted"
+        saved = f"{share(1 - way.share_of_messages)} {saves}"
+        yield (
+            "" if position else "Other ways",
+            f"RMSE {amount(way.rmse, unit)} with --rest {rest}; {saved}",
+        )

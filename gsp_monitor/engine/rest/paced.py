@@ -24,6 +24,7 @@ from gsp_monitor.model.validation import Plan
 HEARTBEAT_FRAMES = 50  # where no `commands` section names one
 # A round of commands may cost at most this share of the transmissions until the next.
 COMMANDS_SHARE = 0.2
+MORE_PRESENT = 1.04
 
 
 class Paced(ABC):
@@ -79,9 +80,11 @@ class Paced(ABC):
     def adopt(self, claims: Sequence[Claim], n_allowed: int, journal: Journal) -> Allowance:
         self._journal, self._paces, self._frame = journal, [], 0
         self._share(claims)
+        presence = [(~np.isnan(claim.history.frames)).mean(axis=0) for claim in claims]
+        self._present = float(np.max(presence, axis=0).sum())
         plans = [claim.plan for claim in claims]
         # What is worth keeping awake for one quantity need not be for the others.
-        size = plans[0].sensors if len(plans) == 1 else self._set_size()
+        size = min(plan.sensors for plan in plans)
         self.governor.plan = Plan(size, max(plan.sensors + plan.audits for plan in plans) - size)
         self.governor.audits = self.governor.plan.audits
         self.governor.begin()
@@ -100,8 +103,10 @@ class Paced(ABC):
 
     def follow(self, served: Request, evidence: Sequence[Evidence], misses: FloatArray) -> None:
         present = self._n_nodes - int(np.all([each.absent for each in evidence], axis=0).sum())
+        # A resting device does not show how often it has no reading, but its history does.
+        most = MORE_PRESENT * self._present
         outage = all(each.outage for each in evidence if not each.silent.all())
-        self.governor.budget = None if outage else self._budget(present)
+        self.governor.budget = None if outage else self._budget(min(present, most))
 
     def _staggered(self, paces: list[Pace]) -> list[Pace]:
         return paces
