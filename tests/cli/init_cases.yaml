@@ -41,6 +41,9 @@ each device with a topic of its own and its id in the key too:
 one sensor in each message of a hub, under its key:
   send: ['hub/data {"Received":{"0x1A$n":{"Device":"0x1A$n","Temperature":$t,"LinkQuality":70}}}']
   finds: {0x1A$n: $t}
+chips that differ, and a total:
+  send: ['t/$name {"AM2301":{"Temperature":$t,"Humidity":$h},"Energy":5$k.5,"TempUnit":"C"}']
+  last: ['t/$name {"SHT3X":{"Temperature":$f,"Humidity":$h},"Energy":7$k.5,"TempUnit":"F"}']
 spellings that differ between makers:
   send: ['net/$name/up {"object":{"temperature":$t}}']
   last: ['net/$name/up {"object":{"Temp":$t}}']
@@ -105,7 +108,7 @@ a nested id on one topic:
 an id under an unknown key:
   send: ['mess {"wo":"$name","temp":$t}']
 an id that is a number under an unknown key, beside the message's own:
-  send: ['mesh {"from":90$n,"id":${k}77$n$k,"payload":{"temperature":$t}}']
+  send: ['mesh {"from":90$n,"id":${k}77$n$k,"payload":{"temperature":$t}}', 'mesh {"from":90$n,"id":${k}88$n,"payload":{"battery":9}}']
   finds: {90$n: $t}
 a reading that alternates is no id:
   send: ['d/$name {"q":$h,"temp":$t}']
@@ -179,7 +182,7 @@ SenML of one name in two units:
 Fahrenheit that a field states:
   send: ['t/$name {"SHT":{"Temperature":$t},"TempUnit":"C"}']
   last: ['t/$name {"SHT":{"Temperature":$f},"TempUnit":"F"}']
-  says: They are converted
+  says: "'hall' are converted to °C"
 Fahrenheit in the field's name:
   send: ['rf {"model":"TH","id":$n,"temperature_C":$t}']
   last: ['rf {"model":"TH","id":$n,"temperature_F":$f}']

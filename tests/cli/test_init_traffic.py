@@ -45,13 +45,21 @@ def as_bytes(payload):
     return payload if isinstance(payload, bytes) else payload.encode()
 
 
-def latest_readings(path, messages):
+def latest_readings(path, messages, quantity=0):
     setup = load_setup(path)
-    decoder, nodes = Decoder(setup.config.input, setup.network.nodes), setup.network.nodes
+    decoder, nodes = (
+        Decoder(setup.configs[quantity].input, setup.network.nodes),
+        setup.network.nodes,
+    )
     outcomes = [
         each for topic, text, _ in messages for each in decoder.decode(topic, as_bytes(text))
     ]
     return {nodes[each.node]: each.value for each in outcomes if isinstance(each, Reading)}
+
+
+def uncommented(path, section):
+    text = path.read_text(encoding="utf-8")
+    return re.sub(rf"(?m)^# {section}:\n(#.*\n)+", lambda m: re.sub(r"(?m)^# ", "", m[0]), text)
 
 
 def variables(n, k):
@@ -69,15 +77,20 @@ def variables(n, k):
     }
 
 
-@pytest.mark.parametrize("case", CASES.values(), ids=list(CASES))
-def test_case(init, case):
+def messages_of(case):
     senders = range(case.get("devices", len(NAMES)))
-    messages = [
+    return [
         (*Template(line).substitute(own := variables(n, k)).split(" ", 1), own["s"] + 0.1)
         for k in range(ROUNDS)
         for n in senders
         for line in (case.get("last", case["send"]) if n == senders[-1] else case["send"])
     ]
+
+
+@pytest.mark.parametrize("case", CASES.values(), ids=list(CASES))
+def test_case(init, case):
+    senders = range(case.get("devices", len(NAMES)))
+    messages = messages_of(case)
     result = init(messages, *case.get("flags", ()))
     assert case.get("says", "") in result.stdout
     assert case.get("never", "longer --duration") not in result.output
@@ -99,6 +112,43 @@ def test_case(init, case):
         }
         assert found == pytest.approx(expected), result.output
         assert all(re.search(rf"^{re.escape(name)} +\d", result.stdout, re.M) for name in expected)
+
+
+@pytest.mark.parametrize("asked", [False, True])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "the id and the quantity in one level, under the device's own name",
+        "the quantity above the id",
+        "numbered channels of several devices",
+        "one topic with messages of several types",
+        "line protocol",
+        "chips that differ, and a total",
+    ],
+)
+def test_quantities_are_offered_or_written_when_asked_for(init, name, asked):
+    messages = messages_of(CASES[name])
+    result = init(messages, *["--field=temperature", "--field=humidity"] * asked)
+    assert len(load_setup(result.path).configs) == 1 + asked, result.output
+    result.path.write_text(uncommented(result.path, "quantities"), encoding="utf-8")
+    warmth, damp, *more = load_setup(result.path).configs
+    last = variables(2, ROUNDS - 1)
+    for number, expected in enumerate([last["t"], last["h"]]):
+        found = latest_readings(result.path, messages, number)
+        assert found.get("hall", found.get("hall/1")) == pytest.approx(expected)
+    assert (warmth.input.kind, damp.input.kind, damp.input.unit == "°C") == (
+        "level",
+        "level",
+        False,
+    )
+    assert {config.input.kind for config in more} <= {"counter"}
+
+
+def test_quantities_of_different_sensors_are_not_joined(init):
+    messages = messages_of({"send": ["a/$name/temperature $t", "b/$n/humidity $h"]})
+    assert "`quantities`" not in init(messages).output
+    refused = init(messages, "--force", "--field=temperature", "--field=humidity")
+    assert "different sensors" in refused.stderr
 
 
 def test_longer_listening_is_advised_only_if_it_may_help(init):
@@ -147,7 +197,7 @@ def test_lost_messages_are_no_reports_on_change(init):
 def test_commands_are_off_and_valid_once_uncommented(init, device, topic, period):
     path = init([(*device(name, 20.5, START), START) for name in NAMES], f"--period={period}").path
     assert load_setup(path).config.commands is None
-    text = re.sub(r"(?m)^( *)# (?=rest:|commands:|  )", r"\1", path.read_text(encoding="utf-8"))
+    text = uncommented(path, "commands").replace("# rest:", "rest:")
     if period == "3h" and "down" not in topic:
         assert "commands:" not in text  # it takes no such interval
         return

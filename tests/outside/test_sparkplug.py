@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from gsp_monitor.setup.loading import load_setup
 from tests.support.broker import Mosquitto, Peer, wait_for
 from tests.support.daemon import SIGNAL, DaemonProcess, gsp_monitor, write_config
 
@@ -118,3 +119,15 @@ def test_decode(tmp_path, python, peer):
     ).stdout.splitlines()
     readings = [(reading["node"], reading["value"]) for reading in map(json.loads, lines)]
     assert readings == [*BORN_WITH.items(), ("a", -2)]
+
+
+def test_init_asks_for_births_only_if_told_to(tmp_path, python, peer):
+    path = tmp_path / "plant.yaml"
+    flags = ["init", "--port", peer.port, "--duration=3s", "-o", path]
+    with edge_node(python, peer):
+        assert gsp_monitor(*flags).returncode == 1
+        assert not of_kind(peer, "NCMD")
+        result = gsp_monitor(*flags, "--rebirth", "--topic=spBv1.0/plant/+/edge/#")
+    assert "from 3 sensors" in result.stdout, result.stderr
+    source = load_setup(path).config.input
+    assert (source.topic, source.value, source.rebirth) == (INPUT["topic"], INPUT["value"], True)

@@ -80,7 +80,7 @@ class Family:
             return "a constant"
         if steps and not any(steps):
             return "an id or a setting"
-        if steps and set(steps) == {1} or _keeps_time(list(self.tracks.values())):
+        if set(steps) == {1} or _keeps_time(list(self.tracks.values())):
             return "a count of messages or seconds"
         few = {value for each in series for value in each} <= {-1, 0, 1, 2, 3, 255}
         return "a status code" if few and steps else ""
@@ -120,6 +120,10 @@ class Family:
             ):
                 return "counter", False
         return "level", True
+
+    def shares_sensors(self, other: "Family") -> bool:
+        common = self.members.keys() & other.members.keys()
+        return 2 * len(common) >= min(len(self.members), len(other.members))
 
     def has_field(self, wanted: str) -> bool:
         return self.fit_to(wanted) > 0

@@ -21,13 +21,7 @@ def input_section(
     family: Family, timing: Timing, given_period: float | None, rebirth: bool
 ) -> Lines:
     period = given_period or timing.period or GUESSED_PERIOD
-    if len(family.paths) == 1:
-        yield from _source(family, 0, timing, period, rebirth)
-    else:
-        yield line("sources:", "one for each chip or spelling")
-        for number in range(len(family.paths)):
-            first, *rest = _source(family, number, timing, period, rebirth)
-            yield from indent([f"- {first}", *indent(rest)])
+    yield from source_lines(family, timing, period, rebirth)
     if given_period:
         remark = "one frame"
     elif timing.period:
@@ -45,6 +39,16 @@ def input_section(
         yield line(f"unit: {quote(unit)}", "a reading that states another is converted")
     else:
         yield line('# unit: "°C"', "shown on the status page")
+
+
+def source_lines(family: Family, timing: Timing, period: float, rebirth: bool) -> Lines:
+    if len(family.paths) == 1:
+        yield from _source(family, 0, timing, period, rebirth)
+    else:
+        yield line("sources:", "one for each chip or spelling")
+        for number in range(len(family.paths)):
+            first, *rest = _source(family, number, timing, period, rebirth)
+            yield from indent([f"- {first}", *indent(rest)])
 
 
 def hold_for(family: Family, timing: Timing) -> float | None:

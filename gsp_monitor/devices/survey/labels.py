@@ -82,7 +82,9 @@ class _Study:
         for path in self._kinds:
             values = set(self._labels[path].values())
             mostly_known = 2 * sum(map(words.names_a_field, values)) >= len(values)
-            if mostly_known and any(map(words.quantity_of, values)):
+            # In a row of text, a fixed word names only the column after it.
+            is_fixed = isinstance(path[-1], ArrayIndex) and len(values) == 1
+            if mostly_known and not is_fixed and any(map(words.quantity_of, values)):
                 return path
         return None
 
@@ -145,7 +147,7 @@ class _Study:
                 len({(self._rows[n].message, v) for n, v in g.items()}) == len(g) for g in groups
             )
         n_changes = sum(a != b for group in groups for a, b in pairwise(group.values()))
-        takes_turns = 2 * n_changes > n_values >= 1.5 * n_distinct
+        takes_turns = 3 * n_changes > n_values >= 1.5 * n_distinct
         return takes_turns and self._explains_values(path, groups)
 
     def _explains_values(self, path: Steps, groups: list[dict[int, str]]) -> bool:

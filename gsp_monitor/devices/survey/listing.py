@@ -1,17 +1,16 @@
 """What `init` shows: the families, the readings that it decoded, and what it left out."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 from gsp_monitor.devices.payloads.text import without_secrets
 from gsp_monitor.devices.sparkplug.edges import NAMESPACE
 from gsp_monitor.devices.survey.family import Family
-from gsp_monitor.devices.survey.input_section import hold_for
 from gsp_monitor.devices.survey.proof import Proof
 from gsp_monitor.devices.survey.series import Message
-from gsp_monitor.devices.survey.timing import Timing, duration_text, measure_timing
-from gsp_monitor.devices.survey.units import common_unit, latest_values, seem_fahrenheit, units_of
+from gsp_monitor.devices.survey.timing import duration_text, measure_timing
+from gsp_monitor.devices.survey.units import common_unit, latest_values
 from gsp_monitor.devices.survey.yaml_text import natural_order
-from gsp_monitor.text.remarks import listing, printable
+from gsp_monitor.text.remarks import printable
 
 MOST_SENSORS_SHOWN = 12
 MOST_REASONS_SHOWN = 10
@@ -36,13 +35,12 @@ def family_table(families: Sequence[Family], end: float) -> str:
     return _table(rows)
 
 
-def proof_table(proofs: Mapping[str, Proof]) -> str:
+def proof_table(labels: Sequence[str], proofs: Sequence[Proof]) -> str:
     """The latest reading of each sensor, for each quantity."""
-    first = next(iter(proofs.values())).sensors
-    names = sorted(first, key=natural_order)
-    rows = [("Sensor", "Readings", *map(printable, proofs), "Topic")]
+    names = sorted(proofs[0].sensors, key=natural_order)
+    rows = [("Sensor", "Readings", *map(printable, labels), "Topic")]
     for name in names[:MOST_SENSORS_SHOWN]:
-        own = [proof.sensors[name] for proof in proofs.values()]
+        own = [proof.sensors[name] for proof in proofs]
         values = ("none" if each.latest is None else f"{each.latest:.8g}" for each in own)
         topic = next((each.topic for each in own if each.topic), "")
         rows.append((printable(name), str(sum(each.count for each in own)), *values, topic))
@@ -64,35 +62,6 @@ def left_out_list(groups: Mapping[str, list[Message]]) -> str:
     if n_hidden := sum(len(messages) for _, messages in ordered[MOST_REASONS_SHOWN:]):
         lines.append(f"  and {_count(n_hidden, 'more message')}; narrow --topic to see them")
     return "\n".join(lines)
-
-
-def remarks(family: Family, timing: Timing, proof: Proof) -> Iterator[str]:
-    """What the user should know of the family that was chosen."""
-    if unread := [name for name in family.members if not proof.sensors[name].count]:
-        yield f"Warning: no reading of {listing(unread)} could be decoded."
-    if family.not_measured:
-        yield f"Warning: {printable(family.field)} looks like {family.not_measured}, not a measurement."
-    if hot := seem_fahrenheit(family):
-        yield (
-            f"Warning: the values of {listing(hot)} look like Fahrenheit among Celsius. If so, set "
-            "the devices to Celsius, or give them a source with scale: 0.5556 and offset: -17.78."
-        )
-    unit = common_unit(family)
-    if odd := [name for name, own in units_of(family).items() if own != unit]:
-        done = all(proof.sensors[name].latest != family.tracks[name].value for name in odd)
-        fate = "converted" if done else "NOT converted, so give them a source with a scale"
-        yield f"The readings of {listing(odd)} are not in {printable(unit)}. They are {fate}."
-    if any("+" in key.topic for key in family.members.values()):
-        yield "Several gateways pass on the same sensors. Each sensor counts once."
-    stored = [name for name, own in proof.sensors.items() if own.count and not own.live]
-    if stored and timing.period:
-        yield f"Only retained messages came from {listing(stored)}. Remove any that are gone."
-    if hold := hold_for(family, timing) if family.example.format != "sparkplug" else None:
-        yield f"They seem to report on change, so a silence of up to {duration_text(hold)} (`hold`) means little change."
-    kind, is_sure = family.kind
-    if kind != "level":
-        action = "the file says" if is_sure else "if that is so, uncomment"
-        yield f"The readings look like {'a total' if kind == 'counter' else 'an angle'}; {action} `kind: {kind}`."
 
 
 def _example(topic: str, payload: bytes) -> str:

@@ -82,8 +82,8 @@ def _note(record: Record, path: Steps, item: object, arrival: float) -> None:
 
 def _as_time(key: str, item: object, arrival: float) -> tuple[float, bool] | None:
     is_date = isinstance(item, str) and item[4:5] == "-" and len(item) > 15
-    is_long = len(item) > 9 if isinstance(item, str) else type(item) in (int, float) and item > 1e9  # type: ignore[operator]
-    if not is_long:
+    is_large = isinstance(item, int | float) and item > EARLIEST_TIME
+    if not (is_large or (isinstance(item, str) and len(item) > 9)):
         return None
     try:
         time, is_local = parse_time(in_milliseconds(item)), False
@@ -113,6 +113,10 @@ def _parallel_arrays(item: dict[str, object], arrival: float) -> dict[str, list[
 
 def _flat_arrays(item: dict[str, object]) -> Iterator[tuple[str, list[object]]]:
     for key, child in item.items():
-        if type(child) is list and child and is_usable(key):
-            if not any(isinstance(each, dict | list) for each in child):
-                yield key, child
+        if (
+            type(child) is list
+            and child
+            and is_usable(key)
+            and not {dict, list} & set(map(type, child))
+        ):
+            yield key, child

@@ -1,11 +1,13 @@
 """The commented configuration that `init` writes."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from gsp_monitor.config.service import MqttConfig
 from gsp_monitor.devices.survey.family import Family
 from gsp_monitor.devices.survey.input_section import GUESSED_PERIOD, input_section
 from gsp_monitor.devices.survey.platforms import Platform
+from gsp_monitor.devices.survey.quantities import Part, quantities_section
 from gsp_monitor.devices.survey.timing import Timing, duration_text
 from gsp_monitor.devices.survey.yaml_text import (
     Lines,
@@ -32,8 +34,16 @@ def starter_config(
     state_dir: Path | None = None,
     commands: Platform | None = None,
     rebirth: bool = False,
+    others: Sequence[Part] = (),
+    together: bool = False,
 ) -> str:
-    """`period` overrides the measured one. `folder` is where the file will be."""
+    """`period` overrides the measured one. `folder` is where the file will be.
+
+    The sensors' `others` quantities are watched `together` with this one, or else only offered.
+    """
+    frame = period or timing.period or GUESSED_PERIOD
+    nodes = set(family.members).union(*(other.members for other, _ in others if together))
+    section = quantities_section([(family, timing), *others], frame, rebirth) if others else ()
     state = file_path(state_dir, folder) if state_dir else "state"
     lines = [
         "# Written by `gsp-monitor init`. After a change, run `gsp-monitor check` on this file.",
@@ -46,22 +56,32 @@ def starter_config(
         "input:",
         *indent(input_section(family, timing, period, rebirth)),
         "",
+        *(_quantities(list(section), together) if others else ()),
         "# A budget hears each sensor as often as it deserves; a fixed set can lose to polling in",
         "# turn. The devices still send every reading: to save transmissions, see sampling.rest.",
         "sampling:",
-        f"  {_budget(len(family.members))}",
+        f"  {_budget(len(nodes))}",
         *([line(f"  # rest: {commands.rest}", "with the commands below")] if commands else []),
         "",
-        *(_commands(commands, period or timing.period or GUESSED_PERIOD) if commands else ()),
+        *(_commands(commands, frame) if commands else ()),
         line(f"state_dir: {state}", "keeps what was learned across restarts"),
         "",
         "graph:",
         "  # The sensors that were heard. Add any that were silent, and remove any that do not",
         "  # belong. If you know where they are, name a CSV file of id,x,y or id,lat,lon instead.",
         "  nodes:",
-        *(f"    - {quote(name)}" for name in sorted(family.members, key=natural_order)),
+        *(f"    - {quote(name)}" for name in sorted(nodes, key=natural_order)),
     ]
     return "\n".join(align(each) for each in lines) + "\n"
+
+
+def _quantities(section: list[str], together: bool) -> Lines:
+    if together:
+        yield "# One schedule for all. A quantity's keys replace those of `input`."
+    else:
+        yield "# The same devices measure more. To watch it all with one schedule, uncomment this."
+    yield from section if together else (f"# {text}" for text in section)
+    yield ""
 
 
 def _budget(n_sensors: int) -> str:
@@ -88,8 +108,10 @@ def _mqtt(mqtt: MqttConfig, folder: Path) -> Lines:
 
 def _commands(platform: Platform, period: float) -> Lines:
     shortest, resting = platform.intervals
-    yield f"# {platform.name} devices can be told to send less. To allow it, uncomment this and `rest`."
+    yield f"# {platform.name} devices can be told to send less: uncomment this and `rest`."
     yield f"# {platform.caveat}"
+    if platform.quantity:
+        yield f"# This sets only the {platform.quantity}. Each of `quantities` needs its own."
     yield "# commands:"
     keys = [
         f"topic: {quote(platform.command_topic)}",

@@ -3,7 +3,6 @@
 import os
 import re
 import shlex
-import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,16 +12,19 @@ from typing import Any
 import click
 from pydantic import ValidationError
 
+from gsp_monitor.cli.init.choice import choose, on_terminal
 from gsp_monitor.config.fields import parse_duration
 from gsp_monitor.config.input import MAX_DURATION, MIN_PERIOD
 from gsp_monitor.config.service import MqttConfig
-from gsp_monitor.config.syntax import NODE, check_network_name, check_pattern
+from gsp_monitor.config.syntax import DEVICE, NODE, check_network_name, check_pattern
 from gsp_monitor.devices.sparkplug.edges import NAMESPACE, whole_edge
 from gsp_monitor.devices.survey.families import Family, find_families
 from gsp_monitor.devices.survey.input_section import GUESSED_PERIOD
-from gsp_monitor.devices.survey.listing import family_table, left_out_list, proof_table, remarks
+from gsp_monitor.devices.survey.listing import left_out_list, proof_table
 from gsp_monitor.devices.survey.platforms import commands_for
-from gsp_monitor.devices.survey.proof import Proof, left_out, why_nothing
+from gsp_monitor.devices.survey.proof import Proof, left_out
+from gsp_monitor.devices.survey.quantities import companions, name_of
+from gsp_monitor.devices.survey.remarks import remarks
 from gsp_monitor.devices.survey.starter import starter_config
 from gsp_monitor.devices.survey.timing import duration_text, measure_timing
 from gsp_monitor.devices.survey.traffic import Traffic
@@ -30,9 +32,8 @@ from gsp_monitor.errors import InputError, RunError
 from gsp_monitor.service.broker.listen import listen
 from gsp_monitor.service.broker.paho_setup import PASSWORD_VARIABLE
 from gsp_monitor.setup.loading import Setup, load_setup
-from gsp_monitor.text.remarks import quoted
+from gsp_monitor.text.remarks import listing
 
-MAX_LISTED = 15
 FILE = click.Path(dir_okay=False, path_type=Path)
 
 
@@ -66,7 +67,13 @@ def _duration(text: str) -> float:
     metavar="TIME",
     help="How long to listen: at least twice the sensors' interval. Ctrl-C ends it early.",
 )
-@click.option("--field", metavar="NAME", help="The quantity to monitor, such as humidity.")
+@click.option(
+    "--field",
+    "fields",
+    multiple=True,
+    metavar="NAME",
+    help="The quantity to monitor, such as humidity. Repeat it to watch several together.",
+)
 @click.option("--period", type=_duration, metavar="TIME", help="The sensors' interval, if known.")
 @click.option("--network", type=check_network_name, metavar="NAME", help="Else the field's name.")
 @click.option(
@@ -80,7 +87,7 @@ def _duration(text: str) -> float:
 def command(
     topic: str,
     duration: float,
-    field: str | None,
+    fields: tuple[str, ...],
     period: float | None,
     network: str | None,
     state_dir: Path | None,
@@ -96,16 +103,20 @@ def command(
     """
     mqtt = _mqtt_config(**connection)
     replace = _may_replace(output, force)
-    traffic = _survey(mqtt, topic, duration, field, rebirth)
+    traffic = _survey(mqtt, topic, duration, fields, rebirth)
     end = time.time()
-    found = find_families(traffic.tracks(), topic if NODE in topic else None)
-    family = _choose(_offer(found, field, traffic, end))
-    timing = measure_timing(list(family.tracks.values()), end)
-    network = network or "-".join(re.findall(r"[a-z0-9]+", family.field.lower()))[:40] or "sensors"
-    topics = sorted({message.topic for message in traffic})
+    found = find_families(
+        traffic.tracks(), topic if NODE in topic and DEVICE not in topic else None
+    )
+    family, *others = chosen = choose(found, fields, traffic, end)
+    offered = [] if others else companions(family, found)
+    parts = [(each, measure_timing(list(each.tracks.values()), end)) for each in chosen + offered]
+    timing, topics = parts[0][1], sorted({message.topic for message in traffic})
     commands = commands_for(family, period or timing.period or GUESSED_PERIOD, topics)
+    if others and commands and commands.quantity:
+        commands = None
     text = starter_config(
-        network,
+        network or ("sensors" if others else name_of(family)),
         mqtt,
         family,
         timing,
@@ -114,27 +125,43 @@ def command(
         state_dir=state_dir,
         commands=commands,
         rebirth=rebirth,
+        others=parts[1:],
+        together=bool(others),
     )
     with _written(output, text, replace) as setup:
-        proof = Proof(setup.config.input, setup.network.nodes, traffic)
-        click.echo(
-            f"\nWhat was heard, decoded with the new file:\n\n{proof_table({family.label: proof})}\n"
-        )
-        if groups := left_out(traffic, found, [proof]):
-            click.echo(f"{left_out_list(groups)}\n")
-        if not any(own.count for own in proof.sensors.values()):
-            raise RunError("these messages do not decode as they seemed to; write `input` by hand")
-    click.echo(f"Wrote {output}: {family.label} from {len(family.members)} sensors.")
-    for remark in remarks(family, timing, proof):
+        proofs = _prove(setup, chosen, found, traffic)
+    labels = ", ".join(each.label for each in chosen)
+    click.echo(f"Wrote {output}: {labels} from {len(setup.network.nodes)} sensors.")
+    said = (
+        text for part, proof in zip(parts, proofs, strict=False) for text in remarks(*part, proof)
+    )
+    for remark in dict.fromkeys(said):
         click.echo(remark)
+    if offered:
+        names = listing([each.field for each in offered])
+        click.echo(f"They also send {names}: to watch all together, uncomment `quantities`.")
     if commands:
-        click.echo("These devices could be told to send less: see `commands`, commented out.")
+        click.echo("They could be told to send less: see `commands`, which is commented out.")
     if not (period or timing.period):
         click.echo(
             f"No sensor reported twice, so the period of {duration_text(GUESSED_PERIOD)} is a "
             "guess. Correct input.period in the file, or listen with a longer --duration."
         )
     click.echo(f"Start monitoring with: gsp-monitor run {shlex.quote(str(output))}")
+
+
+def _prove(
+    setup: Setup, chosen: list[Family], found: list[Family], traffic: Traffic
+) -> list[Proof]:
+    """Show what the daemon would make of all that was heard."""
+    proofs = [Proof(config.input, setup.network.nodes, traffic) for config in setup.configs]
+    table = proof_table([family.label for family in chosen], proofs)
+    click.echo(f"\nWhat was heard, decoded with the new file:\n\n{table}\n")
+    if groups := left_out(traffic, found, proofs):
+        click.echo(f"{left_out_list(groups)}\n")
+    if not all(any(own.count for own in proof.sensors.values()) for proof in proofs):
+        raise RunError("these messages do not decode as they seemed to; write `input` by hand")
+    return proofs
 
 
 def _mqtt_config(
@@ -151,10 +178,6 @@ def _mqtt_config(
         raise click.UsageError(as_flags.replace("username", "--username")) from None
 
 
-def _on_terminal() -> bool:
-    return sys.stdin is not None and sys.stdin.isatty() and sys.stdout.isatty()
-
-
 def _may_replace(output: Path, force: bool) -> bool:
     """Settled before listening, so that nobody waits for a file that cannot be written."""
     if not os.access(f"{output.parent}/.", os.W_OK):
@@ -163,24 +186,25 @@ def _may_replace(output: Path, force: bool) -> bool:
         return force
     if not output.is_file():
         raise InputError(f"{output} is not a regular file; give another --output")
-    if force or (_on_terminal() and click.confirm(f"{output} exists. Replace it?")):
+    if force or (on_terminal() and click.confirm(f"{output} exists. Replace it?")):
         return True
     raise InputError(f"{output} exists; give another --output, or --force to replace it")
 
 
 def _survey(
-    mqtt: MqttConfig, topic: str, duration: float, field: str | None, rebirth: bool
+    mqtt: MqttConfig, topic: str, duration: float, fields: tuple[str, ...], rebirth: bool
 ) -> Traffic:
     # An id may have several levels, so everything from its level on is heard.
     topic_filter = re.sub(rf"[^/]*{re.escape(NODE)}.*", "#", topic)
+    topic_filter = re.sub(rf"[^/]*{re.escape(DEVICE)}[^/]*", "+", topic_filter)
     if topic_filter.startswith(NAMESPACE):
         topic_filter = whole_edge(topic_filter)
-    traffic = Traffic(*filter(None, [field]))
+    traffic = Traffic(*fields)
     if rebirth:
         traffic.allow_rebirths(topic_filter)
     click.echo(f"Listening to {topic_filter} on {mqtt.address} for {duration_text(duration)}.")
     unbroken = listen(mqtt, topic_filter, duration, traffic, _progress(traffic))
-    if _on_terminal():
+    if on_terminal():
         click.echo("\r\033[K", nl=False)
     click.echo(f"Messages heard: {traffic.n_messages}")
     if not unbroken:
@@ -195,50 +219,12 @@ def _progress(traffic: Traffic) -> Callable[[float], None]:
 
     def show(left: float) -> None:
         nonlocal shown
-        if round(left) != shown and _on_terminal():
+        if round(left) != shown and on_terminal():
             status = f"{left:.0f} s left, messages: {traffic.n_messages} (Ctrl-C ends it early)"
             click.echo(f"\r\033[K{status}", nl=False)
         shown = round(left)
 
     return show
-
-
-def _offer(found: list[Family], field: str | None, traffic: Traffic, end: float) -> list[Family]:
-    """Show the families that could be meant, or else all that was heard and why it is of no use."""
-    families = [family for family in found if not family.housekeeping]
-    # A voltage, or a temperature under `status`, is housekeeping only beside something better.
-    families = families or [family for family in found if family.has_fractions]
-    if field is not None:
-        best = max((family.fit_to(field) for family in found), default=0)
-        fitting = [family for family in found if family.fit_to(field) >= min(max(best, 1), 2)]
-        families = [each for each in fitting if not each.housekeeping] or fitting
-    if shown := families or found:
-        click.echo(f"\n{family_table(shown[:MAX_LISTED], end)}\n")
-    if families:
-        return families
-    if found and field is not None:
-        raise RunError(f"no sensors sent {field!r}; give --field one of the fields above")
-    if groups := left_out(traffic, found):
-        click.echo(f"{left_out_list(groups)}\n")
-    if found:
-        raise RunError(
-            f"nothing looks like a measurement: {quoted(found[0].field)} seems to be "
-            f"{found[0].not_measured}; to monitor one of the fields above, name it with --field"
-        )
-    raise RunError(why_nothing(traffic))
-
-
-def _choose(families: list[Family]) -> Family:
-    if len(families) > MAX_LISTED:
-        click.echo(f"{len(families) - MAX_LISTED} more are not shown; narrow --topic or --field.")
-    if len(families) == 1:
-        return families[0]
-    if not _on_terminal():
-        click.echo("Taking the first. Choose another with --field or --topic.")
-        return families[0]
-    numbers = click.IntRange(1, min(len(families), MAX_LISTED))
-    number: int = click.prompt("Monitor which", type=numbers, default=1)
-    return families[number - 1]
 
 
 @contextmanager
