@@ -119,7 +119,7 @@ def test_a_missing_configuration_is_exit_2():
 
 
 def test_the_manual_has_every_flag_and_example():
-    page = (ROOT / "docs" / "sensors.md").read_text(encoding="utf-8")
+    page = "".join((ROOT / "docs" / name).read_text("utf-8") for name in ("sensors.md", "init.md"))
     flags = [option.opts[-1] for option in cli.get_command(None, "init").params]
     names = [*flags, *(path.name for path in EXAMPLES.iterdir())]
     assert [name for name in names if name not in page] == []
