@@ -44,6 +44,11 @@ one sensor in each message of a hub, under its key:
 chips that differ, and a total:
   send: ['t/$name {"AM2301":{"Temperature":$t,"Humidity":$h},"Energy":5$k.5,"TempUnit":"C"}']
   last: ['t/$name {"SHT3X":{"Temperature":$f,"Humidity":$h},"Energy":7$k.5,"TempUnit":"F"}']
+a numbered slot does not stand for its device:
+  send: ['t/$name {"AM2301":{"Temperature":$t}}']
+  last: ['t/$name {"DS18B20-1":{"Temperature":$t},"DS18B20-2":{"Temperature":$u}}']
+  finds: {attic: null, cellar: null}
+  says: t/hall
 spellings that differ between makers:
   send: ['net/$name/up {"object":{"temperature":$t}}']
   last: ['net/$name/up {"object":{"Temp":$t}}']

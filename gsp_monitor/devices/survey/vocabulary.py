@@ -194,5 +194,5 @@ def is_serial(name: str) -> bool:
 
 
 def is_chip(name: str) -> bool:
-    """Whether a key is a part number, such as AM2301 or DS18B20-1."""
-    return re.fullmatch(r"[A-Z]{2,}\d[A-Z\dx]+(-\w+)?", name) is not None and name != "ESP32"
+    """Whether a key is a part number, such as AM2301. Not DS18B20-1, whose number may change."""
+    return re.fullmatch(r"[A-Z]{2,}\d[A-Z\dx]+(-\w{2,})?", name) is not None and name != "ESP32"
