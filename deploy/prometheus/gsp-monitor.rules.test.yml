@@ -176,6 +176,26 @@ tests:
 
   - interval: 1m
     input_series:
+      - {series: 'gsp_monitor_quantity_unheard{network="n", quantity="rain"}', values: 1x130}
+      - {series: 'gsp_monitor_quantity_unheard{network="n", quantity="wind"}', values: 1x20 0x110}
+      - {series: 'gsp_monitor_target_met{network="n", quantity="wind"}', values: 0x130}
+    alert_rule_test:
+      - {alertname: GspMonitorQuantityUnheard, eval_time: 29m}
+      - alertname: GspMonitorQuantityUnheard
+        eval_time: 31m
+        exp_alerts:
+          - exp_labels: {network: "n", quantity: rain, severity: warning}
+            exp_annotations:
+              summary: "n hears no rain. Check its topic and value."
+      - alertname: GspMonitorTargetMissed
+        eval_time: 121m
+        exp_alerts:
+          - exp_labels: {network: "n", quantity: wind, severity: warning}
+            exp_annotations:
+              summary: "n (wind) misses sampling.target_error."
+
+  - interval: 1m
+    input_series:
       - {series: 'gsp_monitor_target_met{network="bad"}', values: 0x130}
       - {series: 'gsp_monitor_target_met{network="good"}', values: 0x60 1x70}
     alert_rule_test:

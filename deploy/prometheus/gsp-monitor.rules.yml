@@ -76,28 +76,35 @@ groups:
         for: 1h
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.network }} has {{ $value }} {{ $labels.role }} sensors. The status names them."
+          summary: "{{ $labels.network }}{{ with $labels.quantity }} ({{ . }}){{ end }} has {{ $value }} {{ $labels.role }} sensors. The status names them."
 
       - alert: GspMonitorSensorsNeverHeard
         expr: gsp_monitor_sensors_never_heard > 0
         for: 6h
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.network }} has never heard {{ $value }} sensors. Check their ids."
+          summary: "{{ $labels.network }}{{ with $labels.quantity }} ({{ . }}){{ end }} has never heard {{ $value }} sensors. Check their ids."
+
+      - alert: GspMonitorQuantityUnheard
+        expr: gsp_monitor_quantity_unheard == 1
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.network }} hears no {{ $labels.quantity }}. Check its topic and value."
 
       - alert: GspMonitorTargetMissed
         expr: gsp_monitor_target_met == 0
         for: 2h
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.network }} misses sampling.target_error."
+          summary: "{{ $labels.network }}{{ with $labels.quantity }} ({{ . }}){{ end }} misses sampling.target_error."
 
       - alert: GspMonitorErrorBarsTooNarrow
         expr: gsp_monitor_coverage_ratio < 0.8
         for: 2h
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.network }} has {{ $value | humanizePercentage }} of audits within its 95% intervals."
+          summary: "{{ $labels.network }}{{ with $labels.quantity }} ({{ . }}){{ end }} has {{ $value | humanizePercentage }} of audits within its 95% intervals."
 
       - alert: GspMonitorDevicesIgnoreCommands
         expr: gsp_monitor_devices_ignoring > 0
@@ -112,14 +119,14 @@ groups:
         for: 1h
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.network }} cannot fit a model. The status says why."
+          summary: "{{ $labels.network }}{{ with $labels.quantity }} ({{ . }}){{ end }} cannot fit a model. The status says why."
 
       - alert: GspMonitorFitTakesLong
         expr: gsp_monitor_fitting == 1
         for: 2h
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.network }} has been fitting for two hours. Is it short of memory or processor?"
+          summary: "{{ $labels.network }}{{ with $labels.quantity }} ({{ . }}){{ end }} has been fitting for two hours. Is it short of memory or processor?"
 
       - alert: GspMonitorStateNotSaved
         expr: gsp_monitor_state_last_save_successful == 0

@@ -1,9 +1,9 @@
 """The engine as its drivers see it: readings and the time in, frames and subscriptions out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from operator import is_
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,8 @@ from gsp_monitor.engine.frames.listener import Listener
 from gsp_monitor.engine.inputs import PERIODIC, Network, OnChange, Recording, Settings
 from gsp_monitor.engine.learning.fit import Fit
 from gsp_monitor.engine.learning.jobs import Findings, Job
-from gsp_monitor.engine.outputs import Event, FrameResult, Orders, Refusal, Status
+from gsp_monitor.engine.outputs import Event, FrameResult, Orders, Phase, Refusal, Status
+from gsp_monitor.engine.sampling.shortcut import Shortcut
 from gsp_monitor.engine.schedule import Schedule
 from gsp_monitor.engine.state import saved as saved_state
 from gsp_monitor.engine.status import status_of
@@ -46,6 +47,7 @@ class Engine:
         self._lead = min(LEAD_SHARE * settings.period, LONGEST_LEAD)
         self._commanded = settings.commanded
         self._orders: tuple[list[Orders], Orders] | None = None  # by quantity, and joined
+        self._shortcut: Shortcut | Literal[False] | None = None  # False where there is none
         self._now = 0.0
         self._prepared = self._told = False
         self.prepare()
@@ -101,10 +103,13 @@ class Engine:
         leads = (frames.start_of(frames.frame + ahead) - self._lead for ahead in (0, 1))
         return min([frames.deadline, *(lead for lead in leads if lead > self._now)])
 
-    def advance(self, now: float) -> list[FrameResult]:
+    def advance(
+        self, now: float, early: Callable[[FrameResult], None] | None = None
+    ) -> list[FrameResult]:
         """Close the frames that are complete or due, up to the first that brings a new job.
 
-        Each gives a result for every quantity.
+        Each gives a result for every quantity. After `get_ready`, `early` may be given the first
+        frame's values sooner, without its error.
         """
         frames, results = self._frames, []
         self.prepare()
@@ -117,7 +122,10 @@ class Engine:
             self.prepare()
             if self.job is not job:
                 break  # the driver may want to wait for it
-            results += self._step(*frames.close(now))
+            time, readings = frames.close(now)
+            if early and (preview := self._preview(time, readings)):
+                early(preview)
+            results += self._step(time, readings)
             if frames.has_backlog:
                 self.prepare()
         return results
@@ -128,6 +136,18 @@ class Engine:
             self._schedule.prepare()
             self._expect()
             self._prepared = True
+
+    def get_ready(self) -> None:
+        """Work that only serves to publish the coming frame sooner."""
+        monitor, frame = self._monitors[0], self._frames.frame
+        if self._shortcut is None and frame is not None and not self._monitors[1:]:
+            time = round(frame * self._settings.period, 6)
+            follows = (
+                monitor.latest and 0 < time - monitor.latest.time < 1.5 * self._settings.period
+            )
+            self._shortcut = (
+                follows and monitor.shortcut(time, self._schedule.request.wanted)
+            ) or False
 
     @property
     def job(self) -> Job | None:
@@ -251,6 +271,7 @@ class Engine:
             monitor.journal.time = now + self._frames.clock.offset
             monitor.relearn("the operator asked for it")
         self._schedule.plan()
+        self._shortcut = None
 
     def warm_start(self, history: Recording, quantity: int = 0) -> None:
         monitor, settings = self._monitors[quantity], self._quantities[quantity]
@@ -280,7 +301,19 @@ class Engine:
         rows = readings.reshape(-1, self._n_nodes)
         return np.concatenate(list(map(Settings.in_range, self._quantities, rows)))
 
+    def _preview(self, time: float, readings: FloatArray) -> FrameResult | None:
+        shortcut = self._shortcut
+        if not shortcut or shortcut.time != time or self._told:
+            return None
+        if (estimates := shortcut.estimate(readings)) is None:
+            return None
+        (values, stddev), measured = estimates, self._schedule.request.wanted
+        if self._settings.value_range:
+            values = values.clip(*self._settings.value_range)
+        return FrameResult(time, Phase.SAMPLING, values, stddev, measured, measured & False, None)
+
     def _expect(self) -> None:
+        self._shortcut = None
         wanted = self._schedule.request.wanted
         parts = [monitor.listener.expectation(wanted) for monitor in self._monitors]
         self._frames.expect(Expectation(*map(np.concatenate, zip(*parts, strict=True))))
@@ -294,6 +327,7 @@ class Engine:
     def _step(self, time: float, readings: FloatArray) -> list[FrameResult]:
         if self._told:
             self._schedule.take_stock()
+        self._shortcut = None
         self._prepared = self._told = False
         return self._schedule.step(time, readings.reshape(-1, self._n_nodes))
 

@@ -27,6 +27,7 @@ from gsp_monitor.engine.learning.study import Examiner
 from gsp_monitor.engine.outputs import EventKind, FrameResult, Phase
 from gsp_monitor.engine.rest.protocol import Request
 from gsp_monitor.engine.sampling.sampler import Sampler
+from gsp_monitor.engine.sampling.shortcut import Shortcut
 from gsp_monitor.model.devices import Pace
 from gsp_monitor.model.history import History
 
@@ -70,6 +71,17 @@ class Monitor:
     @property
     def history_as_read(self) -> History:
         return History(self.history.times, self.kind.as_read(self.history.frames))
+
+    def shortcut(self, time: float, wanted: BoolArray) -> Shortcut | None:
+        """For the coming frame, if it will be an ordinary one when all of these answer."""
+        sampler, listener = self.sampler, self.listener
+        if not sampler or self.learner or self.settings.kind != "level" or not wanted.any():
+            return None
+        evidence = listener.evidence(time, np.where(wanted, np.inf, np.nan), wanted)
+        unusual = evidence.holding | evidence.asleep | ~np.isnan(listener.stale_values)
+        if unusual.any() or not sampler.fit.modelled.all():
+            return None
+        return sampler.estimator.shortcut(time, np.flatnonzero(wanted))
 
     def hear(self, time: float, readings: FloatArray, wanted: BoolArray) -> None:
         """Begin a frame. Readings that were not asked for are never looked at."""

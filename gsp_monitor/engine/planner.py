@@ -1,6 +1,7 @@
 """Whom to hear in a frame, for all the quantities that have a model."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from gsp_monitor.engine.monitor import Monitor
 from gsp_monitor.engine.rest.protocol import Claim, Needs, Request, Rest
 from gsp_monitor.engine.sampling.roster import Roster
 from gsp_monitor.model.audits import AuditRota
+from gsp_monitor.model.choice import Stake
 
 
 class Planner:
@@ -18,6 +20,7 @@ class Planner:
         fitted = [(at, each, each.sampler) for at, each in enumerate(monitors) if each.sampler]
         lead, self._rest = fitted[0][1], rest
         self._listeners = [monitor.listener for _, monitor, _ in fitted]
+        self._kinds = [monitor.kind for _, monitor, _ in fitted]
         self._samplers = [sampler for _, _, sampler in fitted]
         sampling = lead.settings.sampling
         self._pinned, self._excluded = map(lead.examiner.named, (sampling.pin, sampling.exclude))
@@ -58,13 +61,17 @@ class Planner:
                 np.any([listener.standing for listener in self._listeners], axis=0) & ~excluded,
                 self.allowance.next_audits(),
                 self._rota,
-                lambda: [sampler.outlook(planned) for sampler in samplers],
+                partial(self._stakes, planned),
             )
         )
 
     def expect(self, request: Request) -> None:
         for sampler in self._samplers:
             sampler.expect(_planned(request))
+
+    def _stakes(self, planned: IntArray) -> list[Stake]:
+        pairs = zip(self._kinds, self._samplers, strict=True)
+        return [kind.stake(sampler.outlook(planned)) for kind, sampler in pairs]
 
     def _in_all(self, marks: BoolArray) -> BoolArray:
         """The devices of which this holds for every quantity that they have."""

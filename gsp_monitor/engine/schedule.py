@@ -144,7 +144,11 @@ class Schedule:
 
     def _misses(self) -> FloatArray:
         nothing = np.full(self._n_nodes, np.nan)
-        samplers = (None if each.learner else each.sampler for each in self.monitors)
+        # A counter's are of its increments, and say little after a rest.
+        samplers = (
+            None if each.learner or each.settings.kind == "counter" else each.sampler
+            for each in self.monitors
+        )
         return np.array([sampler.misses if sampler else nothing for sampler in samplers])
 
     def _record(self, misses: FloatArray) -> None:

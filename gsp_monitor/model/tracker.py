@@ -19,7 +19,7 @@ from gsp_monitor.model.turbulence import Turbulence
 # A model that does not adapt has been found to do better by believing its readings.
 STARTLING_TO_RIGID = 400.0
 # A startling miss is a jump of the sensor's own if it is this many times its usual swing.
-JUMP_SWINGS = 2.0
+JUMP_SWINGS = 3.0
 # So is a squared miss of this many variances, if the sensor's next reading shows it all over again.
 SURPRISING = 16.0
 # The filter may forget such a surprise within this many frames, though the sensor has not.
@@ -48,39 +48,45 @@ class Tracker:
         self.model = model
         self.offsets = Offsets.none(n_nodes)
         self.surges = Surges(n_nodes)
-        self._belief = initial_belief(model)
-        self._turbulence = Turbulence(n_nodes)
+        self.belief = initial_belief(model)
+        self.turbulence = Turbulence(n_nodes)
         self._unread_for = np.zeros(n_nodes)
         self._surprises = np.zeros(n_nodes)  # the last miss of each sensor, if it was one
-        self._least_jumps = JUMP_SWINGS**2 * self._belief.variances()
+        self._least_jumps = JUMP_SWINGS**2 * self.belief.variances()
         self._startling = STARTLING if model.recipe.adaptive else STARTLING_TO_RIGID
+
+    @property
+    def is_untroubled(self) -> bool:
+        """No jump, surge or surprise is being followed."""
+        marks = (self.offsets.ages, self.surges.doubts, self._surprises)
+        return self.surges.calm is None and not any(each.any() for each in marks)
 
     def start_from(self, time: float, values: FloatArray, variances: FloatArray) -> None:
         """Take an earlier frame as known. Sensors with a NaN are left to the model."""
         nodes = np.flatnonzero(~np.isnan(values))
         warped = warp(values[nodes] - self.offsets.sizes[nodes], self.model.recipe)
         noise = self.model.noise[nodes]
-        noise = noise + variances[nodes] / self._slopes(warped, noise) ** 2
+        noise = noise + variances[nodes] / self.slopes(warped, noise) ** 2
         anomalies = warped - self.model.mean_at(time)[nodes]
-        self._belief = self._belief.given(nodes, anomalies, noise).belief
+        self.belief = self.belief.given(nodes, anomalies, noise).belief
 
     def advance(self, steps: int = 1) -> None:
-        self._belief = self._moved(self._belief, steps)
+        self.belief = self._moved(self.belief, steps)
         self._unread_for += steps
         self.offsets.unseen += steps
         self.surges.advance(steps)
 
     def forget_calm(self) -> None:
         """For a frame that says nothing of how calm things are, as in an outage or on a plateau."""
-        self._turbulence.level += CALM_FADES * max(1 - self._turbulence.level, 0)
+        self.turbulence.level += CALM_FADES * max(1 - self.turbulence.level, 0)
 
     def expect(self, nodes: IntArray) -> None:
         """Makes `observe` quicker, if it then gets just these sensors."""
-        self._belief.expect(nodes, self.model.noise[nodes])
+        self.belief.expect(nodes, self.model.noise[nodes])
 
     def forecast(self, time: float, nodes: IntArray) -> FloatArray:
         """The ordinary estimates before this frame's readings."""
-        return unwarp(self.model.mean_at(time)[nodes] + self._belief.mean[nodes], self.model.recipe)
+        return unwarp(self.model.mean_at(time)[nodes] + self.belief.mean[nodes], self.model.recipe)
 
     def anticipate(self, time: float, nodes: IntArray, readings: FloatArray) -> FloatArray:
         """What `observe` would estimate from these readings, were they all ordinary."""
@@ -90,14 +96,14 @@ class Tracker:
             self.offsets.forecast()[0],
         )
         anomalies = warp(readings - shifts[nodes], recipe) - mean[nodes]
-        belief = self._belief.given(nodes, anomalies, self.model.noise[nodes]).belief
+        belief = self.belief.given(nodes, anomalies, self.model.noise[nodes]).belief
         return unwarp(mean + belief.mean, recipe) + shifts
 
     def observe(
         self, time: float, nodes: IntArray, readings: FloatArray, faulty: BoolArray | None = None
     ) -> Estimate:
         """A faulty reading moves only its own offset, as does one that has jumped."""
-        recipe, offsets, surges, prior = self.model.recipe, self.offsets, self.surges, self._belief
+        recipe, offsets, surges, prior = self.model.recipe, self.offsets, self.surges, self.belief
         mean = self.model.mean_at(time)
         sound = np.ones(len(nodes), dtype=bool) if faulty is None else ~faulty
         foreseen, foreseen_doubts = (each[nodes] for each in self._departures(mean))
@@ -109,30 +115,30 @@ class Tracker:
         warped = warp(corrected, recipe)
         anomalies, prior_variances = warped - mean[nodes], prior.variances(nodes)
 
-        surged, now = False, Knowledge(prior, self._turbulence, offsets)
+        surged, now = False, Knowledge(prior, self.turbulence, offsets)
         if (
             len(moves := ((anomalies - prior.mean[nodes]) ** 2 / prior_variances)[sound])
             >= WITNESSES
         ):
             move = lower_median(moves)
             if calm := surges.undone(move, now, nodes[sound], anomalies[sound]):
-                (self._belief, self._turbulence, self.offsets), self._surprises[:] = calm, 0
+                (self.belief, self.turbulence, self.offsets), self._surprises[:] = calm, 0
                 return self.observe(time, nodes, readings, faulty)
             surged = surges.begins(move, now)
         misses, miss_variances, used = self._absorb(nodes, anomalies, prior_variances, sound)
-        levels = np.full(len(nodes), self._turbulence.level)
-        levels[sound] = self._turbulence.follow(
+        levels = np.full(len(nodes), self.turbulence.level)
+        levels[sound] = self.turbulence.follow(
             nodes[sound], misses[sound], miss_variances[sound], self._unread_for[nodes[sound]]
         )
         self._unread_for[nodes] = 0
 
-        values, predicted = mean + self._belief.mean, warped - misses
-        variances = np.maximum(self._belief.variances(), self.model.noise)
+        values, predicted = mean + self.belief.mean, warped - misses
+        variances = np.maximum(self.belief.variances(), self.model.noise)
         all_used = used.all()
         if not all_used:
             predicted[~used] = values[nodes[~used]]  # the difference may have lost all its digits
         ordinary, blind = unwarp(values, recipe), unwarp(predicted, recipe)
-        miss_variances = miss_variances * self._slopes(predicted, miss_variances * levels) ** 2
+        miss_variances = miss_variances * self.slopes(predicted, miss_variances * levels) ** 2
         if not all_used or foreseen.any():
             moved = ~used | (offsets.ages[nodes] > 0)
             expected = (miss_variances * levels)[moved]
@@ -143,11 +149,11 @@ class Tracker:
             self._doubt_neighbours(prior, mean, nodes, readings, used)
         surges.settle(nodes, offsets)
         if recipe.adaptive:
-            variances, miss_variances = variances * self._turbulence.level, miss_variances * levels
+            variances, miss_variances = variances * self.turbulence.level, miss_variances * levels
         shifts, doubts = self._departures(mean)
         return Estimate(
             ordinary + shifts,
-            variances * self._slopes(values, variances) ** 2,
+            variances * self.slopes(values, variances) ** 2,
             ordinary,
             doubts,
             readings - blind - foreseen,
@@ -161,7 +167,7 @@ class Tracker:
 
         By expectation propagation, in which each band stands as the reading that has its effect.
         """
-        prior, recipe, level = self._belief, self.model.recipe, self._turbulence.level
+        prior, recipe, level = self.belief, self.model.recipe, self.turbulence.level
         mean, shifts = self.model.mean_at(time), self.offsets.forecast()[0]
         apart = ~self.offsets.informative(nodes)
         held = nodes[apart], centres[apart], widths[apart] ** 2 / 3
@@ -175,24 +181,24 @@ class Tracker:
             kept = np.clip(stddev**2 / (variances * level), 1e-4, 0.95)
             if sweep == 0:
                 # Silence is evidence of calm, without which only the large moves would count.
-                self._turbulence.calm_down(((inside - others) ** 2 + stddev**2) / variances)
+                self.turbulence.calm_down(((inside - others) ** 2 + stddev**2) / variances)
             readings, vagueness = (
                 others + (inside - others) / (1 - kept),
                 variances * kept / (1 - kept),
             )
-            self._belief, misses, variances = prior.given(nodes, readings, noise + vagueness)
+            self.belief, misses, variances = prior.given(nodes, readings, noise + vagueness)
             others, variances = readings - misses, np.maximum(variances - vagueness, noise)
-        values, all_variances = mean + self._belief.mean, self._belief.variances() * level
+        values, all_variances = mean + self.belief.mean, self.belief.variances() * level
         inside, stddev = within_band(others, np.sqrt(variances * level), centres, widths)
         values[nodes], all_variances[nodes] = mean[nodes] + inside, stddev**2
-        all_variances *= self._slopes(values, all_variances) ** 2
+        all_variances *= self.slopes(values, all_variances) ** 2
         values = unwarp(values, recipe) + shifts
         values[held[0]], all_variances[held[0]] = held[1:]
         return values, all_variances
 
     def outlook(self, time: float, planned: IntArray) -> Covariance:
         """The uncertainty in the frame after this one, if the planned readings come in."""
-        prior = self._belief
+        prior = self.belief
         self.expect(planned)
         belief = prior.given(planned, prior.mean[planned], self.model.noise[planned]).belief
         return self._in_sensor_units(self._moved(belief, 1), self.model.mean_at(time))
@@ -201,11 +207,17 @@ class Tracker:
         """The covariance of the readings, knowing none."""
         return self._in_sensor_units(initial_belief(self.model), self.model.mean)
 
+    def slopes(self, values: FloatArray, variances: FloatArray) -> FloatArray:
+        """What a standard deviation in the model's unit is multiplied by in the sensors'."""
+        if not self.model.recipe.root:
+            return np.ones(len(values))
+        return 2 * np.sqrt(values**2 + variances / 2)
+
     def _absorb(
         self, nodes: IntArray, anomalies: FloatArray, variances: FloatArray, sound: BoolArray
     ) -> tuple[FloatArray, FloatArray, BoolArray]:
         """Each reading's miss and its variance, and whether the reading has entered the belief."""
-        prior, level = self._belief, self._turbulence.level
+        prior, level = self.belief, self.turbulence.level
         used = sound & self.offsets.informative(nodes)
         while True:
             among = nodes[used]
@@ -224,7 +236,7 @@ class Tracker:
             if not jumped.any():
                 break
             used[used] = ~jumped
-        self._belief, self._surprises[nodes] = belief, 0
+        self.belief, self._surprises[nodes] = belief, 0
         self._surprises[among] = (
             misses * surprising * ((self._unread_for[among] > 1) | (freedom > 0))
         )
@@ -238,7 +250,7 @@ class Tracker:
         """What to add to the ordinary estimates, and to their variances."""
         shifts, doubts = self.offsets.forecast()
         if self._surprises.any():
-            slopes = self._slopes(mean + self._belief.mean, self.model.noise)
+            slopes = self.slopes(mean + self.belief.mean, self.model.noise)
             lost = self._surprises * slopes * np.minimum(self._unread_for / FORGOTTEN, 1)
             doubts += (lost / Z_95) ** 2
         return shifts, doubts + self.surges.doubts**2
@@ -253,7 +265,7 @@ class Tracker:
     ) -> None:
         """Sensors that jump together, or with nobody to contradict them, may not be alone."""
         recipe, sizes = self.model.recipe, self.offsets.sizes[nodes]
-        ordinary = unwarp(mean + self._belief.mean, recipe)
+        ordinary = unwarp(mean + self.belief.mean, recipe)
         new = (self.offsets.ages[nodes] == 1) & (np.abs(sizes) < ABSURD * np.abs(ordinary).max())
         # Several that agree to the last digit are sending a code, not a measurement.
         if len(set(readings[new].tolist())) < (WITNESSES if used.sum() >= WITNESSES else 1):
@@ -267,16 +279,10 @@ class Tracker:
     def _in_sensor_units(self, belief: Belief, mean: FloatArray) -> Covariance:
         if not self.model.recipe.root:
             return belief.covariance()
-        return belief.covariance().scaled(self._slopes(mean + belief.mean, belief.variances()))
+        return belief.covariance().scaled(self.slopes(mean + belief.mean, belief.variances()))
 
     def _moved(self, belief: Belief, steps: int) -> Belief:
         belief = belief.advanced(steps)
         if self.model.recipe.adaptive:
-            return belief.loosened(np.maximum(self._turbulence.restlessness, 0))
+            return belief.loosened(np.maximum(self.turbulence.restlessness, 0))
         return belief
-
-    def _slopes(self, values: FloatArray, variances: FloatArray) -> FloatArray:
-        """What a standard deviation in the model's unit is multiplied by in the sensors'."""
-        if not self.model.recipe.root:
-            return np.ones(len(values))
-        return 2 * np.sqrt(values**2 + variances / 2)

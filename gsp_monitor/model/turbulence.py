@@ -24,16 +24,20 @@ class Turbulence:
         self, nodes: IntArray, misses: FloatArray, variances: FloatArray, waited: FloatArray
     ) -> FloatArray:
         """Returns what the level would be without each reading, as if that were unread."""
-        surprises, before = misses**2 / variances, self.level
-        pulls = np.minimum(surprises, CLIP * before) / CLIPPED_SHARE - before
-        gain = GAIN / max(len(nodes), FULL_GAIN_READINGS)
-        self.level = max(before + gain * float(pulls.sum()), LEAST)
+        surprises = misses**2 / variances
+        self.level, pulls = self.pulled_by(surprises)
 
         excess = (np.minimum(surprises / self.level, RESTLESS_CLIP) - RESTLESS_ABOVE) * variances
         current = self.restlessness[nodes]
         implied = np.maximum(current, 0) + excess / np.maximum(waited, 1)
         self.restlessness[nodes] = current + RESTLESS_GAIN * (implied - current)
-        return np.maximum(self.level - gain * pulls, LEAST)
+        return np.maximum(self.level - pulls, LEAST)
+
+    def pulled_by(self, surprises: FloatArray) -> tuple[float, FloatArray]:
+        """The level after these, and what each adds to it."""
+        pulls = np.minimum(surprises, CLIP * self.level) / CLIPPED_SHARE - self.level
+        pulls *= GAIN / max(len(surprises), FULL_GAIN_READINGS)
+        return max(self.level + float(pulls.sum()), LEAST), pulls
 
     def calm_down(self, surprises: FloatArray) -> None:
         """Take in the surprises expected of sensors that have stayed within their bands."""

@@ -1,16 +1,16 @@
 """Driving the engine in real time: feeding it, closing its frames, and running its jobs."""
 
 import math
-import os
 import time
 from collections.abc import Callable
+from functools import partial
 
 from gsp_monitor.engine.engine import Engine
-from gsp_monitor.engine.outputs import FrameResult
 from gsp_monitor.service.broker.inbox import Clock, Inbox
 from gsp_monitor.service.dispatcher import Dispatcher
 from gsp_monitor.service.process.fitter import Fitter
 from gsp_monitor.service.process.logs import log
+from gsp_monitor.service.publisher import Publishers
 
 # Frames wait this share of a period for a new job. In real time the next is not due by then, and a
 # recording that is played at speed gets the model for the very frame that a replay does.
@@ -24,12 +24,12 @@ class Driver:
         self,
         inbox: Inbox,
         dispatcher: Dispatcher,
-        publish: Callable[[list[FrameResult], float], None],
+        publishers: Publishers,
         fitter: Fitter,
         clock: Clock,
         on_change: Callable[[], None],
     ) -> None:
-        self._inbox, self._dispatcher, self._publish = inbox, dispatcher, publish
+        self._inbox, self._dispatcher, self._publishers = inbox, dispatcher, publishers
         self._fitter, self._clock, self._on_change = fitter, clock, on_change
 
     def configure(self, engine: Engine, period: float) -> None:
@@ -85,12 +85,12 @@ class Driver:
         """Returns whether further frames may follow at once."""
         deadline = self._engine.next_deadline
         due = min(now, math.inf if deadline is None else deadline)
-        frames = self._engine.advance(now)
-        self._publish(frames, due)
-        if frames:
-            os.sched_yield()  # a broker on this core passes the signal on before the slow work
+        frames = self._engine.advance(now, partial(self._publishers.send_signal, due=due))
+        self._publishers.send_frames(frames, due)
         self._engine.prepare()
         self._changed()
+        if not self._inbox.waiting:
+            self._engine.get_ready()
         return not self.pause
 
     def _changed(self) -> None:

@@ -2,10 +2,11 @@
 
 import logging
 import math
+import os
 import time
 from bisect import bisect_left
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -65,14 +66,18 @@ class Publisher:
         """On every connect, because the broker may have lost what was retained."""
         self._status = None
 
-    def send_frame(self, frame: FrameResult, due: float) -> None:
-        """The signal goes on the wire here and now. The rest follows with the next flush."""
-        outbox, qos = self._outbox, self._qos
-        outbox.stream(Outgoing(self._topics.signal, self._encoder.signal(frame), qos))
-        outbox.flush()
+    def send_signal(self, frame: FrameResult, due: float) -> None:
+        """It goes on the wire here and now."""
+        self._outbox.stream(Outgoing(self._topics.signal, self._encoder.signal(frame), self._qos))
+        self._outbox.flush()
         latency = max(self._clock() - due, 0.0)
         self.latency_buckets[LATENCY_EDGES[bisect_left(LATENCY_EDGES, latency)]] += 1
         self.latency_sum += latency
+        os.sched_yield()  # a broker on this core passes it on before the slow work
+
+    def send_rest(self, frame: FrameResult) -> None:
+        """It follows with the next flush."""
+        outbox, qos = self._outbox, self._qos
         self.last_frame = frame
         self.recent.add(frame)
         if frame.error:
@@ -124,3 +129,39 @@ class Publisher:
         if payload != old_payload or not view.link.retains:
             self._outbox.control(topic, Outgoing(topic, payload, retain=True))
         self._status = (news, payload, now)
+
+
+class Publishers:
+    """One for each quantity, in their order."""
+
+    def __init__(self, outbox: Outbox, clock: Clock) -> None:
+        self.frames = 0
+        self._outbox, self._clock = outbox, clock
+        self._by_name: dict[str, Publisher] = {}
+        self._signalled = False  # the coming frame's signal has gone ahead
+
+    def __iter__(self) -> Iterator[Publisher]:
+        return iter(self._each)
+
+    def __getitem__(self, quantity: int) -> Publisher:
+        return self._each[quantity]
+
+    def configure(self, setup: Setup) -> None:
+        known, self._by_name = self._by_name, {}
+        for each in setup.quantities:
+            publisher = known.get(each.config.quantity) or Publisher(self._outbox, self._clock)
+            publisher.configure(each)
+            self._by_name[each.config.quantity] = publisher
+        self._each = list(self._by_name.values())
+
+    def send_signal(self, frame: FrameResult, due: float) -> None:
+        self._each[frame.quantity].send_signal(frame, due)
+        self._signalled = True
+
+    def send_frames(self, frames: Iterable[FrameResult], due: float) -> None:
+        for frame in frames:
+            if not self._signalled:
+                self.send_signal(frame, due)
+            self._each[frame.quantity].send_rest(frame)
+            self.frames, self._signalled = self.frames + (frame.quantity == 0), False
+        self._outbox.flush()

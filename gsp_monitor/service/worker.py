@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from gsp_monitor.config.service import MqttConfig
-from gsp_monitor.engine.outputs import FrameResult
 from gsp_monitor.outputs.topics import Topics
 from gsp_monitor.outputs.view import Drop, LiveView, Savings, Traffic
 from gsp_monitor.service.broker.inbox import Clock, Inbox
@@ -20,7 +19,7 @@ from gsp_monitor.service.home_assistant import HomeAssistant
 from gsp_monitor.service.process.fitter import Fitter
 from gsp_monitor.service.process.logs import log
 from gsp_monitor.service.process.memory import release_free_memory
-from gsp_monitor.service.publisher import Publisher
+from gsp_monitor.service.publisher import Publishers
 from gsp_monitor.service.state.file import State
 from gsp_monitor.service.state.saver import StateSaver, build_engine
 from gsp_monitor.setup.loading import Setup
@@ -42,14 +41,13 @@ class Worker:
         self._engine = saver.resume(setup)
         self._engine.set_connected(False)
         self._commander = Commander(saver.record, self._outbox, clock)
-        self._publishers: dict[str, Publisher] = {}  # by quantity, in their order
-        self._frames = 0
+        self._publishers = Publishers(self._outbox, clock)
         self.home_assistant = HomeAssistant(
             self.inbox, self._outbox, saver.record, self._repeat_states
         )
         self._dispatcher = Dispatcher(self.inbox, self._commander, clock)
         self._driver = Driver(
-            self.inbox, self._dispatcher, self._publish, self._fitter, clock, self._follow_engine
+            self.inbox, self._dispatcher, self._publishers, self._fitter, clock, self._follow_engine
         )
         self._revision: int | None = None
         self._configure_parts()
@@ -86,8 +84,8 @@ class Worker:
         self._plan_commands()
         view = self.view(reload_problem)
         self.inbox.drops.log_new(view.routine_drops)
-        self._each[0].report_ignoring(view)
-        for publisher, own in zip(self._each, view.quantities, strict=True):
+        self._publishers[0].report_ignoring(view)
+        for publisher, own in zip(self._publishers, view.quantities, strict=True):
             publisher.report_silent(own)
             if view.connected:
                 publisher.status(own)
@@ -104,12 +102,16 @@ class Worker:
         savings, drops = self._commander.savings(not_subscribed), self.inbox.drops.snapshot()
         first, *others = (
             replace(self._view_of(quantity, savings, drops), reload_problem=reload_problem)
-            for quantity in range(len(self._each))
+            for quantity in range(len(self.setup.quantities))
         )
         return replace(first, others=tuple(others))
 
     def _view_of(self, quantity: int, savings: Savings, drops: Mapping[str, Drop]) -> LiveView:
-        config, publisher, outbox = self.setup.configs[quantity], self._each[quantity], self._outbox
+        config, publisher, outbox = (
+            self.setup.configs[quantity],
+            self._publishers[quantity],
+            self._outbox,
+        )
         return LiveView(
             name=config.network,
             unit=config.input.unit or "",
@@ -130,7 +132,7 @@ class Worker:
                 messages=self.inbox.received,
                 readings=self._dispatcher.accepted,
                 reading_age=self._dispatcher.reading_age(config.quantity),
-                frames=self._frames,
+                frames=self._publishers.frames,
                 published=outbox.published,
                 queued=outbox.queued,
                 lost=dict(outbox.lost),
@@ -141,7 +143,7 @@ class Worker:
             fit_failures=self._fitter.failures,
             state_problem=self._saver.problem,
             quantity=config.quantity,
-            names=tuple(self._publishers),
+            names=tuple(each.quantity for each in self.setup.configs),
         )
 
     def relearn(self) -> None:
@@ -186,12 +188,7 @@ class Worker:
 
     def _configure_parts(self) -> None:
         self._commander.configure(self.setup, self._engine)
-        known, self._publishers = self._publishers, {}
-        for each in self.setup.quantities:
-            publisher = known.get(each.config.quantity) or Publisher(self._outbox, self._clock)
-            publisher.configure(each)
-            self._publishers[each.config.quantity] = publisher
-        self._each = list(self._publishers.values())
+        self._publishers.configure(self.setup)
         self.home_assistant.configure(self.setup)
         self._dispatcher.configure(self.setup)
         self._driver.configure(self._engine, self.setup.settings.period)
@@ -202,7 +199,7 @@ class Worker:
         if self.broker.connected:
             self._subscribe()
             self.broker.announce()
-            for publisher in self._each:
+            for publisher in self._publishers:
                 publisher.greet()
             self.home_assistant.announce(self.view())
         else:
@@ -210,14 +207,8 @@ class Worker:
 
     def _repeat_states(self) -> None:
         self.broker.announce()
-        for publisher in self._each:
+        for publisher in self._publishers:
             publisher.send_sensors()
-
-    def _publish(self, frames: list[FrameResult], due: float) -> None:
-        for frame in frames:
-            self._each[frame.quantity].send_frame(frame, due)
-            self._frames += frame.quantity == 0
-        self._outbox.flush()
 
     def _subscribe(self) -> None:
         self._dispatcher.listen_to(self._engine.listening)
@@ -227,12 +218,12 @@ class Worker:
         engine = self._engine
         self._subscribe()
         # Before the events, so that whoever hears of a new model can rely on its being saved.
-        if self._saver.is_due(engine, self._frames, self.setup.settings.period):
+        if self._saver.is_due(engine, self._publishers.frames, self.setup.settings.period):
             self._save()
         if engine.revision != self._revision:
             self._revision = engine.revision
             release_free_memory()
-        for quantity, publisher in enumerate(self._each):
+        for quantity, publisher in enumerate(self._publishers):
             if events := engine.take_events(quantity):
                 publisher.report(events)
                 self.has_news = True
@@ -246,7 +237,7 @@ class Worker:
 
     def _save(self) -> bool:
         with self.broker.reconnector.unattended():
-            return self._saver.save(self._engine, self._frames)
+            return self._saver.save(self._engine, self._publishers.frames)
 
 
 def _endpoint(setup: Setup) -> tuple[MqttConfig, str, str]:

@@ -35,7 +35,7 @@ SLOWING = {
 # Between them these export every series.
 NETWORKS = {
     "aiming": {"sampling": {"sensors": None, "audit": None, "target_error": 0.5}},
-    "slowing": {"commands": SLOWING},
+    "slowing": {"commands": SLOWING, "quantities": {"warmth": {"topic": "sensors/{node}"}}},
     "changing": {
         "sampling": {"sensors": None, "audit": None, "rest": "on_change", "max_error": 0.5},
         "commands": {**SLOWING, "payload": "{interval} {threshold}"},
@@ -159,12 +159,14 @@ def test_no_alert_on_the_service_is_pending_for_a_healthy_daemon(prometheus):
 @pytest.mark.parametrize("name", QUERIES)
 def test_a_dashboard_query_has_data_and_the_labels_of_its_legend(prometheus, name):
     target = QUERIES[name]
-    expression = target["expr"].replace("$__rate_interval", "5m")
+    expression = target["expr"].replace("$__rate_interval", "5m").replace("$quantity", ".*")
     series = prometheus.query(expression.replace("$network", f"({'|'.join(NETWORKS)})"))
     assert series
     for one in series:
         assert one["value"][1] != "NaN"
-        assert set(re.findall(r"\{\{(\w+)\}\}", target["legendFormat"])) <= one["metric"].keys()
+        labels = set(re.findall(r"\{\{(\w+)\}\}", target["legendFormat"]))
+        named = {"quantity"} if one["metric"]["network"] == "slowing" else set()
+        assert labels - {"quantity"} | (labels & named) <= one["metric"].keys()
     assert prometheus.query(expression.replace("$network", "another")) == []
 
 

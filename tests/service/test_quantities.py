@@ -138,7 +138,8 @@ def test_one_command_sets_both_thresholds_and_a_stop_restores_them(tmp_path):
             )
             view, sent = rig.step(), sent + len(speaking) * (row >= 25)
         assert sent < 0.5 * 35 * 12 and not view.savings.ignoring
-        for each, thresholds in zip(view.quantities, told[:, 1:].T, strict=True):
+        for each in view.quantities:
+            thresholds = told[:, 1 + list(TRUTH).index(each.quantity)]
             np.testing.assert_allclose(each.status.orders.thresholds, thresholds)
             assert (np.abs(each.frame.values - TRUTH[each.quantity][59]) <= 2 * thresholds).all()
         rig.daemon.stop()

@@ -10,13 +10,15 @@ from gsp_monitor.engine.frames.evidence import Evidence
 from gsp_monitor.engine.inputs import Settings
 from gsp_monitor.engine.kinds.level import Anticipate, Level
 from gsp_monitor.engine.outputs import ErrorReport, FrameResult
+from gsp_monitor.model.bands import within_band
 from gsp_monitor.model.calibration import Calibration
+from gsp_monitor.model.choice import Stake
 
 # A rise is plausible up to this many times what the meter's busiest frames would give.
 PLAUSIBLE = 3.0
 PEAK_FADES = 0.999  # per reading
-# An estimate stays within this share of a threshold that the meter has not crossed.
-INSIDE_BAND = 0.9
+CAUTION = 0.3  # standard deviations
+LEAST_DOUBT = 0.1  # of half a band
 CANCELLING = 0.9  # 1 for independent errors, and 0 for one that persists
 
 
@@ -44,6 +46,7 @@ class Counter(Level):
         super().__init__(n_nodes, settings)
         self._meters, self._calibration = Meters.unread(n_nodes), Calibration(np.ones(n_nodes))
         self.records = {"meters": self._meters, "totals": self._calibration}
+        self._waits = np.zeros(n_nodes)
         self._nothing = np.full(n_nodes, np.nan)
 
     def inward(self, evidence: Evidence, anticipate: Anticipate | None) -> Evidence:
@@ -80,18 +83,24 @@ class Counter(Level):
             np.nan_to_num(result.values).clip(0, PLAUSIBLE * meters.peak.max()) * ~heard
         )
         meters.doubt += np.nan_to_num(result.stddev) * ~heard
-        widths = np.where(np.isnan(evidence.held), np.inf, evidence.widths)
-        totals = meters.last + np.minimum(meters.accrued, INSIDE_BAND * widths)
+        waits = np.maximum((evidence.time - meters.read_at) / self._settings.period, 1)
+        variances, self._waits = self._variances(meters.doubt, waits), np.nan_to_num(waits) * ~heard
+        rises, stddev = meters.accrued.copy(), self._calibration.stddev(variances)
+        squares = self._calibration.expected_squares(variances, np.full(len(heard), np.inf))
+        if (banded := evidence.banded).size:  # it has risen by less than its threshold
+            halves = evidence.widths[banded] / 2
+            vague = np.maximum(stddev[banded], LEAST_DOUBT * halves)
+            rises[banded], stddev[banded] = within_band(rises[banded], vague, halves, halves)
+            squares[banded] = stddev[banded] ** 2
+        # Too low is made good by the next reading, while too high has to stand.
+        totals = meters.last + np.maximum(rises - CAUTION * stddev, 0)
         if limits := self._settings.value_range:
             totals = totals.clip(*limits)
         meters.shown = np.fmax(meters.shown, totals)
-        ahead = meters.shown - totals
-        waits = np.maximum((evidence.time - meters.read_at) / self._settings.period, 1)
-        variances = self._variances(meters.doubt, waits)
-        stddev = np.minimum(self._calibration.stddev(variances), widths / 2) + ahead
+        ahead = np.maximum(meters.shown - meters.last - rises, 0)
+        stddev, squares = stddev + ahead, squares + ahead**2
         known = heard | ~np.isnan(result.values)
-        squares = self._calibration.expected_squares(variances, widths / 2) + ahead**2
-        overtaken = heard & (ahead > 0)
+        overtaken = heard & (meters.shown > meters.last)
         checkable = known & ~(heard | evidence.silent | result.suspect | np.isnan(totals))
         return replace(
             result,
@@ -102,6 +111,12 @@ class Counter(Level):
             error=result.error and self._error(squares[checkable | overtaken]),
             blind=None,
         )
+
+    def stake(self, of_model: Stake) -> Stake:
+        """A total's error grows with every frame, however well its increments are known."""
+        covariance, weights = of_model
+        scales = (self._waits + 2) * np.sqrt(self._calibration.sensor_factors)
+        return Stake(covariance.scaled(np.sqrt(scales)), weights)
 
     @staticmethod
     def as_read(frames: FloatArray) -> FloatArray:

@@ -9,6 +9,7 @@ from gsp_monitor.arrays import FloatArray
 from gsp_monitor.engine.frames.evidence import Evidence
 from gsp_monitor.engine.inputs import Settings
 from gsp_monitor.engine.outputs import FrameResult
+from gsp_monitor.model.choice import Stake
 
 # From a frame's time and some of its levels, the model's estimates of all.
 Anticipate = Callable[[float, FloatArray], FloatArray]
@@ -30,6 +31,10 @@ class Level:
         if not (limits := self._settings.value_range):
             return result
         return replace(result, values=np.clip(result.values, *limits))
+
+    def stake(self, of_model: Stake) -> Stake:
+        """What readings would gain in the published values."""
+        return of_model
 
     @staticmethod
     def as_read(frames: FloatArray) -> FloatArray:

@@ -59,7 +59,8 @@ class Slow(Paced):
             squares += 0.1 * np.median(squares)
             return replace(equal, shape=equal.shape * np.sqrt(squares)), option[1]
 
-        best = equal, awake
+        # The error of a total builds up, so a sensor is never best left unread.
+        best, is_level = (equal, awake), self._settings.kind != "counter"
         recipe = tuner.first_guess(pace_of(best))
         if equal.rate:
             best = by_error(best)
@@ -71,7 +72,7 @@ class Slow(Paced):
             errors = [
                 validator.rehearse(recipe, pace_of(o)).squares.sum() for o in (best, *options)
             ]
-            if min(errors) < CLEAR_GAIN**2 * errors[0]:
+            if is_level and min(errors) < CLEAR_GAIN**2 * errors[0]:
                 best = options[int(np.argmin(errors)) - 1]
         else:
             recipe = tuner.recipe(recipe, pace_of(best))

@@ -13,6 +13,7 @@ from gsp_monitor.engine.outputs import EventKind
 from gsp_monitor.engine.sampling.corrector import Corrector
 from gsp_monitor.engine.sampling.faults import FaultWatch
 from gsp_monitor.engine.sampling.plateaus import Plateaus
+from gsp_monitor.engine.sampling.shortcut import Shortcut
 from gsp_monitor.model.devices import ROUNDING
 from gsp_monitor.model.history import BREAK, History
 from gsp_monitor.model.surges import REACHED_AT, SAME_SURGE
@@ -127,6 +128,21 @@ class Estimator:
         suspect = faults.suspect.copy()
         suspect[heard] |= faults.all_jumped
         return Outcome(values, stddev, suspect, expected, used, misses, variances, scorable)
+
+    def shortcut(self, time: float, nodes: IntArray) -> Shortcut | None:
+        """For the coming frame, if just these sensors are read in it."""
+        ranges = self.faults.blameless_range(nodes), self._plateaus.open_range()
+        if not (ranges[0] and ranges[1] and self.tracker.is_untroubled) or self._trial_left:
+            return None
+        envelope, corrector = self._fit.envelope, self._corrector
+        offsets = gains = np.zeros(len(envelope.centre))
+        if corrector.blends:  # a sensor's trend is linear in its estimate
+            offsets = corrector.trends(envelope.centre)
+            gains = (corrector.trends(envelope.centre + envelope.reach) - offsets) / envelope.reach
+        limits = np.maximum(ranges[0][0], ranges[1][0]), np.minimum(ranges[0][1], ranges[1][1])
+        trend = offsets - gains * envelope.centre, 1 + gains
+        floor, ceiling = self._plateaus.bounded(np.array([-np.inf, np.inf]), ranges[1][0])
+        return Shortcut(self._fit, self.tracker, time, nodes, limits, trend, (floor, ceiling))
 
     def bounded(self, values: FloatArray) -> FloatArray:
         return np.where(np.isnan(values), np.nan, self._plateaus.confine(values)[0])

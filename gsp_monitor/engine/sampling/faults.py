@@ -78,8 +78,22 @@ class FaultWatch:
 
     @property
     def is_given_up(self) -> BoolArray:
-        """The suspects that are no longer worth hearing in every frame."""
-        return self.is_constant | (self.suspect & (self._faulty_in_a_row > HEARD_OUT))
+        """The suspects that are no longer worth hearing in every frame.
+
+        One that has come back before may just be like that, and is heard out for longer.
+        """
+        returns = self.conduct.probation / PROBATION - 1
+        patience = HEARD_OUT * (returns + ~self.is_constant)
+        return self.suspect & (self._faulty_in_a_row >= patience)
+
+    def blameless_range(self, nodes: IntArray) -> tuple[FloatArray, FloatArray] | None:
+        """Within which the next readings of these sensors change no verdict, if there is one."""
+        conduct, envelope = self.conduct, self.envelope
+        limits = envelope.stuck_after[nodes] * conduct.patience[nodes]
+        if conduct.suspect.any() or (conduct.runs[nodes] + 1 >= limits).any():
+            return None
+        centre, reach = envelope.centre[nodes], envelope.limit * envelope.reach[nodes]
+        return centre - reach, centre + reach
 
     def distrust(self, suspect: BoolArray, latest: FloatArray) -> None:
         """Take over suspects found in a history. They count as stuck until a reading differs."""

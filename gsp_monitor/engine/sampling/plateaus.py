@@ -63,6 +63,13 @@ class Plateaus:
     def is_common(self) -> bool:
         return self._common is not None
 
+    def open_range(self) -> tuple[float, float] | None:
+        """Within which the next readings cannot be on a plateau, if there is one."""
+        if self.is_common or self.parked.any() or self._still_for + 1 >= STILL_FRAMES:
+            return None
+        margin = NEAR_LIMIT * (self._highest - self._lowest)
+        return self._lowest + margin, self._highest - margin
+
     def bounded(self, values: FloatArray, reported: FloatArray | float) -> FloatArray:
         """Within the floor and the ceiling, unless a sensor has itself reported beyond them."""
         floor = np.where(np.minimum(reported, self._lowest) >= 0, 0, -np.inf)
