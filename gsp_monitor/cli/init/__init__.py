@@ -3,30 +3,37 @@
 import os
 import re
 import shlex
-import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import click
 from pydantic import ValidationError
 
+from gsp_monitor.cli.init.choice import choose, on_terminal
 from gsp_monitor.config.fields import parse_duration
 from gsp_monitor.config.input import MAX_DURATION, MIN_PERIOD
 from gsp_monitor.config.service import MqttConfig
-from gsp_monitor.config.syntax import NODE, check_network_name, check_pattern
+from gsp_monitor.config.syntax import DEVICE, NODE, check_network_name, check_pattern
+from gsp_monitor.devices.sparkplug.edges import NAMESPACE, whole_edge
 from gsp_monitor.devices.survey.families import Family, find_families
-from gsp_monitor.devices.survey.listing import family_table
-from gsp_monitor.devices.survey.starter import GUESSED_PERIOD, starter_config
+from gsp_monitor.devices.survey.input_section import GUESSED_PERIOD
+from gsp_monitor.devices.survey.listing import left_out_list, proof_table
+from gsp_monitor.devices.survey.platforms import commands_for
+from gsp_monitor.devices.survey.proof import Proof, left_out
+from gsp_monitor.devices.survey.quantities import companions, name_of
+from gsp_monitor.devices.survey.remarks import remarks
+from gsp_monitor.devices.survey.starter import starter_config
 from gsp_monitor.devices.survey.timing import duration_text, measure_timing
 from gsp_monitor.devices.survey.traffic import Traffic
 from gsp_monitor.errors import InputError, RunError
 from gsp_monitor.service.broker.listen import listen
 from gsp_monitor.service.broker.paho_setup import PASSWORD_VARIABLE
-from gsp_monitor.setup.loading import load_setup
+from gsp_monitor.setup.loading import Setup, load_setup
+from gsp_monitor.text.remarks import listing
 
-MAX_LISTED = 15
 FILE = click.Path(dir_okay=False, path_type=Path)
 
 
@@ -60,7 +67,13 @@ def _duration(text: str) -> float:
     metavar="TIME",
     help="How long to listen: at least twice the sensors' interval. Ctrl-C ends it early.",
 )
-@click.option("--field", metavar="NAME", help="The quantity to monitor, such as humidity.")
+@click.option(
+    "--field",
+    "fields",
+    multiple=True,
+    metavar="NAME",
+    help="The quantity to monitor, such as humidity. Repeat it to watch several together.",
+)
 @click.option("--period", type=_duration, metavar="TIME", help="The sensors' interval, if known.")
 @click.option("--network", type=check_network_name, metavar="NAME", help="Else the field's name.")
 @click.option(
@@ -68,15 +81,17 @@ def _duration(text: str) -> float:
     type=click.Path(file_okay=False, readable=False, path_type=Path),
     help="Where the daemon will keep its state. Else in state, beside the file.",
 )
+@click.option("--rebirth", is_flag=True, help="Ask Sparkplug edge nodes for their births.")
 @click.option("-o", "--output", type=FILE, default="gsp-monitor.yaml", help="The file to write.")
 @click.option("--force", is_flag=True, help="Replace the file if it exists.")
 def command(
     topic: str,
     duration: float,
-    field: str | None,
+    fields: tuple[str, ...],
     period: float | None,
     network: str | None,
     state_dir: Path | None,
+    rebirth: bool,
     output: Path,
     force: bool,
     **connection: Any,
@@ -84,35 +99,69 @@ def command(
     """Listen to a broker, find the sensors and write a starter configuration.
 
     On a terminal it asks which family of sensors to monitor. Elsewhere it takes the likeliest.
-    It publishes nothing.
+    It publishes nothing, unless --rebirth is given.
     """
     mqtt = _mqtt_config(**connection)
     replace = _may_replace(output, force)
-    traffic = _survey(mqtt, topic, duration, field)
-    end, tracks = time.time(), traffic.tracks()
-    found = find_families(tracks, topic if NODE in topic else None)
-    if not found:
-        raise RunError(_explain_nothing(traffic))
-    families = [family for family in found if not family.housekeeping] or found
-    if field is not None:
-        families = [family for family in found if family.has_field(field)]
-    click.echo(f"\n{family_table((families or found)[:MAX_LISTED], tracks, end)}\n")
-    if not families:
-        raise RunError(f"no sensors sent {field!r}; give --field one of the fields above")
-    family = _choose(families)
-    timing = measure_timing([tracks[key] for key in family.members.values()], end)
-    network = network or "-".join(re.findall(r"[a-z0-9]+", family.field.lower()))[:40] or "sensors"
-    text = starter_config(
-        network, mqtt, family, timing, period, folder=output.parent, state_dir=state_dir
+    traffic = _survey(mqtt, topic, duration, fields, rebirth)
+    end = time.time()
+    found = find_families(
+        traffic.tracks(), topic if NODE in topic and DEVICE not in topic else None
     )
-    _write(output, text, replace)
-    click.echo(f"Wrote {output}: {family.field} from {len(family.members)} sensors.")
+    family, *others = chosen = choose(found, fields, traffic, end)
+    offered = [] if others else companions(family, found)
+    parts = [(each, measure_timing(list(each.tracks.values()), end)) for each in chosen + offered]
+    timing, topics = parts[0][1], sorted({message.topic for message in traffic})
+    commands = commands_for(family, period or timing.period or GUESSED_PERIOD, topics)
+    if others and commands and commands.quantity:
+        commands = None
+    text = starter_config(
+        network or ("sensors" if others else name_of(family)),
+        mqtt,
+        family,
+        timing,
+        period,
+        folder=output.parent,
+        state_dir=state_dir,
+        commands=commands,
+        rebirth=rebirth,
+        others=parts[1:],
+        together=bool(others),
+    )
+    with _written(output, text, replace) as setup:
+        proofs = _prove(setup, chosen, found, traffic)
+    labels = ", ".join(each.label for each in chosen)
+    click.echo(f"Wrote {output}: {labels} from {len(setup.network.nodes)} sensors.")
+    said = (
+        text for part, proof in zip(parts, proofs, strict=False) for text in remarks(*part, proof)
+    )
+    for remark in dict.fromkeys(said):
+        click.echo(remark)
+    if offered:
+        names = listing([each.field for each in offered])
+        click.echo(f"They also send {names}: to watch all together, uncomment `quantities`.")
+    if commands:
+        click.echo("They could be told to send less: see `commands`, which is commented out.")
     if not (period or timing.period):
         click.echo(
             f"No sensor reported twice, so the period of {duration_text(GUESSED_PERIOD)} is a "
             "guess. Correct input.period in the file, or listen with a longer --duration."
         )
     click.echo(f"Start monitoring with: gsp-monitor run {shlex.quote(str(output))}")
+
+
+def _prove(
+    setup: Setup, chosen: list[Family], found: list[Family], traffic: Traffic
+) -> list[Proof]:
+    """Show what the daemon would make of all that was heard."""
+    proofs = [Proof(config.input, setup.network.nodes, traffic) for config in setup.configs]
+    table = proof_table([family.label for family in chosen], proofs)
+    click.echo(f"\nWhat was heard, decoded with the new file:\n\n{table}\n")
+    if groups := left_out(traffic, found, proofs):
+        click.echo(f"{left_out_list(groups)}\n")
+    if not all(any(own.count for own in proof.sensors.values()) for proof in proofs):
+        raise RunError("these messages do not decode as they seemed to; write `input` by hand")
+    return proofs
 
 
 def _mqtt_config(
@@ -129,10 +178,6 @@ def _mqtt_config(
         raise click.UsageError(as_flags.replace("username", "--username")) from None
 
 
-def _on_terminal() -> bool:
-    return sys.stdin is not None and sys.stdin.isatty() and sys.stdout.isatty()
-
-
 def _may_replace(output: Path, force: bool) -> bool:
     """Settled before listening, so that nobody waits for a file that cannot be written."""
     if not os.access(f"{output.parent}/.", os.W_OK):
@@ -141,18 +186,25 @@ def _may_replace(output: Path, force: bool) -> bool:
         return force
     if not output.is_file():
         raise InputError(f"{output} is not a regular file; give another --output")
-    if force or (_on_terminal() and click.confirm(f"{output} exists. Replace it?")):
+    if force or (on_terminal() and click.confirm(f"{output} exists. Replace it?")):
         return True
     raise InputError(f"{output} exists; give another --output, or --force to replace it")
 
 
-def _survey(mqtt: MqttConfig, topic: str, duration: float, field: str | None) -> Traffic:
+def _survey(
+    mqtt: MqttConfig, topic: str, duration: float, fields: tuple[str, ...], rebirth: bool
+) -> Traffic:
     # An id may have several levels, so everything from its level on is heard.
     topic_filter = re.sub(rf"[^/]*{re.escape(NODE)}.*", "#", topic)
-    traffic = Traffic(field)
+    topic_filter = re.sub(rf"[^/]*{re.escape(DEVICE)}[^/]*", "+", topic_filter)
+    if topic_filter.startswith(NAMESPACE):
+        topic_filter = whole_edge(topic_filter)
+    traffic = Traffic(*fields)
+    if rebirth:
+        traffic.allow_rebirths(topic_filter)
     click.echo(f"Listening to {topic_filter} on {mqtt.address} for {duration_text(duration)}.")
     unbroken = listen(mqtt, topic_filter, duration, traffic, _progress(traffic))
-    if _on_terminal():
+    if on_terminal():
         click.echo("\r\033[K", nl=False)
     click.echo(f"Messages heard: {traffic.n_messages}")
     if not unbroken:
@@ -167,7 +219,7 @@ def _progress(traffic: Traffic) -> Callable[[float], None]:
 
     def show(left: float) -> None:
         nonlocal shown
-        if round(left) != shown and _on_terminal():
+        if round(left) != shown and on_terminal():
             status = f"{left:.0f} s left, messages: {traffic.n_messages} (Ctrl-C ends it early)"
             click.echo(f"\r\033[K{status}", nl=False)
         shown = round(left)
@@ -175,40 +227,13 @@ def _progress(traffic: Traffic) -> Callable[[float], None]:
     return show
 
 
-def _explain_nothing(traffic: Traffic) -> str:
-    if not traffic.n_messages:
-        return (
-            "nothing arrived; listen with a longer --duration, "
-            "and check --topic and that this user may read it"
-        )
-    topics = list(dict.fromkeys(key.topic for key in traffic.tracks()))
-    if not topics:
-        return "no message held a sensor's number; listen with a longer --duration"
-    return (
-        f"numbers arrived on {', '.join(topics[:3])}, but no two sensors sent the same field; "
-        f'listen with a longer --duration, or mark the id, like --topic "sensors/{NODE}/state"'
-    )
-
-
-def _choose(families: list[Family]) -> Family:
-    if len(families) > MAX_LISTED:
-        click.echo(f"{len(families) - MAX_LISTED} more are not shown; narrow --topic or --field.")
-    if len(families) == 1:
-        return families[0]
-    if not _on_terminal():
-        click.echo("Taking the first. Choose another with --field or --topic.")
-        return families[0]
-    numbers = click.IntRange(1, min(len(families), MAX_LISTED))
-    number: int = click.prompt("Monitor which", type=numbers, default=1)
-    return families[number - 1]
-
-
-def _write(output: Path, text: str, replace: bool) -> None:
-    """Only a configuration that loads takes the name, and an old one is never left half gone."""
+@contextmanager
+def _written(output: Path, text: str, replace: bool) -> Iterator[Setup]:
+    """Only a configuration that passes takes the name, and an old one is never left half gone."""
     draft = output.with_name(f".gsp-monitor-{os.getpid()}.yaml")
     try:
         draft.write_text(text, encoding="utf-8")
-        load_setup(draft)
+        yield load_setup(draft)
         if not replace:
             output.touch(exist_ok=False)
         draft.replace(output)
