@@ -6,6 +6,7 @@ import math
 import re
 import shutil
 import zipfile
+import zlib
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -26,6 +27,7 @@ from gsp_monitor.text.remarks import Remarks
 from gsp_monitor.text.times import format_time, parse_time
 from tests.files import exports, test_exports, test_recordings, test_table_times
 from tests.setup.test_message_logs import LOGS
+from tests.support import sparkplug as spb
 
 DEVICES = Path(__file__).parents[2] / "config" / "devices"
 OPTIONS = {
@@ -106,13 +108,13 @@ def payloads(random, folder):
     filters = sorted(decoder.topics_for(range(len(nodes))))
     everyone = [payload for _, own in _devices() for _, payload in own]
     messages = []
-    for topic, payload in random.choices(samples, k=5):
-        if random.random() < 0.5 or not decoder.listens_to(topic):
+    for topic, payload in samples + random.choices(samples, k=4):
+        if random.random() < 0.2 or not topic:
             topic = re.sub("[+#]", "x", random.choice(filters))
         if random.random() < 0.1:
             topic = mutated(random, topic.encode()).decode(errors="replace")
         messages.append(
-            (topic, mutated(random, payload, everyone) if random.random() < 0.8 else payload)
+            (topic, mutated(random, payload, everyone) if random.random() < 0.6 else payload)
         )
     (folder / "messages").write_text(f"{setup.path}\n{messages!r}")
     for topic, payload in messages:
@@ -169,8 +171,28 @@ def _devices():
     for path in sorted(DEVICES.glob("*.yaml")):
         shown = re.findall(r"^#   +(\S+/\S+)(?:\n#)? +(\S.*)", path.read_text(), re.MULTILINE)
         samples = [(topic, payload.encode()) for topic, payload in shown]
-        found.append((load_setup(path), samples or [("", b"21.4")]))
+        setup = load_setup(path)
+        if setup.config.input.format == "sparkplug":
+            samples = _sparkplug_messages(setup)
+        found.append((setup, samples or [("", b"21.4")]))
     return found
+
+
+def _sparkplug_messages(setup):
+    source = setup.config.input
+    data = source.topic.replace("{node}", setup.network.nodes[0])
+    edge = data.rpartition("/")[0]
+    born = spb.metric(source.value, 20.5, alias=1, datatype=spb.DOUBLE, time=1.75e9, Quality=192)
+    inner = spb.metric("unit", [spb.metric("n", 7, datatype=spb.INT8)], alias=2)
+    packed = spb.field(4, "SPBV1.0_COMPRESSED") + spb.field(5, zlib.compress(spb.payload(2, born)))
+    return [
+        (edge.replace("DDATA", "NBIRTH"), spb.payload(0, spb.session(1))),
+        (data.replace("DDATA", "DBIRTH"), spb.payload(1, born, inner)),
+        (data, spb.payload(2, spb.metric(1, 21.5), time=1.75e9)),
+        (data, packed),
+        (data.replace("DDATA", "DDEATH"), spb.payload(3)),
+        (edge.replace("DDATA", "NDEATH"), spb.payload(None, spb.session(1))),
+    ]
 
 
 TARGETS = {target.__name__: target for target in (tables, graphs, times, payloads)}

@@ -85,10 +85,15 @@ class Recorder:
     def _write_down(self) -> None:
         while messages := self.inbox.take():
             self._writer.write([row for message in messages for row in self._rows(*message)])
+        for quantity, decoder in self._decoders.items():
+            lapsed = (each.offline for _, each in decoder.overdue() if each.offline is not None)
+            self._writer.write([(time.time(), self._nodes[n], quantity, None) for n in lapsed])
 
     def _rows(self, topic: str, payload: bytes, retained: bool, now: float) -> Iterator[Row]:
         if retained:
             self.inbox.drops.add(RETAINED, topic, "a stored message, of unknown age")
+            for decoder in self._decoders.values():
+                decoder.note_retained(topic, payload)
             return
         rejections: list[Rejection] = []
         before = self.n_readings

@@ -1,7 +1,7 @@
 """From logs of messages to readings, through the daemon's decoder."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -11,8 +11,8 @@ from pydantic import ValidationError
 from gsp_monitor.config import Config
 from gsp_monitor.config.input import InputConfig
 from gsp_monitor.config.service import MqttConfig
-from gsp_monitor.config.syntax import NODE, name_in
-from gsp_monitor.devices.decoder import Decoder, Reading, Reason
+from gsp_monitor.config.syntax import DEVICE
+from gsp_monitor.devices.decoder import Decoder, Reading, Reason, Rejection
 from gsp_monitor.devices.survey.families import Family, Tracks, find_families
 from gsp_monitor.devices.survey.starter import starter_config
 from gsp_monitor.devices.survey.timing import measure_timing
@@ -25,6 +25,7 @@ from gsp_monitor.text.remarks import Remarks, how_to_set, listing, quoted
 
 MESSAGES_SURVEYED = 20_000  # and after those, the first on each topic
 MOST_CHOICES = 12
+NOBODY = "?"  # a decoder needs a sensor
 NO_TIMES = (
     "the messages have no times; log them with mosquitto_sub -F '%I %t %p', or use "
     "`gsp-monitor record`"
@@ -35,18 +36,16 @@ def decode_logs(logs: Sequence[MessageLog], config: Config, listed: Sequence[str
     """As the configuration's `input` says, or else as `init` would have configured it."""
     remarks, field = logs[0].remarks, config.files.field
     source, nodes = config.input, listed
-    is_given = bool(source.all_sources) and (field is None or _reads(source, field))
-    if not (is_given and nodes):
-        tracks, topics, end = _survey(logs)
+    if not source.all_sources or (field and not _reads(source, field)):
+        tracks, end = _survey(logs)
         families = find_families(tracks)
-        if is_given or (source.all_sources and not _with_field(families, field or "")):
-            nodes = nodes or _ids_heard(source, topics, families)
-        elif math.isnan(end):
-            raise remarks.error(NO_TIMES)
-        else:
+        if not source.all_sources or _with_field(families, field or ""):
+            if math.isnan(end):
+                raise remarks.error(NO_TIMES)
             source, nodes = _starter(_choose(families, field, remarks), tracks, end, remarks)
-    if not nodes:
-        raise remarks.error("no message fits input.topic; check it, and list graph.nodes")
+        else:
+            remarks.note(f"found no {quoted(field or '')}, so read what the configuration says")
+    nodes = nodes or _ids_heard(logs, source)
     return [_decode(log, source, nodes, (field,) if field else ()) for log in logs]
 
 
@@ -55,27 +54,32 @@ def _reads(config: InputConfig, field: str) -> bool:
     return any(field.casefold() in text.casefold() for text in texts)
 
 
-def _survey(logs: Sequence[MessageLog]) -> tuple[Tracks, list[str], float]:
-    traffic, topics, end = Traffic(), dict[str, None](), math.nan
+def _survey(logs: Sequence[MessageLog]) -> tuple[Tracks, float]:
+    traffic, topics, end = Traffic(), set[str](), math.nan
     for log in logs:
         for number, (_, time, topic, payload, retained) in enumerate(log):
             if number < MESSAGES_SURVEYED or (topic not in topics and len(topics) < MAX_SERIES):
-                topics[topic], end = None, time
+                topics.add(topic)
+                end = time
                 traffic.add(topic, payload, 0.0 if math.isnan(time) else time, retained)
-    return traffic.tracks(), list(topics), end
+    return traffic.tracks(), end
 
 
-def _ids_heard(config: InputConfig, topics: Sequence[str], families: Sequence[Family]) -> list[str]:
-    """All that may be sensors. Those without a reading are left out later."""
-    ids: list[str | None] = []
-    for source in config.all_sources:
-        ids += source.topics
-        if source.topic and NODE in source.topic:
-            ids += (name_in(topic, source.topic) for topic in topics)
-        elif source.topic:
-            ids += (node for family in families for node in family.members)
-    usable = (node for node in ids if node and is_usable(node) and not {"+", "#"} & set(node))
-    return list(dict.fromkeys(usable))
+def _ids_heard(logs: Sequence[MessageLog], config: InputConfig) -> list[str]:
+    """Whoever the decoder finds and does not know. Those without a reading are left out later."""
+    sources = config.all_sources
+    if any(DEVICE in (source.topic or "") for source in sources):
+        raise logs[0].remarks.error(f"with {DEVICE} in input.topic, list the ids in graph.nodes")
+    ids = dict.fromkeys(
+        [*(node for each in sources for node in each.topics), *config.aliases.values()]
+    )
+    for log in logs:
+        for _, _, outcome in _outcomes(log, config, list(ids) or [NOBODY]):
+            if isinstance(outcome, Rejection) and len(ids) < MAX_SERIES:
+                ids.update(dict.fromkeys(outcome.strangers))
+    usable = (node for node in ids if is_usable(node) and not {"+", "#"} & set(node))
+    named = config.aliases.values()
+    return [node for node in usable if node not in config.aliases or node in named] or [NOBODY]
 
 
 def _with_field(families: Sequence[Family], field: str) -> list[Family]:
@@ -117,38 +121,48 @@ def _starter(
     raise remarks.error("cannot tell how to read the messages; say so in the `input` of --config")
 
 
-def _decode(
-    log: MessageLog, config: InputConfig, nodes: Sequence[str], quantity: tuple[str, ...]
-) -> Part:
-    remarks, now = log.remarks, 0.0
+def _outcomes(
+    log: MessageLog, config: InputConfig, nodes: Sequence[str]
+) -> Iterator[tuple[int, float, Reading | Rejection]]:
+    """Each with its message's line and time of arrival."""
+    now = 0.0
     try:
         decoder = Decoder(config, nodes, lambda: now)
     except ValueError as error:
-        raise remarks.error(f"cannot be read with this configuration: {error}") from None
-    rows, first_lines = Collector(remarks), dict[int, int]()
-    problems: dict[bool, tuple[str, int]] = {}  # the first, by whether its topic is another
+        raise log.remarks.error(f"cannot be read with this configuration: {error}") from None
     for line, arrival, topic, payload, retained in log:
-        if retained:
-            remarks.note("skipped retained messages, whose age is unknown", line, count=0)
-            continue
         now = now if math.isnan(arrival) else arrival
-        for outcome in decoder.decode(topic, payload):
-            if isinstance(outcome, Reading):
-                node, value = outcome.node, outcome.value
-                if math.isnan(time := arrival if outcome.time is None else outcome.time):
-                    raise remarks.error(NO_TIMES, line)
-                first_lines.setdefault(node, line)
-            elif outcome.offline is not None and now:
-                node, value, time = outcome.offline, SAID_OFFLINE, now
-            else:
-                is_other = outcome.reason is Reason.UNKNOWN_TOPIC
-                problems.setdefault(is_other, (f"no message has a reading: {outcome.detail}", line))
-                text = "skipped a message" + ("" if is_other else f" as {outcome.reason}")
-                remarks.note(f"{text}: {outcome.detail}", line, kind=outcome.reason)
-                continue
-            rows.nodes.append(node)
-            rows.values.append(value)
-            rows.add_row(line, time)
+        if retained:
+            log.remarks.note("skipped retained messages, whose age is unknown", line, count=0)
+            decoder.note_retained(topic, payload)
+            continue
+        lapsed = [rejection for _, rejection in decoder.overdue()]
+        yield from ((line, arrival, each) for each in (*lapsed, *decoder.decode(topic, payload)))
+
+
+def _decode(
+    log: MessageLog, config: InputConfig, nodes: Sequence[str], quantity: tuple[str, ...]
+) -> Part:
+    remarks, first_lines = log.remarks, dict[int, int]()
+    rows = Collector(remarks)
+    problems: dict[bool, tuple[str, int]] = {}  # the first, by whether it is other traffic
+    for line, time, outcome in _outcomes(log, config, nodes):
+        if isinstance(outcome, Reading):
+            node, value = outcome.node, outcome.value
+            if math.isnan(time := time if outcome.time is None else outcome.time):
+                raise remarks.error(NO_TIMES, line)
+            first_lines.setdefault(node, line)
+        elif outcome.offline is not None and not math.isnan(time):
+            node, value = outcome.offline, SAID_OFFLINE
+        else:
+            is_other = outcome.reason in (Reason.UNKNOWN_TOPIC, Reason.OTHER_KIND)
+            problems.setdefault(is_other, (f"no message has a reading: {outcome.detail}", line))
+            text = f"skipped as {outcome.reason}: {outcome.detail}"
+            remarks.note("skipped other traffic" if is_other else text, line, kind=outcome.reason)
+            continue
+        rows.nodes.append(node)
+        rows.values.append(value)
+        rows.add_row(line, time)
     if not first_lines:
         none = "has no message but retained ones; log for longer", 0
         raise remarks.error(*problems.get(False, problems.get(True, none)))

@@ -24,6 +24,7 @@ def load_recording(path: Path | Sequence[Path], config: Config) -> Recording:
         config.input.period,
         hold=max(source.silence_holds_for for source in sources),
         listed=listed,
+        aliases=config.input.aliases,
         read_logs=partial(_read_logs, config, listed),
     )
 

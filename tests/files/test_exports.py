@@ -283,3 +283,15 @@ def test_a_dashboard_scales_its_units(tmp_path):
     result = recording(tmp_path, "time,a,b\n1,950 W,1.5 kW\n2,1.25 kW,20 mW\n3,7 °C,3 W\n")
     np.testing.assert_allclose(result.values, [[950, 1500], [1250, 0.02], [np.nan, 3]])
     assert mentions(result.notes, "line 4", "7 °C", "'W'")
+
+
+@pytest.mark.parametrize("line", ["{t}, a/{r}, {v}", "{t} CEST,a/{r},{v}"])
+def test_ids_like_topics_do_not_make_a_table_a_log(tmp_path, line):
+    result = recording(tmp_path, long("time,node,value", line), timezone="UTC")
+    assert_network(result, [f"a/{room}" for room in ROOMS])
+
+
+def test_an_alias_joins_two_columns(tmp_path):
+    path = write(tmp_path, "time,old,hall,new\n1,5,9,\n2,,8,6\n")
+    result = read_recording(path, aliases={"new": "old"})
+    assert (result.nodes, result.values.tolist()) == (("old", "hall"), [[5, 9], [6, 8]])

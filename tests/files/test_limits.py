@@ -6,6 +6,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
+from gsp_monitor.files.networks.reader import read_network
 from gsp_monitor.files.recordings.reader import read_recording
 from tests.files.exports import STEP, TIMES, assert_network, long, wide
 from tests.support.files import csv_text, mentions, recording, refused, write
@@ -95,3 +96,9 @@ def test_a_long_table_costs_at_most_100_bytes_a_row(tmp_path, monkeypatch):
         tracemalloc.stop()
     assert result.values.shape == (600, 30)
     assert peak <= 100 * result.values.size
+
+
+def test_absurd_weights_and_positions_are_refused(tmp_path):
+    edges, nodes = "source,target,weight\na,b,1e308\n", "id,x,y\na,0,0\nb,1e308,0\n"
+    assert mentions(refused(read_network, None, write(tmp_path, edges)), "line 2", "too large")
+    assert mentions(refused(read_network, write(tmp_path, nodes), None), "'b'", "too large")

@@ -27,6 +27,7 @@ def test_a_file_for_each_sensor(tmp_path):
     paths = [write(tmp_path, logger(i, late=40 * i), f"{room}.csv") for i, room in enumerate(ROOMS)]
     write(tmp_path, "From the farm, in May.\n", "README.txt")
     write(tmp_path, "id,x,y\nbarn,0,0\n", "nodes.csv")
+    write(tmp_path, f"timestamp,node,value,stddev,source\n{TIMES[0]},x,1,0,measured", "out.csv")
     write(tmp_path, b"\x89PNG\0", "plan.png")
     assert mentions(refused(read, paths), "'temperature', 'humidity'", "--field")
     assert_network(read(paths, field="temperature"))

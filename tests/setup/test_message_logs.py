@@ -1,15 +1,18 @@
 """Logs of MQTT messages as recordings."""
 
 import json
+import re
 import shutil
 import subprocess
 
 import numpy as np
 import pytest
+import yaml
 
 from gsp_monitor.config import Config
 from gsp_monitor.setup.recordings import load_recording
 from tests.files.exports import DAMP, ROOMS, TIMES, WARMTH, assert_network, long
+from tests.support import sparkplug
 from tests.support.broker import Mosquitto, Peer, wait_for
 from tests.support.files import mentions, refused, write
 
@@ -108,3 +111,38 @@ def test_what_mosquitto_sub_really_writes(tmp_path):
         assert result.nodes == ("Room 0", "Room 1", "Room 2"), flags
         assert np.nanmax(result.values, axis=0).tolist() == [0.5, 1.5, 2.5], flags
         assert abs(result.times[0] - results[1].times[0]) < 600, flags
+
+
+@pytest.mark.parametrize(
+    ("line", "source"),
+    [
+        ('{u} up {{"unit": "{r}", "t": {v}}}', {"node": "unit", "value": "t"}),
+        ('{u} up {{"{r}": {v}}}', {}),
+    ],
+)
+def test_sensors_that_only_the_payloads_name_need_no_list(tmp_path, line, source):
+    assert_network(read(tmp_path, long("", line), input={"topic": "up", **source}))
+
+
+def test_sparkplug_in_hexadecimal(tmp_path):
+    birth = sparkplug.metric("t", 1.5, alias=7, datatype=sparkplug.DOUBLE)
+    messages = [
+        (0, "NBIRTH/e", sparkplug.payload(0, sparkplug.session(1))),
+        (0, "DBIRTH/e/a", sparkplug.payload(1, birth)),
+        (60, "DDATA/e/a", sparkplug.payload(2, sparkplug.metric(7, 2.5))),
+        (120, "DDEATH/e/a", sparkplug.payload(3)),
+    ]
+    text = "".join(f"{TIMES[0] + at} spBv1.0/g/{to} {data.hex()}\n" for at, to, data in messages)
+    source = {"topic": "spBv1.0/g/DDATA/e/{node}", "format": "sparkplug", "value": "t"}
+    result = read(tmp_path, text, input={**source, "period": "1m"})
+    np.testing.assert_array_equal(result.values, [[1.5], [2.5], [np.nan]])
+    assert result.offline[:, 0].tolist() == [False, False, True]
+
+
+@pytest.mark.parametrize("line", ["{u} farm/{r} {v}", "{u},{r},{v}"], ids=["log", "table"])
+def test_a_new_id_is_noted_with_the_alias_that_joins_it(tmp_path, line):
+    rows = long("time,node,value" * ("," in line), line).splitlines(keepends=True)
+    text = "".join(rows[:40]) + "".join(rows[40:]).replace("barn", "shed")
+    [note] = [note for note in read(tmp_path, text).notes if "aliases" in note]
+    aliases = yaml.safe_load(re.search(r"\{.*}", note)[0])
+    assert_network(read(tmp_path, text, input={"topic": "farm/{node}", "aliases": aliases}))

@@ -7,7 +7,7 @@ import numpy as np
 
 from gsp_monitor.arrays import FloatArray
 from gsp_monitor.config.tables import TableOptions
-from gsp_monitor.engine.inputs import Network
+from gsp_monitor.engine.inputs import LARGEST_READING, Network
 from gsp_monitor.files.tables.cells import NumberReader, read_id
 from gsp_monitor.files.tables.delimited import (
     NODE_KEYS,
@@ -51,6 +51,8 @@ def positioned(
     """A network with coordinates only if every node has them: a graph needs all or none."""
     if coordinates is None or np.isnan(coordinates).all():
         return Network(nodes)
+    if (far := np.flatnonzero((np.abs(coordinates) > LARGEST_READING).any(axis=1))).size:
+        raise remarks.error(f"the position of {quoted(nodes[far[0]])} is too large; correct it")
     if coordinates.shape[1] == 3 and np.isnan(coordinates[:, 2]).any():
         remarks.note("some nodes have no z, so only x and y are used")
         coordinates = coordinates[:, :2]

@@ -9,7 +9,7 @@ from pathlib import Path
 from scipy.sparse import csr_array
 
 from gsp_monitor.config.tables import NO_OPTIONS, TableOptions
-from gsp_monitor.engine.inputs import Network
+from gsp_monitor.engine.inputs import LARGEST_READING, Network
 from gsp_monitor.errors import InputError
 from gsp_monitor.files.networks.edges import Edge, EdgeList, parse_edges
 from gsp_monitor.files.networks.nodes import parse_nodes
@@ -127,9 +127,10 @@ def _check_edge(edge: Edge, indices: dict[str, int], remarks: Remarks) -> None:
             remedy = f"did you mean {quoted(meant)}? If not, add" if meant else "add"
             problem = f"{quoted(node)} is not in the list of nodes; {remedy} it there"
             raise remarks.error(problem, edge.line)
-    if edge.weight < 0:
+    if edge.weight < 0 or edge.weight > LARGEST_READING:
+        problem = "negative" if edge.weight < 0 else "too large"
         raise remarks.error(
-            f"the weight of {quoted(edge.source)} to {quoted(edge.target)} is negative; "
+            f"the weight of {quoted(edge.source)} to {quoted(edge.target)} is {problem}; "
             "use 0 or more, and larger for sensors that are more alike",
             edge.line,
         )

@@ -19,6 +19,7 @@ FEW_FRAMES = 5000  # these take seconds to replay, so they may be as empty as th
 # Frames for each one with a reading, beyond which long pauses are cut, and then the period is
 # refused. Under a hold, a frame without a report still tells something.
 SPARSE, ABSURD, ABSURD_WITH_HOLD = 5, 50, 1000
+LONGEST_HOLD = 86400.0  # a day without any report is an outage, whatever the devices promise
 FAR_OFF = 10  # the ratio between the period and the sensors' interval that is worth a note
 
 
@@ -78,7 +79,8 @@ def _aligned(
     occupied = np.unique(numbers)
     lengths = steps = np.append(np.diff(occupied), 1)
     if steps.sum() > max(FEW_FRAMES, SPARSE * len(occupied)):
-        lengths = np.minimum(steps, 1 + max(MOST_EMPTY_FRAMES, math.ceil(hold / period)))
+        held = math.ceil(min(hold, LONGEST_HOLD) / period)
+        lengths = np.minimum(steps, 1 + max(MOST_EMPTY_FRAMES, held))
     count, most = int(lengths.sum()), (ABSURD_WITH_HOLD if hold else ABSURD) * len(occupied)
     if pace:
         _check_period(period, pace, hold, count > max(FEW_FRAMES, most), remarks)

@@ -3,7 +3,7 @@
 import re
 from bisect import bisect_left
 from collections import Counter, defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -57,19 +57,20 @@ def name_after_files(parts: Sequence[Part], listed: Collection[str], remarks: Re
         remarks.note(f"named the sensors after their files: {listing(dict.fromkeys(renamed))}")
 
 
-def join(parts: Sequence[Part], starts: Sequence[int]) -> tuple[dict[str, int], Readings]:
+def join(
+    parts: Sequence[Part], starts: Sequence[int], aliases: Mapping[str, str]
+) -> tuple[dict[str, int], Readings]:
     """The ids with their first lines, and all readings. Series of one id become one."""
     lines: dict[str, int] = {}
+    numbers: dict[str, int] = {}
+    each = []
     for part, start in zip(parts, starts, strict=False):
-        for series in part.series:
-            lines.setdefault(series.node, start + series.line)
-    numbers = {node: number for number, node in enumerate(lines)}
-    each = [
-        (part.readings.as_long() if len(parts) > 1 else part.readings).renumbered(
-            [numbers[series.node] for series in part.series]
-        )
-        for part in parts
-    ]
+        ids = [aliases.get(series.node, series.node) for series in part.series]
+        for node, series in zip(ids, part.series, strict=True):
+            lines.setdefault(node, start + series.line)
+        own = [numbers.setdefault(node, len(numbers)) for node in ids]
+        stays = len(parts) == 1 and len(numbers) == len(ids)
+        each.append((part.readings if stays else part.readings.as_long()).renumbered(own))
     if len(each) == 1:
         return lines, each[0]
     return lines, Readings(

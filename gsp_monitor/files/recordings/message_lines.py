@@ -24,7 +24,7 @@ SHAPES = tuple(
         rf"{TIME}{SEPARATOR}(?P<rest>.+)",
         rf"(?P<topic>[^{{,;|\t]{{1,300}}?){SEPARATOR}{TIME}(?P=gap)(?P<rest>.*)",
         rf"(?P<rest>.+?){SEPARATOR}{TIME}",
-        r"(?P<rest>[^\s,;\"]*[^\W\d]/[^\s,;]+(?P<gap> ).+)(?P<time>)",  # that of mosquitto_sub -v
+        r"(?P<rest>[^\s,;\"]{0,200}[^\W\d]/[^\s,;]{1,300}(?P<gap> ).+)(?P<time>)",  # that of mosquitto_sub -v
     )
 )
 CHATTER = re.compile(r"Client .* (sending|received) [A-Z]+|Subscribed \(mid|\s*$")  # of -d
@@ -54,7 +54,8 @@ def line_entries(
             continue
         [(gap, _)] = Counter(match["gap"] for match in matches if match).most_common(1)
         above = sample[: next(at for at, match in enumerate(matches) if match)]
-        if not any(is_header(text.split()) or (gap != " " and gap in text) for text in above):
+        marks = set(gap) & set(",;|\t")
+        if not any(marks & set(text) or is_header(re.split(r"[,;|\s]", text)) for text in above):
             return partial(_entries, shape, lines, remarks)
     return None
 
@@ -92,8 +93,7 @@ def _entry(line: int, match: re.Match[str]) -> Entry:
     gap, rest = match["gap"], match["rest"]
     if "topic" in match.re.groupindex:
         return Entry(line, match["time"], match["topic"], rest)
-    while (first := rest[:12].partition(gap))[1] and first[0].isdigit():  # QoS, length, id
-        rest = rest[len(first[0] + gap) :]
+    rest = re.sub(rf"^(?:\d{{1,9}}{re.escape(gap)}){{1,4}}", "", rest)  # QoS, retain, length, id
     topic, payload = rest.split(gap, 1) if gap != " " and gap in rest else _at_a_space(rest)
     if len(payload) > 1 and payload[0] == payload[-1] == '"':  # as in CSV
         payload = payload[1:-1].replace('""', '"')

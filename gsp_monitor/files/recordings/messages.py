@@ -21,6 +21,7 @@ from gsp_monitor.text.remarks import Remarks, quoted
 HEX = re.compile(r"(?:[0-9a-fA-F]{2})*")
 PAYLOAD_KEYS = ("payload", "message", "msg")
 SHORTEST_HEX = 6  # 3231 is more likely a number than the bytes of 21
+LONGEST_NUMBER = 20
 
 
 class Message(NamedTuple):
@@ -54,10 +55,11 @@ class MessageLog:
 
     def _is_hex(self) -> bool:
         texts = [entry.payload for entry in islice(self.entries(), SAMPLE_ROWS)]
-        if not all(map(HEX.fullmatch, texts)) or max(map(len, texts), default=0) < SHORTEST_HEX:
+        longest = max(map(len, texts), default=0)
+        if not all(map(HEX.fullmatch, texts)) or longest < SHORTEST_HEX:
             return False
         readable = (re.match(rb'\s*(?:[\[{"]|-?\d[\d.]*$)', bytes.fromhex(text)) for text in texts)
-        return 2 * sum(map(bool, readable)) > len(texts) or not any(map(str.isdigit, texts))
+        return longest > LONGEST_NUMBER or 2 * sum(map(bool, readable)) > len(texts)
 
 
 def find_log(lines: Lines, options: TableOptions, remarks: Remarks) -> MessageLog | None:

@@ -76,15 +76,17 @@ def _table_or_log(source: Source, options: TableOptions) -> Table | MessageLog |
         if source.is_optional:
             return error
         raise
-    if source.is_optional and not _has_times(table):
-        return remarks.error("has no table with a column of times; check the export")
+    if source.is_optional and not _has_readings(table):
+        return remarks.error("holds no table of times and readings; check the export")
     return log_in_table(table, options) or table
 
 
-def _has_times(table: Table) -> bool:
+def _has_readings(table: Table) -> bool:
     sample = list(islice(table.rows(), SAMPLE_ROWS))
     columns = range(len(table.first.cells))
-    return bool(sample) and (table.has_header or find_times(sample, columns) is not None)
+    if not sample or {"stddev", "source"} <= set(table.first.cells):  # an earlier replay's output
+        return False
+    return table.has_header or find_times(sample, columns) is not None
 
 
 def _name_sheets(parts: Sequence[Part]) -> None:

@@ -1,7 +1,7 @@
 """Recordings: wide tables with a column per node, long ones with a row per reading, and logs."""
 
-import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,12 +11,13 @@ from gsp_monitor.engine.inputs import Network, Recording
 from gsp_monitor.errors import InputError, RunError
 from gsp_monitor.files.recordings.frames import to_frames
 from gsp_monitor.files.recordings.joining import JoinedRemarks, join, name_after_files
+from gsp_monitor.files.recordings.namesakes import note_lookalikes, note_successors
 from gsp_monitor.files.recordings.pace import without_strays
 from gsp_monitor.files.recordings.parts import LogReader, read_parts
 from gsp_monitor.files.recordings.quantities import choose_quantity
 from gsp_monitor.files.recordings.readings import Part
 from gsp_monitor.text.limits import MAX_NODES, TOO_MANY_NODES
-from gsp_monitor.text.remarks import Remarks, listing, quoted
+from gsp_monitor.text.remarks import Remarks, listing
 
 
 def read_recording(
@@ -26,6 +27,7 @@ def read_recording(
     *,
     hold: float = 0.0,
     listed: Collection[str] = (),
+    aliases: Mapping[str, str] | None = None,
     read_logs: LogReader | None = None,
 ) -> Recording:
     """One quantity of some files and folders. With a period, frames start at its multiples.
@@ -34,7 +36,8 @@ def read_recording(
     """
     paths = [path] if isinstance(path, Path) else path
     try:
-        return _read(paths, options, period, hold, frozenset(listed), read_logs)
+        known = {*listed, *(aliases or ())} if listed else set()
+        return _read(paths, options, period, hold, known, aliases or {}, read_logs)
     except MemoryError:
         pass  # leaving the handler frees what was read
     raise RunError(
@@ -77,6 +80,7 @@ def _read(
     period: float | None,
     hold: float,
     listed: Collection[str],
+    aliases: Mapping[str, str],
     read_logs: LogReader | None,
 ) -> Recording:
     overall = Remarks(name_of(paths))
@@ -86,17 +90,18 @@ def _read(
     if several:
         name_after_files(parts, listed, overall)
     remarks = JoinedRemarks(name_of(paths), parts)
-    ids, readings = join(parts, remarks.starts)
+    ids, readings = join(parts, remarks.starts, aliases)
     del parts
     if len(ids) > MAX_NODES:
         raise remarks.error(TOO_MANY_NODES)
     if not np.isfinite(readings.values).any():
         raise remarks.error("has no row with both a time and a reading; check the export")
-    _note_lookalikes(ids, remarks)
+    note_lookalikes(ids, remarks)
     readings = without_strays(readings, remarks)
     times, values, offline = to_frames(readings, len(ids), period, hold, remarks)
-    notes = (*_once_for_all(files), *overall.notes, *remarks.notes)
-    return Recording(tuple(ids), times, values, notes, offline)
+    recording = Recording(tuple(ids), times, values, (), offline)
+    note_successors(recording, remarks)
+    return replace(recording, notes=(*_once_for_all(files), *overall.notes, *remarks.notes))
 
 
 def _of_one_quantity(
@@ -129,15 +134,3 @@ def _once_for_all(files: Sequence[Remarks]) -> list[str]:
         f"{first}{f', and in {len(others):,} more' if others else ''}: {text}"
         for text, (first, *others) in places.items()
     ]
-
-
-def _note_lookalikes(ids: dict[str, int], remarks: Remarks) -> None:
-    spellings: dict[str, str] = {}
-    for node, line in ids.items():
-        key = " ".join(unicodedata.normalize("NFKC", node).casefold().split()).strip(".,;:!'\"")
-        key = "".join(char for char in key if unicodedata.category(char) != "Cf")
-        if (first := spellings.setdefault(key, node)) != node:
-            look_alike = unicodedata.normalize("NFC", first) == unicodedata.normalize("NFC", node)
-            one, other = (quoted(ascii(n)[1:-1] if look_alike else n) for n in (node, first))
-            text = f"{one} and {other} count as two sensors; if they are one, spell them alike"
-            remarks.note(text, line, kind="" if len(remarks.notes) < 5 else "lookalike")

@@ -33,14 +33,14 @@ class RecordingWriter:
                 f"{path}: cannot be written ({error.strerror}); choose another place"
             ) from None
         status = os.fstat(self._file)
-        self._is_regular = stat.S_ISREG(status.st_mode)
-        has_content = self._is_regular and status.st_size > 0
+        has_content = stat.S_ISREG(status.st_mode) and status.st_size > 0
         self._replaces = has_content and if_exists == "replace"
         try:
-            # What goes before the first row.
-            self._lead = self._lead_in(if_exists) if has_content else self._header
-        except InputError:
-            os.close(self._file)
+            self._lead = self._lead_in(if_exists) if has_content else b""  # before the first row
+            if not has_content:
+                self._append(self._header)
+        except (InputError, RunError):
+            self.close()
             raise
 
     def write(self, rows: Sequence[Row]) -> None:
@@ -49,9 +49,23 @@ class RecordingWriter:
             (format_time(time), protect_id(node), quantity, "offline" if value is None else value)
             for time, node, quantity, value in rows
         )
-        if not (data := self._text(cells)):
-            return
-        data, written = self._lead + data, 0
+        if rows:
+            self._append(self._lead + self._text(cells))
+            self._lead, self.n_rows = b"", self.n_rows + len(rows)
+
+    def sync(self) -> None:
+        with suppress(OSError):  # a pipe cannot, and a full disk shows at the next write
+            os.fsync(self._file)
+
+    def close(self) -> None:
+        self.sync()
+        is_empty = os.fstat(self._file).st_size <= len(self._header)
+        os.close(self._file)
+        if self._is_new and is_empty:
+            self._path.unlink(missing_ok=True)
+
+    def _append(self, data: bytes) -> None:
+        written = 0
         try:
             if self._replaces and not self.n_rows:
                 os.ftruncate(self._file, 0)
@@ -64,18 +78,6 @@ class RecordingWriter:
                 f"{self._path}: cannot be written any further ({error.strerror}); the rows so "
                 "far are whole, so make room and go on with --append"
             ) from None
-        self._lead, self.n_rows = b"", self.n_rows + len(rows)
-
-    def sync(self) -> None:
-        with suppress(OSError):  # a pipe cannot, and a full disk shows at the next write
-            os.fsync(self._file)
-
-    def close(self) -> None:
-        self.sync()
-        is_empty = not os.fstat(self._file).st_size
-        os.close(self._file)
-        if self._is_new and is_empty:
-            self._path.unlink(missing_ok=True)
 
     def _text(self, rows: Iterable[tuple[str, str, str, object]]) -> bytes:
         text = io.StringIO()
