@@ -75,7 +75,10 @@ def _load(path: Path) -> Setup:
     config, history = file.config, file.config.learning.history
     if history and (config.graph.nodes or config.graph.edges or not os.path.lexists(history)):
         learning = config.learning.model_copy(update={"history": None})
-        file = replace(file, config=config.model_copy(update={"learning": learning}))
+        file = replace(
+            file,
+            configs=tuple(each.model_copy(update={"learning": learning}) for each in file.configs),
+        )
     return setup_from(file)
 
 

@@ -1,6 +1,7 @@
 """The flags that settle an ambiguous table, for every command that reads one."""
 
 import functools
+import inspect
 from collections.abc import Callable
 from typing import Any, get_args
 
@@ -43,16 +44,29 @@ _FLAGS = (
     ),
     click.option("--time-column", metavar="NAME", help="Column that holds each row's time."),
     click.option("--node-column", metavar="NAME", help="Column that names each row's sensor."),
-    click.option("--field", metavar="NAME", help="Quantity to read from a recording with several."),
+    click.option(
+        "--field",
+        metavar="NAME",
+        multiple=True,
+        help="Quantity to read from a recording with several.",
+    ),
 )
 
 
 def table_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Add the flags, and pass them as one argument `table`, with only the given ones set."""
+    """Add the flags, and pass them as one argument `table`, with only the given ones set.
+
+    A command that has an argument `fields` gets every --field there.
+    """
+    takes_several = "fields" in inspect.signature(command).parameters
 
     @functools.wraps(command)
     def with_table(*args: Any, **kwargs: Any) -> None:
         flags = {name: kwargs.pop(name) for name in TableOptions.model_fields}
+        fields = tuple(dict.fromkeys(flags["field"]))
+        flags["field"] = fields[-1] if fields else None
+        if takes_several:
+            kwargs["fields"] = fields
         given = {name: value for name, value in flags.items() if value is not None}
         command(*args, table=TableOptions(**given), **kwargs)
 

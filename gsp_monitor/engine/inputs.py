@@ -31,6 +31,7 @@ class OnChange(NamedTuple):
 
     hold: float = 0.0  # seconds for which its last report stands; 0 if it promises nothing
     deadband: float | None = None  # how far it may move meanwhile; learned if not given
+    cached: bool = True  # something between it and us may repeat its last report
 
 
 PERIODIC = OnChange()
@@ -65,6 +66,7 @@ class Settings:
     kind: Kind = "level"
     weight: float = 1.0
     together: bool = True  # one message carries all the quantities of a device
+    command: int = 0  # quantities with the same number are set by one command
     source: str = field(default="", compare=False)  # knows the quantity again under another name
 
     @property
@@ -91,6 +93,18 @@ class Recording:
     values: FloatArray  # (T, N), NaN where there is no reading
     notes: tuple[str, ...] = ()  # problems found in the file, in plain words
     offline: BoolArray | None = None  # (T, N): the device said so, and nothing since, in that frame
+
+    def at(self, times: FloatArray) -> "Recording":
+        """With empty rows for the times that it lacks."""
+        rows, values = (
+            np.searchsorted(times, self.times),
+            np.full((len(times), len(self.nodes)), np.nan),
+        )
+        values[rows], offline = self.values, None
+        if self.offline is not None:
+            offline = np.zeros(values.shape, dtype=bool)
+            offline[rows] = self.offline
+        return replace(self, times=times, values=values, offline=offline)
 
     def rows(self, which: slice) -> "Recording":
         offline = None if self.offline is None else self.offline[which]

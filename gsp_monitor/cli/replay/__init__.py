@@ -1,6 +1,7 @@
 """`gsp-monitor replay`: what the daemon would have done on a recording, and its true error."""
 
 import math
+from collections import Counter
 from pathlib import Path
 from typing import Any, get_args
 
@@ -8,20 +9,19 @@ import click
 
 from gsp_monitor.cli.flag_types import FILE, CountOrShare, edges_option, nodes_option, range_option
 from gsp_monitor.cli.replay.destinations import check_destinations
+from gsp_monitor.cli.replay.flags import Flags, given
 from gsp_monitor.cli.replay.report import write_report
+from gsp_monitor.cli.replay.results import results_of
 from gsp_monitor.cli.replay.summary import summary_document, summary_text
-from gsp_monitor.cli.replay.trial import Flags, Trial, given, load_trial
-from gsp_monitor.cli.replay.ways import try_each_way
+from gsp_monitor.cli.replay.trial import Trial, load_trial
 from gsp_monitor.cli.table_options import table_options
 from gsp_monitor.config.method import Estimator, Method, WayOfResting
 from gsp_monitor.config.tables import TableOptions
-from gsp_monitor.engine.replay.scoring import score
 from gsp_monitor.errors import InputError
 from gsp_monitor.files.estimates import write_estimates
 from gsp_monitor.files.recordings.reader import name_of
 from gsp_monitor.files.recordings.sources import files_in
 from gsp_monitor.outputs.messages import to_json
-from gsp_monitor.web.verdict import judge
 
 STANDARD_OUTPUT = Path("/dev/stdout")
 
@@ -39,6 +39,13 @@ def _positive(context: click.Context, flag: click.Parameter, error: float | None
 @nodes_option
 @edges_option
 @range_option
+@click.option(
+    "--kind",
+    "kinds",
+    multiple=True,
+    metavar="[FIELD=]KIND",
+    help="level, or counter for a running total, or angle for degrees.",
+)
 @click.option(
     "--sensors", type=CountOrShare(), metavar="N", help="Size of the sampling set, like 12 or 25%."
 )
@@ -96,38 +103,44 @@ def command(
     report: Path | None,
     output: Path | None,
     table: TableOptions,
+    fields: tuple[str, ...],
+    kinds: tuple[str, ...],
     **sampling: Any,
 ) -> None:
     """Show what the daemon would have done on READINGS, and its true error.
 
     READINGS and MORE are files or folders: tables with a column per sensor or a row per reading,
     a file for each sensor, or logs from mosquitto_sub. `gsp-monitor record` makes one.
+    Repeat --field to replay several quantities under one schedule.
     """
     graph, limits = given(nodes=nodes, edges=edges), given(range=value_range)
     recordings = (readings, *more)
-    trial = load_trial(recordings, config, Flags(table, graph, limits, given(**sampling), learn))
+    flags = Flags(table, graph, limits, given(**sampling), learn, fields, kinds)
+    trial = load_trial(recordings, config, flags)
     destinations = given(**{"--output": output, "--report": report})
     check_destinations(destinations, _files_read(trial, *files_in(recordings), config))
     if as_json and STANDARD_OUTPUT in destinations.values():
         raise InputError(f"--json needs {STANDARD_OUTPUT} for itself; write to a file instead")
-    for note in trial.notes:
+    noted = Counter(note for part in trial.quantities for note in set(part.notes))
+    notes = (
+        note if noted[note] == len(trial.quantities) else f"{part.settings.name}: {note}"
+        for part in trial.quantities
+        for note in part.notes
+    )
+    for note in dict.fromkeys(notes):
         click.echo(f"Note: {note}", err=True)
 
-    run = trial.run("Replaying")
-    result, unit = score(run), trial.config.input.unit or ""
-    verdict = judge(run, result, unit)
+    runs = trial.run("Replaying")
     if output:
-        write_estimates(output, run.network.nodes, run.times, run.values, run.stddev, run.measured)
-    ways = try_each_way(trial, run, result)
+        write_estimates(output, runs)
+    results, best = results_of(trial, runs)
     if report:
-        paths = _files_read(trial, *recordings, config)
         name = name_of([Path(path.absolute().name) for path in recordings])
-        write_report(report, name, paths, trial, run, result, verdict, ways)
+        write_report(report, name, _files_read(trial, *recordings, config), results, best)
     if as_json:
-        click.echo(to_json(summary_document(run, result, verdict, unit, trial.notes, ways)))
+        click.echo(to_json(summary_document(results, best)))
     else:
-        text = summary_text(run, result, verdict, unit, ways)
-        click.echo(text, err=STANDARD_OUTPUT in destinations.values())
+        click.echo(summary_text(results, best), err=STANDARD_OUTPUT in destinations.values())
 
 
 def _files_read(trial: Trial, *named: Path | None) -> list[Path]:

@@ -1,6 +1,7 @@
 """A configuration that makes the daemon do what a replay did."""
 
 import copy
+import json
 import math
 from pathlib import Path
 from typing import Any
@@ -49,6 +50,18 @@ def daemon_config(trial: Trial) -> str:
     for name, keys in _settled(trial, example).items():
         merged = {**(given.pop(name, None) or {}), **keys}
         sections[name] = {key: value for key, value in merged.items() if value is not None}
+    if config.quantity:
+        sections["quantities"] = _quantities(trial, given.pop("quantities", None) or {})
+        for section, key in (
+            ("input", "range"),
+            ("sampling", "target_error"),
+            ("sampling", "max_error"),
+            ("files", "field"),
+            ("input", "kind"),
+        ):
+            sections[section].pop(key, None)
+        if not trial.written.get("quantities"):
+            sections["input"].pop("value", None)  # each quantity's name stands for it
     sections |= given
     state_dir = Path(given.get("state_dir") or "state")
     sections["state_dir"] = "state" if state_dir.is_absolute() else str(state_dir)
@@ -83,6 +96,7 @@ def _settled(trial: Trial, example_topic: str | None) -> dict[str, Sections]:
         "input": {
             **({"topic": example_topic} if example_topic else {}),
             "period": duration_text(min(settings.period, MAX_DURATION)),
+            "kind": None if config.input.kind == "level" else config.input.kind,
             "range": list(config.input.range) if config.input.range else None,
         },
         "learning": {**limits, "min_duration": None} if settings.learn_frames else {},
@@ -98,10 +112,30 @@ def _settled(trial: Trial, example_topic: str | None) -> dict[str, Sections]:
     }
 
 
+def _quantities(trial: Trial, written: Sections) -> Sections:
+    found = {}
+    for part in trial.quantities:
+        given, sampling = part.config.input, part.config.sampling
+        keys = {
+            **(written.get(part.settings.name) or {}),
+            "kind": None if given.kind == "level" else given.kind,
+            "range": list(given.range) if given.range else None,
+            "target_error": sampling.target_error,
+            "max_error": sampling.max_error,
+        }
+        if sampling.rest == "unsubscribed" or any(check_rest(trial.config)):
+            keys["commands"] = None
+        found[part.settings.name] = {key: value for key, value in keys.items() if value is not None}
+    return found
+
+
 def _example_commands(trial: Trial) -> Sections:
     period, given = trial.settings.period, trial.config.commands
     longest = given.resting_interval if given else HEARTBEAT_FRAMES * period
     threshold = ', "threshold": {threshold}' if trial.config.sampling.rest == "on_change" else ""
+    if threshold and trial.others:
+        names = (part.settings.name for part in trial.quantities)
+        threshold = "".join(f", {json.dumps(name)}: {{threshold.{name}}}" for name in names)
     return {
         "topic": "devices/{node}/settings",
         "payload": f'{{"interval": {{interval}}{threshold}}}',

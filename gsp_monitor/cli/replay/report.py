@@ -3,46 +3,34 @@
 from pathlib import Path
 
 from gsp_monitor.cli.replay.daemon_config import daemon_config
+from gsp_monitor.cli.replay.results import Result
 from gsp_monitor.cli.replay.trial import MOST_ROWS_SCORED, Trial
 from gsp_monitor.cli.replay.ways import Way
 from gsp_monitor.config.fields import Amount
 from gsp_monitor.engine.replay.run import Replay
-from gsp_monitor.engine.replay.scoring import Score, score
+from gsp_monitor.engine.replay.scoring import score
 from gsp_monitor.errors import InputError
 from gsp_monitor.setup.cross_checks import check_sampling
 from gsp_monitor.web.data_problems import data_problems
-from gsp_monitor.web.report import Report, render_report
+from gsp_monitor.web.report import Part, Report, render_report
 from gsp_monitor.web.report_charts import BudgetCurve
-from gsp_monitor.web.verdict import Verdict
 
 PERCENTAGES = (5, 12.5, 25, 50)
 
 
 def write_report(
-    path: Path,
-    name: str,
-    sources: list[Path],
-    trial: Trial,
-    run: Replay,
-    result: Score,
-    verdict: Verdict,
-    ways: list[Way],
+    path: Path, name: str, sources: list[Path], results: list[Result], best: Way | None
 ) -> None:
-    notes = list(trial.notes)
-    for source in sources:  # a report is for sharing, and a path tells of its author's machine
-        notes = [note.replace(str(source), source.name or str(source)) for note in notes]
-    report = Report(
-        name=name,
-        unit=trial.config.input.unit or "",
-        run=run,
-        score=result,
-        verdict=verdict,
-        curve=_budget_curve(trial, run),
-        problems=[*data_problems(run, trial.recording.values), *notes],
-        config=daemon_config(trial),
-        ways={way.rest: way.score for way in ways},
-        best_config=daemon_config(ways[0].trial) if ways else None,
-    )
+    trial, parts = results[0].trial, []
+    for each, curve in zip(results, _budget_curves(trial, [r.run for r in results]), strict=True):
+        notes = list(each.trial.notes)
+        for source in sources:  # a report is for sharing, and a path tells of its author's machine
+            notes = [note.replace(str(source), source.name or str(source)) for note in notes]
+        problems = [*data_problems(each.run, each.trial.recording.values), *notes]
+        parts.append(
+            Part(each.unit, each.run, each.score, each.verdict, curve, problems, each.ways)
+        )
+    report = Report(name, parts, daemon_config(trial), daemon_config(best.trial) if best else None)
     try:
         # A file's name need not be valid Unicode.
         path.write_text(render_report(report), encoding="utf-8", errors="replace")
@@ -52,12 +40,12 @@ def write_report(
         ) from None
 
 
-def _budget_curve(trial: Trial, run: Replay) -> BudgetCurve | None:
-    rows = slice(run.learned_rows + MOST_ROWS_SCORED)
-    own = score(run.rows(rows))
-    if own.rmse is None:
-        return None
-    alike = trial.shortened(run)
+def _budget_curves(trial: Trial, runs: list[Replay]) -> list[BudgetCurve | None]:
+    rows = slice(runs[0].learned_rows + MOST_ROWS_SCORED)
+    own = [score(run.rows(rows)) for run in runs]
+    if all(each.rmse is None for each in own):
+        return [None] * len(runs)
+    alike = trial.shortened(runs[0])
     nodes, asked = trial.network.nodes, trial.config.sampling.budget
     budgets = sorted({Amount(share, percent=True).of(len(nodes)) for share in PERCENTAGES})
     others = []
@@ -67,7 +55,12 @@ def _budget_curve(trial: Trial, run: Replay) -> BudgetCurve | None:
         if asked and asked.of(len(nodes)) == budget:
             others.append(own)
         elif not any(check_sampling(other.config, nodes)):  # as with more sensors pinned
-            others.append(score(other.run(f"Report, budget {position} of {len(budgets)}")))
+            others.append(
+                list(map(score, other.run(f"Report, budget {position} of {len(budgets)}")))
+            )
     if asked and asked.of(len(nodes)) not in budgets:
         others.append(own)
-    return BudgetCurve(others, own)
+    return [
+        None if each.rmse is None else BudgetCurve([scores[at] for scores in others], each)
+        for at, each in enumerate(own)
+    ]

@@ -1,0 +1,32 @@
+"""What a replay has found, for each quantity."""
+
+from dataclasses import dataclass
+
+from gsp_monitor.cli.replay.trial import Trial
+from gsp_monitor.cli.replay.ways import Way, try_each_way
+from gsp_monitor.engine.replay.run import Replay
+from gsp_monitor.engine.replay.scoring import Score, score
+from gsp_monitor.web.verdict import Verdict, judge
+
+
+@dataclass(frozen=True)
+class Result:
+    trial: Trial
+    run: Replay
+    score: Score
+    verdict: Verdict
+    ways: dict[str, Score]  # each way of resting on as many messages, the best first
+
+    @property
+    def unit(self) -> str:
+        return self.trial.config.input.unit or ""
+
+
+def results_of(trial: Trial, runs: list[Replay]) -> tuple[list[Result], Way | None]:
+    """And the best way of resting, if they were tried."""
+    scores = list(map(score, runs))
+    ways, results = try_each_way(trial, runs, scores), []
+    for at, (part, run) in enumerate(zip(trial.quantities, runs, strict=True)):
+        verdict = judge(run, scores[at], part.config.input.unit or "")
+        results.append(Result(part, run, scores[at], verdict, {w.rest: w.scores[at] for w in ways}))
+    return results, ways[0] if ways else None
