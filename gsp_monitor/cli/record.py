@@ -16,7 +16,7 @@ import click
 from gsp_monitor.cli.flag_types import FILE
 from gsp_monitor.config.fields import parse_duration
 from gsp_monitor.config.file.reader import read_config_file
-from gsp_monitor.devices.decoder import Decoder
+from gsp_monitor.devices.survey.timing import duration_text
 from gsp_monitor.errors import InputError, RunError
 from gsp_monitor.files.recordings.writer import IfExists, RecordingWriter
 from gsp_monitor.service.broker.paho_setup import check_credentials
@@ -31,7 +31,7 @@ LINE_INTERVAL = 600.0  # of the progress, where that goes to a log
 
 
 def _duration(text: str) -> float:
-    if (seconds := parse_duration(text)) <= 0:
+    if not 0 < (seconds := parse_duration(text)) < math.inf:
         raise ValueError("give a duration above zero, like 30m or 2d")
     return seconds
 
@@ -53,15 +53,15 @@ def command(config: Path, file: Path, duration: float | None, append: bool, forc
     if append and force:
         raise click.UsageError("give --append or --force, not both")
     setup = _load(config)
-    mqtt, nodes, graph = setup.config.mqtt, setup.network.nodes, setup.config.graph
+    mqtt, graph = setup.config.mqtt, setup.config.graph
     check_credentials(mqtt)
     _refuse_inputs(file, [config, graph.nodes, graph.edges, mqtt.password_file])
     quiet = setup.config.log.model_copy(update={"level": "error"})
     configure_logging(quiet, setup.config.network)  # the progress line tells of an outage
     if_exists: IfExists = "append" if append else "replace" if force else "refuse"
-    decoders = {"": Decoder(setup.config.input, nodes)}
-    with closing(RecordingWriter(file, if_exists, with_quantity="" not in decoders)) as writer:
-        recorder = Recorder(mqtt, nodes, decoders, writer)
+    with_quantity = bool(setup.config.quantity)
+    with closing(RecordingWriter(file, if_exists, with_quantity=with_quantity)) as writer:
+        recorder = Recorder(setup, writer)
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             if signal.getsignal(number) is not signal.SIG_IGN:  # as under nohup
                 signal.signal(number, lambda *_: recorder.stop())
@@ -107,7 +107,7 @@ def _progress(
             due = elapsed + (0.5 if on_terminal else LINE_INTERVAL)
             unused = sum(drop.count for drop in recorder.inbox.drops.snapshot().values())
             _say(
-                f"{_clock(elapsed)}{f' of {_clock(duration)}' if duration else ''}  "
+                f"{_clock(elapsed)}{f' of {duration_text(duration)}' if duration else ''}  "
                 f"{count(recorder.n_readings, 'reading')} from {len(recorder.heard)} of {n_nodes}"
                 f" sensors{f', {unused:,} skipped' if unused else ''}",
                 stays=not on_terminal,
@@ -117,7 +117,7 @@ def _progress(
 
 
 def _clock(seconds: float) -> str:
-    return str(timedelta(seconds=int(min(seconds, 1e10))))
+    return str(timedelta(seconds=int(seconds)))
 
 
 def _say(text: str, *, stays: bool = True) -> None:

@@ -2,12 +2,11 @@
 
 import secrets
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 
-from gsp_monitor.config.service import MqttConfig
-from gsp_monitor.devices.decoder import Decoder, Reading, Rejection
-from gsp_monitor.devices.topic_filters import disjoint_cover
+from gsp_monitor.devices.channels import decoder_for
+from gsp_monitor.devices.readings import Outcomes, Reading
 from gsp_monitor.errors import RunError
 from gsp_monitor.files.recordings.writer import RecordingWriter, Row
 from gsp_monitor.outputs.view import RETAINED
@@ -15,26 +14,25 @@ from gsp_monitor.service.broker.inbox import Inbox
 from gsp_monitor.service.broker.link import BrokerLink
 from gsp_monitor.service.broker.outbox import Outbox
 from gsp_monitor.service.broker.reconnector import Alarm
+from gsp_monitor.setup.loading import Setup
 
 TICK = 0.25
 SYNC_INTERVAL = 30.0  # what a power cut may cost; a kill costs nothing
 
 
 class Recorder:
-    """`decoders` are by quantity. A lost connection is made again, as by the daemon."""
+    """A lost connection is made again, as by the daemon."""
 
-    def __init__(
-        self,
-        mqtt: MqttConfig,
-        nodes: Sequence[str],
-        decoders: Mapping[str, Decoder],
-        writer: RecordingWriter,
-    ) -> None:
+    def __init__(self, setup: Setup, writer: RecordingWriter) -> None:
         self.inbox = Inbox()
         self.heard: set[str] = set()
         self.n_readings = 0
         self.problem: str | None = None  # why nothing can be heard at present
-        self._mqtt, self._nodes, self._decoders, self._writer = mqtt, nodes, decoders, writer
+        self._mqtt, self._nodes, self._writer = setup.config.mqtt, setup.network.nodes, writer
+        self._decoder = decoder_for(setup.configs, self._nodes)
+        # A quantity goes by the name under which it is looked for in a recording.
+        fields = [config.files.field or "" for config in setup.configs]
+        self._channels = [(node, field) for field in fields for node in self._nodes]
         self._stopping = False
 
     def stop(self) -> None:
@@ -75,44 +73,31 @@ class Recorder:
                 self._writer.sync()
 
     def _filters(self) -> set[str]:
-        everyone, exact = range(len(self._nodes)), self._mqtt.subscriptions == "exact"
-        each = (
-            decoder.topics_for(everyone) if exact else decoder.wildcard_filters()
-            for decoder in self._decoders.values()
-        )
-        return set(disjoint_cover(set[str]().union(*each)).values())
+        if self._mqtt.subscriptions == "wildcard":
+            return self._decoder.wildcard_filters()
+        return self._decoder.topics_for(range(len(self._nodes)))
 
     def _write_down(self) -> None:
         while messages := self.inbox.take():
-            self._writer.write([row for message in messages for row in self._rows(*message)])
-        for quantity, decoder in self._decoders.items():
-            lapsed = (each.offline for _, each in decoder.overdue() if each.offline is not None)
-            self._writer.write([(time.time(), self._nodes[n], quantity, None) for n in lapsed])
+            self._writer.write([row for message in messages for row in self._rows_in(*message)])
+        for topic, rejection in self._decoder.overdue():
+            self._writer.write(list(self._rows(topic, [rejection], time.time())))
 
-    def _rows(self, topic: str, payload: bytes, retained: bool, now: float) -> Iterator[Row]:
-        if retained:
-            self.inbox.drops.add(RETAINED, topic, "a stored message, of unknown age")
-            for decoder in self._decoders.values():
-                decoder.note_retained(topic, payload)
-            return
-        rejections: list[Rejection] = []
-        before = self.n_readings
-        for quantity, decoder in self._decoders.items():
-            for outcome in decoder.decode(topic, payload):
-                if isinstance(outcome, Reading):
-                    node = self._nodes[outcome.node]
-                    self.heard.add(node)
-                    self.n_readings += 1
-                    yield (
-                        now if outcome.time is None else outcome.time,
-                        node,
-                        quantity,
-                        outcome.value,
-                    )
-                elif outcome.offline is not None:
-                    yield now, self._nodes[outcome.offline], quantity, None
-                else:
-                    rejections.append(outcome)
-        # A message need not hold every quantity.
-        if rejections and self.n_readings == before:
-            self.inbox.drops.add(rejections[0].reason, topic, rejections[0].detail)
+    def _rows_in(self, topic: str, payload: bytes, retained: bool, now: float) -> Iterable[Row]:
+        if not retained:
+            return self._rows(topic, self._decoder.decode(topic, payload), now)
+        self.inbox.drops.add(RETAINED, topic, "a stored message, of unknown age")
+        self._decoder.note_retained(topic, payload)
+        return ()
+
+    def _rows(self, topic: str, outcomes: Outcomes, now: float) -> Iterator[Row]:
+        for outcome in outcomes:
+            if isinstance(outcome, Reading):
+                node, field = self._channels[outcome.node]
+                self.heard.add(node)
+                self.n_readings += 1
+                yield now if outcome.time is None else outcome.time, node, field, outcome.value
+            elif outcome.offline is not None:
+                yield now, *self._channels[outcome.offline], None
+            else:
+                self.inbox.drops.add(outcome.reason, topic, outcome.detail)

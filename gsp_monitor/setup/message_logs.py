@@ -12,6 +12,7 @@ from gsp_monitor.config import Config
 from gsp_monitor.config.input import InputConfig
 from gsp_monitor.config.service import MqttConfig
 from gsp_monitor.config.syntax import DEVICE
+from gsp_monitor.devices.channels import sensors_with
 from gsp_monitor.devices.decoder import Decoder, Reading, Reason, Rejection
 from gsp_monitor.devices.survey.families import Family, Tracks, find_families
 from gsp_monitor.devices.survey.starter import starter_config
@@ -32,11 +33,15 @@ NO_TIMES = (
 )
 
 
-def decode_logs(logs: Sequence[MessageLog], config: Config, listed: Sequence[str]) -> list[Part]:
+def decode_logs(
+    logs: Sequence[MessageLog], config: Config, listed: Sequence[str], field_is_configured: bool
+) -> list[Part]:
     """As the configuration's `input` says, or else as `init` would have configured it."""
     remarks, field = logs[0].remarks, config.files.field
     source, nodes = config.input, listed
-    if not source.all_sources or (field and not _reads(source, field)):
+    if source.all_sources and (not field or field_is_configured or _reads(source, field)):
+        nodes = [listed[index] for index in sensors_with(config, listed)]
+    else:
         tracks, end = _survey(logs)
         families = find_families(tracks)
         if not source.all_sources or _with_field(families, field or ""):

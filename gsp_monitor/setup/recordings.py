@@ -14,8 +14,13 @@ from gsp_monitor.files.recordings.reader import read_recording
 from gsp_monitor.files.recordings.readings import Part
 
 
-def load_recording(path: Path | Sequence[Path], config: Config) -> Recording:
-    """The quantity that `files.field` names, or the only one."""
+def load_recording(
+    path: Path | Sequence[Path], config: Config, *, field_is_a_flag: bool = False
+) -> Recording:
+    """The quantity that `files.field` names, or the only one.
+
+    In a log, one of `quantities` is read as `input` says. Any other field is looked for.
+    """
     sources = config.input.sources or (config.input,)
     listed = _listed_ids(config)
     return read_recording(
@@ -25,14 +30,18 @@ def load_recording(path: Path | Sequence[Path], config: Config) -> Recording:
         hold=max(source.silence_holds_for for source in sources),
         listed=listed,
         aliases=config.input.aliases,
-        read_logs=partial(_read_logs, config, listed),
+        read_logs=partial(
+            _read_logs, config, listed, bool(config.quantity) and not field_is_a_flag
+        ),
     )
 
 
-def _read_logs(config: Config, listed: Sequence[str], logs: Sequence[MessageLog]) -> list[Part]:
+def _read_logs(
+    config: Config, listed: Sequence[str], field_is_configured: bool, logs: Sequence[MessageLog]
+) -> list[Part]:
     from gsp_monitor.setup.message_logs import decode_logs  # the daemon seldom needs the survey
 
-    return decode_logs(logs, config, listed)
+    return decode_logs(logs, config, listed, field_is_configured)
 
 
 def _listed_ids(config: Config) -> Sequence[str]:

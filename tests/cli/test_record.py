@@ -93,6 +93,24 @@ def test_a_recording_outlives_a_kill_and_an_outage_and_serves_as_the_history(tmp
     assert history.values.tolist() == [[0, 1], [1, 2]]
 
 
+def test_each_quantity_is_read_back_from_the_one_file(tmp_path):
+    path, quantities = tmp_path / "heard.csv", {"heat": {"value": "t"}, "=wet": {"value": "rh"}}
+    source = {"topic": "sensors/{node}"}
+    with Mosquitto(tmp_path) as broker, Peer(broker.port) as peer:
+        sections = {"input": source, "quantities": quantities, "learning": {"history": path.name}}
+        config = configure(tmp_path, broker.port, **sections)
+        with recording(config, path) as process:
+            peer.publish("sensors/hall", '{"t": 21.5, "rh": 40}')
+            peer.publish("sensors/=lab", '{"t": 19}')
+            wait_for(lambda: path.read_text().count("\n") == 4)
+            process.send_signal(signal.SIGTERM)
+            assert "Skipped" not in process.stderr.read()
+    assert path.read_text().startswith("time,node,quantity,value\n")
+    histories = {each.config.quantity: each.history for each in load_setup(config).quantities}
+    for name, expected in (("heat", [21.5, 19]), ("=wet", [40, np.nan])):
+        np.testing.assert_array_equal(np.fmax.reduce(histories[name].values), expected)
+
+
 def test_hearing_nothing_is_an_error_and_costs_no_file(tmp_path):
     old, new = tmp_path / "old.csv", tmp_path / "new.csv"
     old.write_text("precious")

@@ -146,3 +146,11 @@ def test_a_new_id_is_noted_with_the_alias_that_joins_it(tmp_path, line):
     [note] = [note for note in read(tmp_path, text).notes if "aliases" in note]
     aliases = yaml.safe_load(re.search(r"\{.*}", note)[0])
     assert_network(read(tmp_path, text, input={"topic": "farm/{node}", "aliases": aliases}))
+
+
+def test_a_configured_quantity_is_read_as_it_says_and_a_flag_is_looked_for(tmp_path):
+    path = write(tmp_path, long("", "{u} farm/{r} " + BOTH))
+    source = {"topic": "farm/{node}", "value": "temperature"}
+    config = Config(input=source, files={"field": "humidity"}, quantities={"humidity": 1})
+    assert_network(load_recording(path, config))
+    assert_network(load_recording(path, config, field_is_a_flag=True), values=DAMP)

@@ -24,7 +24,8 @@ SHAPES = tuple(
         rf"{TIME}{SEPARATOR}(?P<rest>.+)",
         rf"(?P<topic>[^{{,;|\t]{{1,300}}?){SEPARATOR}{TIME}(?P=gap)(?P<rest>.*)",
         rf"(?P<rest>.+?){SEPARATOR}{TIME}",
-        r"(?P<rest>[^\s,;\"]{0,200}[^\W\d]/[^\s,;]{1,300}(?P<gap> ).+)(?P<time>)",  # that of mosquitto_sub -v
+        # That of mosquitto_sub -v, which has no time.
+        r"(?P<rest>[^\s,;\"]{0,200}[^\W\d]/[^\s,;]{1,300}(?P<gap> ).+)(?P<time>)",
     )
 )
 CHATTER = re.compile(r"Client .* (sending|received) [A-Z]+|Subscribed \(mid|\s*$")  # of -d

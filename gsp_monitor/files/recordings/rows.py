@@ -112,7 +112,7 @@ class RecordingRows:
     def _add_series(self, name: str, unit: str, row: Row, layout: Layout) -> int:
         if len(self.series) >= MAX_SERIES:
             raise self.remarks.error(TOO_MANY_NODES, row.line)
-        quantity = tuple(map(row.cell, layout.fields))
+        quantity = tuple(read_id(row.cell(column)) for column in layout.fields)
         if layout.chosen and self._options.field:
             quantity += (self._options.field,)
         about = layout.heading.names[layout.values[0]]

@@ -46,8 +46,8 @@ class RecordingWriter:
     def write(self, rows: Sequence[Row]) -> None:
         """In one system call, so that a kill cannot tear a row."""
         cells = (
-            (format_time(time), protect_id(node), quantity, "offline" if value is None else value)
-            for time, node, quantity, value in rows
+            (format_time(time), *map(protect_id, names), "offline" if value is None else value)
+            for time, *names, value in rows
         )
         if rows:
             self._append(self._lead + self._text(cells))
@@ -79,7 +79,7 @@ class RecordingWriter:
                 "far are whole, so make room and go on with --append"
             ) from None
 
-    def _text(self, rows: Iterable[tuple[str, str, str, object]]) -> bytes:
+    def _text(self, rows: Iterable[Sequence[object]]) -> bytes:
         text = io.StringIO()
         kept = rows if self._with_quantity else ((*row[:2], row[3]) for row in rows)
         csv.writer(text, lineterminator="\n").writerows(kept)
