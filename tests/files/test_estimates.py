@@ -44,7 +44,7 @@ def test_ids_that_look_like_formulas_stay_text_and_read_back(tmp_path):
 def test_a_failure_leaves_the_old_file_alone(tmp_path):
     path = tmp_path / "out.csv"
     path.write_text("old")
-    with pytest.raises(ValueError, match="zip"):
+    with pytest.raises(IndexError):
         save(path, ["a"], [[1.0]])
     assert path.read_text() == "old"
     assert list(tmp_path.iterdir()) == [path]

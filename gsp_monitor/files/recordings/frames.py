@@ -104,7 +104,9 @@ def _check_period(period: float, pace: Pace, hold: float, absurd: bool, remarks:
     remedy = f"set input.period to {usual:g}s in the configuration"
     if pace.interval > FAR_OFF * period and absurd:
         raise remarks.error(f"{text}, so nearly all would be empty; {remedy}", pace.line)
-    if pace.interval > FAR_OFF * period and not hold:
+    if hold:  # reports on change have no interval to match
+        return
+    if pace.interval > FAR_OFF * period:
         remarks.note(f"{text}, so most are empty; {remedy}", pace.line)
     elif period > FAR_OFF * pace.interval:
         remarks.note(f"{text}, so most readings go unused; to use them, {remedy}", pace.line)
