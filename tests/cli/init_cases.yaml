@@ -46,7 +46,7 @@ chips that differ, and a total:
   last: ['t/$name {"SHT3X":{"Temperature":$f,"Humidity":$h},"Energy":7$k.5,"TempUnit":"F"}']
 a numbered slot does not stand for its device:
   send: ['t/$name {"AM2301":{"Temperature":$t}}']
-  last: ['t/$name {"DS18B20-1":{"Temperature":$t},"DS18B20-2":{"Temperature":$u}}']
+  last: ['t/$name {"DS18B20-1":{"Id":"${mac}1","Temperature":$t},"DS18B20-2":{"Id":"${mac}2","Temperature":$u}}']
   finds: {attic: null, cellar: null}
   says: t/hall
 spellings that differ between makers:

@@ -37,7 +37,9 @@ def _by_field(tracks: Tracks) -> Iterator[tuple[Steps | None, Named]]:
 def _by_key(tracks: Tracks) -> Iterator[tuple[Steps | None, Named]]:
     """Where a key, a part of one or a position names the sensor."""
     groups: dict[tuple[Steps, str], Named] = defaultdict(list)
-    for key in (key for key in tracks if not key.node and key.format != "senml"):
+    # A slot is renumbered when a probe fails, so it names no sensor that has a serial number.
+    known = {track.series for key, track in tracks.items() if words.is_serial(key.node)}
+    for key in (key for key in tracks if not (key.node or key in known or key.format == "senml")):
         for at in range(len(key.path)):
             for form, name in _forms(key.path, at):
                 path = (*key.path[:at], form, *key.path[at + 1 :])
