@@ -40,8 +40,7 @@ def parquet_rows(file: io.BytesIO, remarks: Remarks) -> Rows:
         names = table.schema_arrow.names
         yield ["index" if name.startswith("__index_level_") else name for name in names]
         for batch in table.iter_batches(1 + PARQUET_BATCH_CELLS // len(names), use_threads=False):
-            columns = (column.cast("string").to_pylist() for column in map(_plain, batch.columns))
-            yield from zip(*columns, strict=True)
+            yield from zip(*map(_texts, batch.columns), strict=True)
 
 
 def as_csv(rows: Iterable[Sequence[object]], options: TableOptions, remarks: Remarks) -> Content:
@@ -62,15 +61,15 @@ def as_csv(rows: Iterable[Sequence[object]], options: TableOptions, remarks: Rem
     return Content(chunks(), MAX_RECORDING_BYTES, remarks)
 
 
-def _plain(column: Any) -> Any:
-    """A column that can be written as text. Lists, structures and bytes are left empty."""
-    pyarrow = importlib.import_module("pyarrow")
-    kind = pyarrow.types
-    if kind.is_nested(column.type) or kind.is_binary(column.type):
-        return pyarrow.nulls(len(column))
-    if kind.is_timestamp(column.type) and column.type.tz:
-        return column.cast(pyarrow.timestamp(column.type.unit, "+00:00"))
-    return column
+def _texts(column: Any) -> Iterable[str | None]:
+    """Lists, structures and bytes are left empty."""
+    pyarrow, kind = importlib.import_module("pyarrow"), column.type
+    if pyarrow.types.is_nested(kind) or pyarrow.types.is_binary(kind):
+        return [None] * len(column)
+    if pyarrow.types.is_timestamp(kind) and kind.tz:  # it is stored in UTC
+        in_utc = _texts(column.cast(pyarrow.timestamp(kind.unit)))
+        return [text and f"{text}Z" for text in in_utc]
+    return list(column.cast("string").to_pylist())
 
 
 def _text(cell: object, mark: str) -> str:
