@@ -16,7 +16,7 @@ QUICK_TESTS := tests/config tests/devices tests/files tests/release tests/cli/te
   tests/service/http/test_server.py
 
 .PHONY: demo test test-outside outside-programs test-lowest lint clean
-.PHONY: bench bench-quick bench-accuracy bench-speed bench-kills paper
+.PHONY: bench bench-quick bench-accuracy bench-speed bench-kills fuzz paper
 .PRECIOUS: $(VENV)/has-%
 .NOTPARALLEL:
 
@@ -57,6 +57,9 @@ bench-speed: $(VENV)/has-bench $(VENV)/has-test
 
 bench-kills: $(VENV)/has-test
 	$(BIN)/python -m benchmarks.kills $(ARGS)
+
+fuzz: $(VENV)/has-test
+	$(BIN)/python -m benchmarks.fuzz $(ARGS)
 
 paper: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.paper $(ARGS)

@@ -91,7 +91,7 @@ def load_trial(paths: Paths, config_path: Path | None, flags: Flags) -> Trial:
     readings, notes = name_of(paths), list[str]()
     file = read_config_file(config_path) if config_path else None
     configs = configs_with(file.configs if file else [Config()], flags)
-    recordings = _on_common_times(paths, configs)
+    recordings = _on_common_times(paths, configs, by_flag=not (file and file.config.quantity))
     network = _network_of(configs, recordings, readings, config_path, notes)
     period = configs[0].input.period or _median_step(recordings[0].times)
     n_rows, parts = len(recordings[0].times), []
@@ -116,8 +116,8 @@ def load_trial(paths: Paths, config_path: Path | None, flags: Flags) -> Trial:
     return trial.learning_for(flags.learn) if flags.learn else trial
 
 
-def _on_common_times(paths: Paths, configs: Sequence[Config]) -> list[Recording]:
-    recordings = [load_recording(paths, config) for config in configs]
+def _on_common_times(paths: Paths, configs: Sequence[Config], *, by_flag: bool) -> list[Recording]:
+    recordings = [load_recording(paths, config, field_is_a_flag=by_flag) for config in configs]
     if all(np.array_equal(each.times, recordings[0].times) for each in recordings):
         return recordings
     times = reduce(np.union1d, (each.times for each in recordings))
@@ -128,7 +128,7 @@ def _on_common_times(paths: Paths, configs: Sequence[Config]) -> list[Recording]
             each.model_copy(update={"input": own})
             for each, own in zip(configs, inputs, strict=True)
         ]
-        return _on_common_times(paths, framed)
+        return _on_common_times(paths, framed, by_flag=by_flag)
     return [recording.at(times) for recording in recordings]
 
 

@@ -1,4 +1,4 @@
-"""Listening to a broker for a while, without publishing anything."""
+"""Listening to a broker for a while. It publishes only what the survey asks it to."""
 
 import secrets
 import ssl
@@ -43,6 +43,8 @@ def listen(
         with suppress(KeyboardInterrupt):
             while (left := end - time.monotonic()) > 0:
                 on_tick(left)
+                for request in traffic.requests():
+                    client.publish(*request)
                 if client.loop(min(left, TICK)):
                     return False
         return True
