@@ -12,12 +12,14 @@ from pathlib import Path
 import click
 import numpy as np
 
+from benchmarks.accuracy import quantities as several
 from benchmarks.accuracy import runs
 from benchmarks.accuracy.modes import MODES, measure
 from benchmarks.accuracy.peers import measure_peers
 from benchmarks.recordings import MESSAGE_LOG, MOST_ROWS, RANGES, Case, load, readings_of
 from benchmarks.tables import print_table
 from gsp_monitor.cli import BLAS_THREAD_VARIABLES
+from gsp_monitor.engine.rest import WAYS
 
 QUICK_ROWS = 600
 PARTS_ROWS = 1000
@@ -31,14 +33,14 @@ class Bench:
         self.folder = folder
         self.cases = [load(folder, name, rows) for name in RANGES]
         self.tables = [case for case in self.cases if case.name != MESSAGE_LOG]
-        self._pool = pool
+        self.pool = pool
         self._done: dict[tuple[object, ...], object] = {}
 
     def each(self, cases: list[Case], function: Callable, *arguments: object) -> list:
         keys = [(function, case.name, len(case.recording.times), *arguments) for case in cases]
         for key, case in zip(keys, cases, strict=True):
             if key not in self._done:
-                self._done[key] = self._pool.submit(function, case, *arguments)
+                self._done[key] = self.pool.submit(function, case, *arguments)
         return [self._done[key].result() for key in keys]
 
 
@@ -77,6 +79,18 @@ def whole(bench: Bench) -> None:
     _print_errors(bench, longer, WITH_A_BUDGET)
 
 
+def quantities(bench: Bench) -> None:
+    """Each quantity's error under one schedule, as a multiple of its error alone."""
+    cases, rows = several.load_quantities(bench.folder), []
+    for rest in WAYS:
+        together = bench.pool.submit(several.shared, cases, rest)
+        alone = bench.each(cases, several.alone, rest)
+        ratios = [one.error / own.error for one, own in zip(together.result(), alone, strict=True)]
+        share = max(one.share for one in together.result())
+        rows.append([rest, *(f"{x:.2f}" for x in (*ratios, np.mean(ratios))), f"{share:.3f}"])
+    print_table(["Way of resting", *several.FIELDS, "Mean", "Share"], rows)
+
+
 def faults(bench: Bench) -> None:
     """The error on healthy readings under a budget, when no range screens out the faulty ones."""
     cases = [case for case in bench.tables if case.value_range]
@@ -97,7 +111,9 @@ def parts(bench: Bench) -> None:
     print_table(["Variant", "Geometric mean", "Range"], rows)
 
 
-SECTIONS = {each.__name__: each for each in (errors, honesty, fixed, whole, faults, parts)}
+SECTIONS = {
+    each.__name__: each for each in (errors, honesty, fixed, whole, quantities, faults, parts)
+}
 
 
 @click.command()

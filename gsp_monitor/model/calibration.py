@@ -65,16 +65,16 @@ class Calibration:
             return
         surprises = misses**2 / (variances * self.sensor_factors[nodes] * self.width**2)
         modelled = variances * self.sensor_factors[nodes] ** FACTOR_TRUST
-        covered = int((surprises <= Z_95**2).sum())
+        covered, weights = surprises <= Z_95**2, np.broadcast_to(weights, len(nodes))
         keep = 1 - min(1 / RECENT_FRAMES, len(nodes) / RECENT_AUDITS)
-        self.squared_misses = keep * self.squared_misses + float(misses @ misses)
-        self.modelled_squares = keep * self.modelled_squares + float(modelled.sum())
-        self.squared_readings = keep * self.squared_readings + float(readings @ readings)
-        self.covered = keep * self.covered + covered
-        self.audits = keep * self.audits + len(nodes)
+        self.squared_misses = keep * self.squared_misses + float(weights @ misses**2)
+        self.modelled_squares = keep * self.modelled_squares + float(weights @ modelled)
+        self.squared_readings = keep * self.squared_readings + float(weights @ readings**2)
+        self.covered = keep * self.covered + float(weights @ covered)
+        self.audits = keep * self.audits + float(weights.sum())
 
         # The width rests where exactly the promised share of audits falls outside.
-        excess = float((weights * ((surprises > Z_95**2) - MISS_RATE)).sum())
+        excess = float(weights @ (~covered - MISS_RATE))
         self.width *= math.exp(WIDTH_GAIN * excess / math.sqrt(len(nodes)))
         self.width = min(max(self.width, 1e-3), 1e3)
         factors = self.sensor_factors

@@ -96,7 +96,7 @@ def test_it_gives_the_benchmarks_estimates(datasets, tmp_path):
 
 def test_uneven_rows_keep_their_times_unless_a_period_is_configured(readings, tmp_path):
     write_table(readings, times=START + np.cumsum([7, 10, 10, 10, 23] * (ROWS // 5)))
-    found = summary(f"--learn {LEARN}")
+    found = summary(f"--learn {LEARN} --sensors 4")
     assert (found["rows"], found["period"]) == (ROWS, 10)
     (tmp_path / "c.yaml").write_text("input: {period: 1m}")
     found = summary("--config c.yaml")
@@ -108,7 +108,7 @@ def test_a_history_is_learned_from_first(tmp_path):
     (tmp_path / "c.yaml").write_text("learning: {history: old.csv, max_snapshots: 60}")
     found = summary("--config c.yaml --sensors 4")
     assert found["learned_rows"] == 0 and found["rmse"] < 0.1
-    assert summary("--config c.yaml --learn 5")["learned_rows"] == 5
+    assert summary("--config c.yaml --learn 5 --sensors 4")["learned_rows"] == 5
 
 
 def test_a_hold_bridges_gaps(readings, tmp_path):

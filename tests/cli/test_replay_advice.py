@@ -99,7 +99,7 @@ def test_not_subscribed_is_kept_apart_from_not_transmitted(advice, tmp_path):
 @pytest.fixture(scope="module")
 def played(folder):
     flags = Flags(TableOptions(), sampling={"budget": Amount(2)}, learn=LEARN)
-    return load_trial(write_table(folder / "plain.csv"), None, flags).run("")
+    return load_trial(write_table(folder / "plain.csv"), None, flags).run("")[0]
 
 
 @pytest.mark.parametrize(("heard", "said"), [(2.1, False), (2.5, True)])

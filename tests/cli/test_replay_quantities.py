@@ -10,11 +10,12 @@ import pytest
 from click.testing import CliRunner
 
 from gsp_monitor.cli import cli
-from tests.support.daemon import NODES, PERIOD, START
+from tests.support.daemon import PERIOD, START
 from tests.support.fleet import weather
 
-WARMTH = weather(70)
-RAIN = (weather(70, seed=1) - 18).cumsum(axis=0).round(2)
+NODES = [f"s{index}" for index in range(4)]
+WARMTH = weather(50)[:, :4]
+RAIN = (weather(50, seed=1)[:, :4] - 18).cumsum(axis=0).round(2)
 BOTH = "replay log.csv --field warmth --field rain --learn 30"
 
 
@@ -24,8 +25,8 @@ def log(tmp_path, monkeypatch):
     with (tmp_path / "log.csv").open("w", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(["time", "node", "warmth", "rain"])
-        for row in range(70):
-            cells = zip(NODES, WARMTH[row], RAIN[row] if row else [""] * 12, strict=True)
+        for row in range(50):
+            cells = zip(NODES, WARMTH[row], RAIN[row] if row else [""] * 4, strict=True)
             writer.writerows([START + PERIOD * row, *each] for each in cells)
 
 
@@ -35,15 +36,15 @@ def run(line):
 
 def test_several_fields_share_a_schedule_and_the_hint_on_a_counter_works(tmp_path):
     [advice] = re.findall(
-        r"rain: the readings only rise.*use (--kind \S+)", run(f"{BOTH} --budget 4").stderr
+        r"rain: the readings only rise.*use (--kind \S+)", run(f"{BOTH} --budget 2").stderr
     )
-    result = run(f"{BOTH} --budget 4 {advice} --json --output out.csv")
+    result = run(f"{BOTH} --budget 2 {advice} --json --output out.csv")
     assert "only rise" not in result.stderr
     warmth, rain = json.loads(result.stdout)["quantities"].values()
-    assert warmth["readings_per_frame"] == rain["readings_per_frame"] == 4
+    assert warmth["readings_per_frame"] == rain["readings_per_frame"] == 2
     rows = list(csv.DictReader((tmp_path / "out.csv").open()))
-    totals = [float(r["value"]) for r in rows[24:] if (r["node"], r["quantity"]) == ("s3", "rain")]
-    assert len(totals) == 69 and totals == sorted(totals)
+    totals = [float(r["value"]) for r in rows[8:] if (r["node"], r["quantity"]) == ("s3", "rain")]
+    assert len(totals) == 49 and totals == sorted(totals)
 
 
 def test_the_report_has_each_quantity_and_a_configuration_that_works(tmp_path):

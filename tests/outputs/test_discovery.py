@@ -19,7 +19,12 @@ def entity(page=None, source=(), **output):
     [(None, "measurement"), ("Energy", "total"), ("wind_direction", "measurement_angle")],
 )
 def test_the_state_class_follows_the_device_class(device_class, state_class):
-    assert entity(device_class=device_class)["state_class"] == state_class
+    source = {"unit": "°"} if device_class == "wind_direction" else {}
+    assert entity(source=source, device_class=device_class)["state_class"] == state_class
+
+
+def test_a_class_that_would_void_the_entity_is_left_out():
+    assert "device_class" not in entity(source={"unit": "C"}, device_class="temperature")
 
 
 @pytest.mark.parametrize(

@@ -193,8 +193,8 @@ def test_the_signal_is_on_the_wire_before_any_slow_work(tmp_path, broker, slow_w
     armed, busy, done = slow_work
     advance = Engine.advance
 
-    def advance_and_arm(engine, now):
-        if frames := advance(engine, now):
+    def advance_and_arm(*arguments):
+        if frames := advance(*arguments):
             armed.set()
         return frames
 

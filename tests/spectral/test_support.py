@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from benchmarks.recordings import RANGES
+from benchmarks.recordings import MESSAGE_LOG, RANGES
 from gsp_monitor import (
     SupportTracker,
     align_basis,
@@ -115,7 +115,9 @@ def test_a_small_gap_in_a_decaying_tail_is_not_the_edge_of_the_band():
 
 def test_real_recordings_get_a_steady_bandwidth_between_the_extremes(datasets):
     # Households' meters have next to nothing in common, so no narrow band carries them.
-    for path in (datasets / name / "readings.csv" for name in RANGES if name != "swiss-meters"):
+    for path in (
+        datasets / name / "readings.csv" for name in RANGES.keys() - {"swiss-meters", MESSAGE_LOG}
+    ):
         readings = np.genfromtxt(path, delimiter=",", skip_header=1, max_rows=400)[:, 1:]
         basis = fourier_basis(graph_from_readings(readings))
         found = []

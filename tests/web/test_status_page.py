@@ -41,7 +41,7 @@ def resized(view, n_nodes):
     roles = (Role.SAMPLED, *[Role.RESTING] * (n_nodes - 2), Role.SUSPECT)
     tables = {"values": points[:, 0], "stddev": points[:, 1], "measured": points[:, 0] > 0.9}
     last_heard = np.full(n_nodes, view.frame.time)
-    unknown = dict.fromkeys(("graph", "widths"))
+    unknown = dict.fromkeys(("graph", "widths", "lacking"))
     return replace(
         view,
         network=Network(tuple(f"n{index}" for index in range(n_nodes)), points),

@@ -14,8 +14,9 @@ from gsp_monitor.model.model import Model
 from gsp_monitor.model.trial import Trial
 from gsp_monitor.model.tuning import Tuner
 
-# So much of the estimates' variance may be put back as noise, if that gains this much.
-NOISE_SHARES, NOISE_WINS = (0.2, 1.0), 0.98
+# Shares of the estimates' variance to put back as noise, each with the error at which it is kept.
+# A little makes the error bars honest, so that may cost something.
+NOISE_SHARES = {0.15: 1.03, 0.8: 0.98}
 
 
 @dataclass(frozen=True)
@@ -44,8 +45,8 @@ def refit(study: Study, old: Fit, hearing: Hearing, settings: Settings) -> Refit
     # Sensors that are seldom read look smoother than they are, and would be read ever less.
     tried = trial.fitted(recipe)
     before, after, share = trial.of(old.model), trial.rehearse(recipe, old.plan), 0.0
-    for larger in NOISE_SHARES:
-        if (noisier := trial.of(with_noise(tried, larger))).rmse < NOISE_WINS * after.rmse:
+    for larger, tolerated in NOISE_SHARES.items():
+        if (noisier := trial.of(with_noise(tried, larger))).rmse < tolerated * after.rmse:
             after, share = noisier, larger
     if after.rmse >= before.rmse:
         return None

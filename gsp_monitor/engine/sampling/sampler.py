@@ -22,7 +22,7 @@ from gsp_monitor.spectral import Reconstructor
 WELL_HEARD = 8  # frames between two audits of a sensor
 # A refit makes at most this many times the error usual. More than that is still drift.
 MOST_EXCUSED = 1.5
-MOST_WEIGHT = 3.0  # of one audit in the calibration
+WEIGHTS = (0.1, 3.0)  # the least and the most of one audit in the calibration
 FACTORS_POWER = 0.3  # they are noisy, so they steer the audits only this much
 
 
@@ -115,7 +115,7 @@ class Sampler:
         # Doubtful sensors are audited most, but the others make most of the estimates.
         ages = self.estimator.ages
         usual = (self.fit.modelled.sum() - len(sampled)) / max(self.fit.plan.audits, 1)
-        weights = np.minimum(ages[audited] / max(usual, 1), MOST_WEIGHT)
+        weights = np.clip((ages[audited] - 1) / max(usual - 1, 1), *WEIGHTS)
         calibration.score(audited, readings, misses, outcome.miss_variances[is_audit], weights)
         # A device that reports on change speaks only when it has moved that far.
         beyond = np.maximum(np.abs(misses) - np.nan_to_num(evidence.widths[audited], posinf=0), 0)

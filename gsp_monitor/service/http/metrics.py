@@ -91,9 +91,8 @@ def _learning(view: LiveView) -> Iterator[_Family]:
     yield _Family("audits_per_frame", "Resting sensors heard per frame.", status.audits_per_frame)
     yield _Family("sensors", "Sensors by role.", {role.value: roles[role] for role in Role}, "role")
     yield _Family("sensors_never_heard", "Sensors that never spoke.", len(view.never_heard))
-    if view.quantity:
-        unheard = view.traffic.reading_age > view.allowed_silence
-        yield _Family("quantity_unheard", "1 if no device is sending this quantity.", unheard)
+    unheard = view.traffic.reading_age > view.allowed_silence if view.quantity else None
+    yield _Family("quantity_unheard", "1 if no device is sending this quantity.", unheard)
 
 
 def _errors(view: LiveView) -> Iterator[_Family]:

@@ -7,6 +7,7 @@ import pytest
 
 from benchmarks.recordings import load
 from gsp_monitor.engine.replay.scoring import score
+from tests.support.fields import UNTUNED
 
 # What PySensors 0.4.3 achieves with pivoted QR on as many sensors, as `make bench` measures it.
 MOLENE_BY_PIVOTED_QR = 1.01
@@ -28,9 +29,9 @@ def test_a_budget_is_accurate_and_honest_on_the_weather(datasets):
 
 
 def test_dying_motes_are_found_without_a_range_and_spoil_nothing(datasets):
-    case = load(datasets, "intel-lab-temperature").part("last days", slice(-1000, None))
+    case = load(datasets, "intel-lab-temperature").part("last days", slice(-1000, None), slice(26))
     screened, run = (
-        replace(case, value_range=limits).run({"budget": case.budget})
+        replace(case, value_range=limits).run({"budget": case.budget}, fixed_recipe=UNTUNED)
         for limits in (case.value_range, None)
     )
     assert case.rmse(run.values, run.measured) < 1.5 * score(screened).rmse

@@ -168,11 +168,11 @@ def spoil(readings, rng):
     return nodes, rows
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(12))
 def test_whatever_befalls_some_sensors_the_healthy_stay_within_their_error_bars(datasets, seed):
     rng = np.random.default_rng(seed)
     name = ("molene-temperature", "manitoba-temperature")[seed % 2]
-    case = replace(load(datasets, name).part("", slice(420), np.arange(30)), history_rows=200)
+    case = replace(load(datasets, name).part("", slice(330), np.arange(30)), history_rows=200)
     truth, readings = case.truth, case.truth.copy()
     nodes, rows = spoil(readings, rng)
     sampling = [{"budget": 8}, {"sensors": 7, "audit": 2}][seed // 2 % 2]

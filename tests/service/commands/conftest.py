@@ -28,5 +28,10 @@ def desk(monkeypatch):
     desk = Desk()
     monkeypatch.setattr(Engine, "orders", property(lambda _: desk.orders))
     monkeypatch.setattr(Engine, "astray", property(lambda _: desk.astray))
-    monkeypatch.setattr(Engine, "delivered", lambda _, *told: desk.delivered.append(told))
+
+    def delivered(_, nodes, interval, thresholds):
+        [threshold] = set(thresholds)
+        desk.delivered.append((nodes, interval, threshold))
+
+    monkeypatch.setattr(Engine, "delivered", delivered)
     return desk
