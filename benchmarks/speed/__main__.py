@@ -27,6 +27,7 @@ ROWS = {
     "scaling": "growth",
     "on_change": "growth",
     "memory": "growth",
+    "quantities": "growth",
 }
 WITHOUT_DAEMON = ("selection", "reconstruction", "first_fit", "replay")
 QUICK = ("first_fit", "latency", "memory")

@@ -152,6 +152,40 @@ def memory(directory: Path, frames: int) -> Iterator[Row]:
     )
 
 
+def quantities(directory: Path) -> Iterator[Row]:
+    sizes = [_resident_with(directory, count) for count in (4, 1)]
+    yield Row(
+        "Resident memory with four quantities, N = 200",
+        f"{sizes[0] / MB:.1f} MB",
+        f"four daemons: {4 * sizes[1] / MB:.0f} MB",
+        f"{sizes[0] / (4 * sizes[1]):.2f} of it",
+    )
+
+
+def _resident_with(directory: Path, n_quantities: int) -> int:
+    """After learning, and then sampling for as long again."""
+    field, names = Field(200), [f"q{number}" for number in range(n_quantities)]
+    sections = {
+        "input": {"topic": "frames", "time": "ts", "period": 60},
+        "quantities": {name: {"value": name} for name in names},
+        "learning": {"min_snapshots": 300, "max_snapshots": 300},
+        "sampling": {"sensors": 50},
+    }
+    with (
+        Mosquitto(directory, verbose=False) as broker,
+        daemon(directory, broker.port, field, 0, **sections) as (gauge, running),
+        closing(Wire(broker.port, "gsp/net/q0/signal")) as wire,
+    ):
+        for number in range(600):
+            frame = {n: dict(zip(field.nodes, field.frame().tolist(), strict=True)) for n in names}
+            wire.send(publication("frames", json.dumps({"ts": START + 60 * number, **frame})))
+            wire.receive()
+        resident = gauge.resident_at_rest()
+        phases = {each["phase"] for each in running.status()["quantities"].values()}
+    assert phases == {"sampling"}
+    return resident
+
+
 def _resident_after(statement: str) -> int:
     command, pipe = [sys.executable, "-uc", f"{statement}; print(); input()"], subprocess.PIPE
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True) as process:

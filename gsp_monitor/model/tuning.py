@@ -24,6 +24,8 @@ BAND_WINS_AT_ONCE, BAND_WINS = 0.6, 0.9
 BAND = Recipe("band", persistence=0.0, adaptive=False)
 # A sampling set gives every frame a common reference, so it is given up only for this much.
 NO_SET_WINS = 0.95
+# A larger set must gain this much.
+SET_WINS = 0.97
 # Once a set costs this much, no larger one is tried.
 HOPELESS = 1.03
 # A target is planned for with this much room, as errors vary.
@@ -86,7 +88,7 @@ class Tuner:
         return self._better(best, [self._with(BAND)], plan, BAND_WINS)
 
     def split(self, recipe: Recipe, budget: int, largest_set: int) -> Plan:
-        """The best way to spend a budget. A tie goes to the larger set, which changes less."""
+        """The best way to spend a budget. A tie goes to the audits, which can follow a change."""
         if recipe.structure != "band" and len(self._lesson.history) < BRIEF_HISTORY:
             largest_set = min(largest_set, budget // 8)  # audits make up for a poor model
         bandwidth = len(self._lesson.spectrum.support)
@@ -100,8 +102,7 @@ class Tuner:
             errors[plan] = self.validator.rmse(recipe, plan)
             if recipe.structure != "band" and errors[plan] > HOPELESS * min(errors.values()):
                 break
-        good = [plan for plan in errors if CLEAR_GAIN * errors[plan] <= min(errors.values())]
-        best = good[-1]
+        best = next(plan for plan in errors if SET_WINS * errors[plan] <= min(errors.values()))
         if best.sensors == 1 and not self._lesson.preferences.pinned.size:
             only_audits = Plan(0, budget, best.share_in_turn)
             if self.validator.rmse(recipe, only_audits) < NO_SET_WINS * errors[best]:

@@ -18,6 +18,7 @@ from gsp_monitor.model.choice import Stake
 PLAUSIBLE = 3.0
 PEAK_FADES = 0.999  # per reading
 CAUTION = 0.3  # standard deviations
+FIRST_WIDTH = 2.0  # no rehearsal has seen the totals, so their intervals begin wide
 LEAST_DOUBT = 0.1  # of half a band
 CANCELLING = 0.9  # 1 for independent errors, and 0 for one that persists
 
@@ -44,7 +45,10 @@ class Meters:
 class Counter(Level):
     def __init__(self, n_nodes: int, settings: Settings) -> None:
         super().__init__(n_nodes, settings)
-        self._meters, self._calibration = Meters.unread(n_nodes), Calibration(np.ones(n_nodes))
+        self._meters, self._calibration = (
+            Meters.unread(n_nodes),
+            Calibration(np.ones(n_nodes), FIRST_WIDTH),
+        )
         self.records = {"meters": self._meters, "totals": self._calibration}
         self._waits = np.zeros(n_nodes)
         self._nothing = np.full(n_nodes, np.nan)

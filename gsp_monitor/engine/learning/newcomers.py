@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from gsp_monitor.arrays import BoolArray, IntArray
+from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
 from gsp_monitor.engine.learning.archive import Archive
 from gsp_monitor.engine.learning.study import ENOUGH_READINGS
 from gsp_monitor.engine.outputs import FrameResult
 from gsp_monitor.model.history import History
+
+RIDGE = 0.5  # frames
 
 
 class Newcomers:
@@ -28,6 +30,23 @@ class Newcomers:
 
     def appended_to(self, history: History) -> tuple[History, IntArray]:
         """The history to refit from, and who joins with it."""
+        heard, joining = self._archive.history(), np.flatnonzero(self._counts >= ENOUGH_READINGS)
+        before = history.frames.copy()
+        for node in joining:
+            backcast = _backcast(heard.frames, before, node, ~self._absent)
+            before[:, node] = np.where(np.isnan(before[:, node]), backcast, before[:, node])
         whole = Archive(len(self._counts))
-        whole.extend(history.then(self._archive.history()))
-        return whole.history(), np.flatnonzero(self._counts >= ENOUGH_READINGS)
+        whole.extend(History(history.times, before).then(heard))
+        return whole.history(), joining
+
+
+def _backcast(heard: FloatArray, before: FloatArray, node: int, known: BoolArray) -> FloatArray:
+    """What a newcomer would have read earlier, by ridge regression on the others."""
+    heard = heard[~np.isnan(heard[:, node])]
+    known = known & ~np.isnan(heard).any(axis=0)
+    means, readings = heard[:, known].mean(axis=0), heard[:, node]
+    others = heard[:, known] - means
+    products = others @ others.T
+    products += (RIDGE * products.diagonal().mean() + 1e-300) * np.eye(len(others))
+    weights = others.T @ np.linalg.solve(products, readings - readings.mean())
+    return np.asarray(readings.mean() + np.nan_to_num(before[:, known] - means) @ weights)

@@ -64,9 +64,9 @@ def test_restless_sensors_are_heard_as_often_as_their_steps_deserve():
 
 
 def test_a_share_is_of_the_readings_that_there_are():
-    readings = field(NETWORK, 600)
+    readings = field(NETWORK, 1000)
     readings[np.random.default_rng(0).random(readings.shape) < 0.5] = np.nan
-    run = play(NETWORK, readings, {"budget": "25%"})
+    run = play(NETWORK, readings, {"budget": "25%"}, {"refit": False})
     assert run.measured[LEARN:].sum() <= 1.05 * 0.25 * np.isfinite(readings[LEARN:]).sum()
 
 

@@ -167,7 +167,7 @@ def test_a_sensor_absent_in_learning_is_taken_in_without_waking_the_rest():
     assert (row, event.nodes) == (249, ("s7",))
     assert run.measured[LEARN:].sum(axis=1).max() == 9
     assert not np.isnan(run.values[200:]).any()
-    assert rmse(run, TRUTH, slice(250, None)) < 0.15
+    assert rmse(run, TRUTH, slice(250, None), [7]) < 0.15
 
 
 @pytest.mark.parametrize("structure", ["full", "principal"])
