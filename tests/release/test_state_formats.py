@@ -5,6 +5,7 @@ import shutil
 from contextlib import closing
 
 import numpy as np
+import pytest
 
 from gsp_monitor.engine.engine import Engine
 from gsp_monitor.service.state.file import StateFile
@@ -13,20 +14,30 @@ from tests.support import state_fixture
 from tests.support.daemon import write_config
 
 
-def test_the_file_of_format_1_is_the_released_one():
-    assert (
-        hashlib.sha256(state_fixture.PATH.read_bytes()).hexdigest().startswith("fb6608425a2ebbaa")
-    )
+@pytest.mark.parametrize(
+    ("path", "digest"), [(state_fixture.PATH, "fb6608425a2ebbaa"), (state_fixture.PATH_2, "6ab6ea01132a1ce3")]
+)
+def test_a_kept_file_is_the_one_that_was_written(path, digest):
+    assert hashlib.sha256(path.read_bytes()).hexdigest().startswith(digest)
 
 
-def test_all_that_format_1_holds_is_resumed_and_saved_again(tmp_path):
-    shutil.copyfile(state_fixture.PATH, tmp_path / "state.npz")
+@pytest.mark.parametrize(
+    ("path", "quantities", "folder"),
+    [
+        (state_fixture.PATH, None, ""),
+        (state_fixture.PATH, {"first": {}, "second": {}}, "first/"),
+        (state_fixture.PATH_2, state_fixture.QUANTITIES, ""),
+    ],
+)
+def test_all_that_a_format_holds_is_resumed_and_saved_again(tmp_path, path, quantities, folder):
+    shutil.copyfile(path, tmp_path / "state.npz")
     with closing(StateFile(tmp_path)) as store:
         state = store.load()
-    setup = load_setup(write_config(tmp_path, 1883))
-    engine = Engine(setup.network, setup.settings)
+    setup = load_setup(write_config(tmp_path, 1883, quantities=quantities))
+    engine = Engine(setup.network, *(each.settings for each in setup.quantities))
     assert engine.restore_state(state.engine) == []
     saved = engine.export_state()
-    assert state.record.slowed == {"s0": state_fixture.SLOWED}
-    for name in state.engine.keys() - {"fitted_for"}:  # which grows with the configuration
-        np.testing.assert_array_equal(saved[name], state.engine[name], name)
+    assert path == state_fixture.PATH_2 or state.record.slowed == {"s0": state_fixture.SLOWED}
+    for name, array in state.engine.items():
+        if not name.endswith("fitted_for"):  # which grows with the configuration
+            np.testing.assert_array_equal(saved[folder + name], array, name)

@@ -68,6 +68,7 @@ class Estimator:
         usable &= np.abs(envelope.excursions(ordinary)) <= envelope.limit
         self.tracker.start_from(time, np.where(usable, values, np.nan), stddev**2)
         self.tracker.advance()
+        self.tracker.offsets.unseen -= 1  # they have been taken past that frame already
         if self.time is None:
             self._corrector.trail.add(nodes := np.flatnonzero(usable), values[nodes])
         self.time, self._values = time, np.where(usable, values, self._values)
