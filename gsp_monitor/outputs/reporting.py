@@ -2,6 +2,7 @@
 
 import math
 from enum import StrEnum
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ def reporting_of(view: LiveView) -> dict[str, Reporting]:
     columns = (orders.thresholds, orders.intervals) if orders else (nothing, nothing)
     rows = zip(nodes, *(column.tolist() for column in (*columns, widths)), strict=True)
     ignoring, found = set(view.savings.ignoring), {}
-    for node, *numbers in rows:
+    for node, *numbers in compress(rows, ~view.lacking):
         threshold, interval, band = (x if 0 < x < math.inf else None for x in numbers)
         rule = Rule.THRESHOLD if threshold else Rule.INTERVAL if interval else Rule.EVERY_READING
         device = view.device_names.get(node, node)

@@ -84,7 +84,7 @@ def setup_from(file: ConfigFile, *, strict: bool = False) -> Setup:
         if network and (history := histories[at]):
             with _reported_at(("learning", "history"), findings[at]):
                 histories[at] = history = select_nodes_of(history, network)
-                notes += history.notes
+                notes += (f"{config.quantity}: {note}".removeprefix(": ") for note in history.notes)
         unfit = list(check_device_class(config, notes))
         findings[at] += (*check_among(config, configs), *(unfit if strict else ()))
         notes += (f"output.device_class is left out: {text}" for _, text in unfit)

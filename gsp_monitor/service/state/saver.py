@@ -23,7 +23,8 @@ def build_engine(setup: Setup, earlier: State | None) -> Engine:
             log.warning("the configuration has changed: %s", discarded, extra={"key": discarded})
     for quantity, each in enumerate(setup.quantities):
         if each.history is not None and engine.status(quantity).snapshots == 0:
-            log.info("learning from the %d frames of learning.history", len(each.history.times))
+            what = f"learning {each.settings.name}".strip()
+            log.info("%s from the %d frames of learning.history", what, len(each.history.times))
             engine.warm_start(each.history, quantity)
     return engine
 
