@@ -85,6 +85,10 @@ class Tuner:
         if nearby:
             return best
         best = self._better(best, [self._with(best, adaptive=False)], plan, ADAPTING_HARMS)
+        if best.structure == "band" and (plain := self.plain_recipe()).structure != "band":
+            # The general model may have lost only by its settings.
+            plain = self._better(plain, [self._with(plain, adaptive=False)], plan, ADAPTING_HARMS)
+            return self._better(self.recipe(plain, plan), [best], plan, BAND_WINS)
         return self._better(best, [self._with(BAND)], plan, BAND_WINS)
 
     def split(self, recipe: Recipe, budget: int, largest_set: int) -> Plan:
