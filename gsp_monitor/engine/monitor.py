@@ -176,7 +176,7 @@ class Monitor:
             self.job = self.learner.next_job()
         elif self.sampler and self.experience.is_due(len(self.history)):
             history = self.history.then(self.experience.history())
-            rival = self.sampler.fit, self.experience.hearing()
+            rival = self.sampler.fit, self.experience.hearing(len(self.history))
             self.job = Job(Task.REFIT, self.examiner, history, rival=rival)
 
     def finish(self, findings: Findings) -> None:

@@ -15,7 +15,8 @@ from tests.support.daemon import write_config
 
 
 @pytest.mark.parametrize(
-    ("path", "digest"), [(state_fixture.PATH, "fb6608425a2ebbaa"), (state_fixture.PATH_2, "6ab6ea01132a1ce3")]
+    ("path", "digest"),
+    [(state_fixture.PATH, "fb6608425a2ebbaa"), (state_fixture.PATH_2, "6ab6ea01132a1ce3")],
 )
 def test_a_kept_file_is_the_one_that_was_written(path, digest):
     assert hashlib.sha256(path.read_bytes()).hexdigest().startswith(digest)

@@ -22,6 +22,7 @@ class Hearing:
 
     latest_reads: BoolArray  # in the last frames, none of which the present model has learned from
     hidden: FloatArray  # each sensor's mean variance, which its estimates smooth away
+    n_whole: int  # so many frames come first, from learning, in which every sensor was heard
 
 
 @dataclass
@@ -63,6 +64,6 @@ class Experience:
         times, frames = map(np.array, zip(*self._latest, strict=True))
         return self.archive.history().then(History(times, frames))
 
-    def hearing(self) -> Hearing:
+    def hearing(self, n_whole: int) -> Hearing:
         count = (self.progress.frames - self.progress.refitted_at) // 2
-        return Hearing(np.array(self._reads)[-count:], self._hidden.copy())
+        return Hearing(np.array(self._reads)[-count:], self._hidden.copy(), n_whole)

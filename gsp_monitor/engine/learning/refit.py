@@ -38,9 +38,12 @@ def refit(study: Study, old: Fit, hearing: Hearing, settings: Settings) -> Refit
         recipe = tuner.first_guess(old.plan)
     recipe = tuner.recipe(recipe, old.plan, nearby=True)
 
+    whole = trial.fitter.fit(study.lesson.complete.rows(slice(hearing.n_whole)), recipe)
+
     def with_noise(model: Model, share: float) -> Model:
         slopes = 4 * model.mean**2 + np.sqrt(hearing.hidden) + 1e-300 if recipe.root else 1
-        return replace(model, noise=model.noise + share * hearing.hidden / slopes)
+        noise = model.noise + share * hearing.hidden / slopes
+        return replace(model, noise=np.maximum(noise, whole.noise) if share else noise)
 
     # Sensors that are seldom read look smoother than they are, and would be read ever less.
     tried = trial.fitted(recipe)

@@ -41,12 +41,14 @@ class Budget(Allowance):
         """A share is of the readings that there are, so it buys fewer while sensors are away."""
         super().__init__(plan)
         # An unanswered audit is paid for and may still come, but once per sensor at most.
-        self._most_credit, self._share = n_nodes, share
+        self._most_credit, self._share = n_nodes * (4 if share else 1), share
         self._usual = self._planned = float(plan.sensors + plan.audits)
         self._being_repaid, self._promised = 0, 0.0
 
     def next_audits(self) -> int:
         debt = math.ceil(-self.balance - 1e-9) - self._being_repaid
+        if self._share:  # readings may come in bursts, and the next frames matter most then
+            debt = round(-self.balance / USUAL_FRAMES)
         # However deep the debt, half of what the budget leaves goes to audits.
         fewest, self._promised = divmod(
             self._promised + max(self._usual - self.plan.sensors, 0.5) / 2, 1
