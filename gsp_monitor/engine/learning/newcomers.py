@@ -8,7 +8,7 @@ from gsp_monitor.engine.learning.study import ENOUGH_READINGS
 from gsp_monitor.engine.outputs import FrameResult
 from gsp_monitor.model.history import History
 
-RIDGE = 0.5  # frames
+RIDGES = (0.003, 0.03, 0.3, 3.0)  # chosen by leaving out each frame in turn
 
 
 class Newcomers:
@@ -32,7 +32,7 @@ class Newcomers:
         """The history to refit from, and who joins with it."""
         heard, joining = self._archive.history(), np.flatnonzero(self._counts >= ENOUGH_READINGS)
         before = history.frames.copy()
-        for node in joining:
+        for node in joining.tolist():
             backcast = _backcast(heard.frames, before, node, ~self._absent)
             before[:, node] = np.where(np.isnan(before[:, node]), backcast, before[:, node])
         whole = Archive(len(self._counts))
@@ -46,7 +46,13 @@ def _backcast(heard: FloatArray, before: FloatArray, node: int, known: BoolArray
     known = known & ~np.isnan(heard).any(axis=0)
     means, readings = heard[:, known].mean(axis=0), heard[:, node]
     others = heard[:, known] - means
-    products = others @ others.T
-    products += (RIDGE * products.diagonal().mean() + 1e-300) * np.eye(len(others))
-    weights = others.T @ np.linalg.solve(products, readings - readings.mean())
-    return np.asarray(readings.mean() + np.nan_to_num(before[:, known] - means) @ weights)
+    products, centred, fits = others @ others.T, readings - readings.mean(), []
+    for ridge in RIDGES:
+        inverse = np.linalg.inv(
+            products + (ridge * products.trace() + 1e-300) * np.eye(len(others))
+        )
+        fits.append((others.T @ inverse @ centred, inverse @ centred / inverse.diagonal()))
+    weights, left_out = min(fits, key=lambda fit: float(fit[1] @ fit[1]))
+    fitted = readings.mean() + np.nan_to_num(before[:, known] - means) @ weights
+    # Without its misses it would seem to give the others away.
+    return np.asarray(fitted + np.resize(np.r_[left_out, left_out[::-1]], len(before)))

@@ -70,7 +70,7 @@ class Governor(Allowance):
     def proposal(self) -> float | None:
         """A factor for the scale, if a change is due. Follow it with `changed`."""
         sums = self.sums
-        if sums.unchanged_for < self._fewest_frames or not sums.allowed:
+        if not self.has_rested(1) or not sums.allowed:
             return None
         frames = sums.frames + PRIOR_SHARE * self._memory * (1 - sums.frames / self._memory)
         excess = sums.used / sums.allowed - 1
@@ -80,6 +80,9 @@ class Governor(Allowance):
         if off * excess <= 0 or abs(excess) < self._tolerance or abs(off) < 2 * self._tolerance:
             return None
         return min(max(math.exp(-off / self._elasticity), 1 / LARGEST_MOVE), LARGEST_MOVE)
+
+    def has_rested(self, rounds: float) -> bool:
+        return self.sums.unchanged_for >= rounds * self._fewest_frames
 
     def changed(self, scale: float) -> None:
         self.sums.scale, self.sums.unchanged_for = scale, 0

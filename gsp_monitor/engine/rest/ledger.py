@@ -16,6 +16,7 @@ TOO_FINE, FINE_REPORTS = 0.8, 3
 CLOSE, CREEPING_FRAMES = 1.5, 3
 # Evidence that the threshold is wider than it was told, as minus the logarithm of a probability.
 DOUBTED, ASTRAY, HEARTBEAT_BEYOND = 5.0, 12.0, 3.0
+CROSSING_FRAMES = 300  # over which they are counted
 
 
 @dataclass
@@ -30,6 +31,9 @@ class Told:
     too_coarse: FloatArray
     least_coarse: FloatArray  # the smallest crossing among those
     widest_beat: FloatArray  # and the largest step at a heartbeat
+    # Among several quantities: the crossings since its thresholds last changed, and their factor.
+    crossings: float = 0.0
+    balance: float = 1.0
 
 
 class Ledger:
@@ -76,6 +80,8 @@ class Ledger:
     def follow(self, evidence: Evidence, steps: FloatArray, waits: FloatArray) -> None:
         """Steps and waits are since each sensor's last report, and NaN unless that is sure."""
         told, heard = self.told, ~np.isnan(evidence.values)
+        crossings = float((np.abs(steps) >= told.thresholds)[told.thresholds > 0].sum())
+        told.crossings = (1 - 1 / CROSSING_FRAMES) * told.crossings + crossings
         confirmed = told.assumed_thresholds == told.thresholds
         banded = (told.thresholds > 0) & np.isfinite(told.thresholds)
         if (nodes := np.flatnonzero(confirmed & banded & ~np.isnan(steps))).size:

@@ -9,7 +9,7 @@ import numpy as np
 from gsp_monitor.arrays import BoolArray, FloatArray
 from gsp_monitor.engine.rest.ledger import CLOSE, CREEPING_FRAMES
 from gsp_monitor.engine.rest.paced import Paced
-from gsp_monitor.engine.rest.protocol import Claim, Scheme
+from gsp_monitor.engine.rest.protocol import Claim, Needs, Request, Scheme
 from gsp_monitor.model.devices import Pace, transmissions
 from gsp_monitor.model.lesson import Lesson
 from gsp_monitor.model.model import Recipe
@@ -23,6 +23,9 @@ FEWEST_SHARED, MOST_SHARED = 20, 400
 # The rate of crossings goes with a threshold to this power.
 CROSSINGS_POWER = -1.2
 WEIGHT_POWER = 1 / (2 - CROSSINGS_POWER)  # and the squared error with its square
+# Thresholds are balanced anew if one is off by this logarithm, and at most by this factor in all.
+UNBALANCED, MOST_BALANCE, PRIOR_CROSSINGS = 0.35, 8.0, 10
+PATIENCE = 5  # times the governor's
 
 
 class OnChange(Paced):
@@ -86,6 +89,8 @@ class OnChange(Paced):
             shares = np.resize(claim.pacing.close_shares, self._n_nodes)
             self.ledgers[claim.quantity].close_shares = shares
         self._scales = dict.fromkeys(self._pacings, 1.0)
+        for ledger in self.ledgers:
+            ledger.told.balance = 1.0
         if len(claims) > 1 and self._budget():
             weights = {quantity: self._quantities[quantity].weight for quantity in self._pacings}
             heaviest = max(weights.values())
@@ -115,11 +120,33 @@ class OnChange(Paced):
         allowed, self._scales = messages(1.0, 1), scales
         return smallest(lambda scale: messages(scale, together) <= allowed, 0.1, 20.0, 8)
 
+    def request(self, needs: Needs) -> Request:
+        if self._paces and len(self._pacings) > 1 and self._budget():
+            self._rebalance()
+        return super().request(needs)
+
+    def _rebalance(self) -> None:
+        """As the seasons calm one quantity and stir another, each keeps its share of crossings."""
+        told = [self.ledgers[quantity].told for quantity in self._pacings]
+        weights = [self._quantities[quantity].weight for quantity in self._pacings]
+        shares = np.divide([each.crossings + PRIOR_CROSSINGS for each in told], weights)
+        balances = np.array([each.balance for each in told])
+        # One that is still at its finest is dormant, like rain, and no measure for the others.
+        factors = (shares / shares[balances > 1 / MOST_BALANCE].mean()) ** (-1 / CROSSINGS_POWER)
+        wanted = np.clip(balances * factors.clip(0.5, 2), 1 / MOST_BALANCE, MOST_BALANCE)
+        worthwhile = np.abs(np.log(wanted / balances)).max() > UNBALANCED
+        if worthwhile and wanted.max() > 1 / MOST_BALANCE and self.governor.has_rested(PATIENCE):
+            for each, balance in zip(told, wanted.tolist(), strict=True):
+                each.balance, each.crossings = balance, 0.0
+            self.governor.changed(self.governor.sums.scale)
+            self._paces = []
+
     def _paces_at(self, scale: float, awake: BoolArray) -> list[Pace]:
         intervals = np.where(awake, 1.0, self._longest)
         paces = [Pace(intervals, np.where(awake, 0.0, np.inf))] * len(self.ledgers)
         for quantity, pacing in self._pacings.items():
-            paces[quantity] = self._pace_at(pacing, scale * self._scales[quantity], awake, quantity)
+            own = self._scales[quantity] * self.ledgers[quantity].told.balance
+            paces[quantity] = self._pace_at(pacing, scale * own, awake, quantity)
         return paces
 
     def _scaled(self, pacing: Pacing, lesson: Lesson, awake: BoolArray) -> Pacing:

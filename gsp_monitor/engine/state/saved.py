@@ -59,7 +59,10 @@ def restore(schedule: Schedule, state: Stored) -> list[str]:
             if monitor.sampler and columns is not None:
                 resumed[at] = stored, columns
         if resumed:
+            balances = [ledger.told.balance for ledger in schedule.rest.ledgers]
             allowance, (at, (stored, columns)) = schedule.adopt().allowance, min(resumed.items())
+            for ledger, balance in zip(schedule.rest.ledgers, balances, strict=True):
+                ledger.told.balance = balance if len(resumed) > 1 else 1.0
             running = unpack("running", _Running, stored)
             allowance.audits, allowance.balance = running.audits, running.balance
             for name, records in _accounts(schedule, schedule.monitors[at]).items():
