@@ -26,6 +26,7 @@ SURPRISING = 16.0
 FORGOTTEN = 10
 # A reading this many times the expected one is no event that others could share.
 ABSURD = 100.0
+FEW, LONE_SWINGS = 3, 2.5
 CALM_FADES = 0.1
 SWEEPS = 2  # of expectation propagation
 
@@ -52,7 +53,9 @@ class Tracker:
         self.turbulence = Turbulence(n_nodes)
         self._unread_for = np.zeros(n_nodes)
         self._surprises = np.zeros(n_nodes)  # the last miss of each sensor, if it was one
-        self._least_jumps = JUMP_SWINGS**2 * self.belief.variances()
+        self.wary = False  # no audit would show that a reading has misled the others
+        self._swings = np.sqrt(self.belief.variances())
+        self._least_jumps = (JUMP_SWINGS * self._swings) ** 2
         self._startling = STARTLING if model.recipe.adaptive else STARTLING_TO_RIGID
 
     @property
@@ -114,6 +117,9 @@ class Tracker:
         corrected = readings - offsets.sizes[nodes]
         warped = warp(corrected, recipe)
         anomalies, prior_variances = warped - mean[nodes], prior.variances(nodes)
+        if self.wary:
+            anomalies = self.tempered(nodes, anomalies)
+            warped = mean[nodes] + anomalies
 
         surged, now = False, Knowledge(prior, self.turbulence, offsets)
         if (
@@ -206,6 +212,15 @@ class Tracker:
     def long_run(self) -> Covariance:
         """The covariance of the readings, knowing none."""
         return self._in_sensor_units(initial_belief(self.model), self.model.mean)
+
+    def tempered(self, nodes: IntArray, anomalies: FloatArray) -> FloatArray:
+        """A few sensors that creep far out alone speak for the others only up to a point."""
+        if len(nodes) <= WITNESSES:
+            return anomalies
+        swings = self._swings[nodes]
+        others = np.sort(np.abs(anomalies) / swings)[-min(FEW + 1, len(nodes) - 1)]
+        most = max(LONE_SWINGS, 2 * float(others)) * swings
+        return anomalies.clip(-most, most)
 
     def slopes(self, values: FloatArray, variances: FloatArray) -> FloatArray:
         """What a standard deviation in the model's unit is multiplied by in the sensors'."""

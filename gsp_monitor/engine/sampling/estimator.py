@@ -40,6 +40,9 @@ class Estimator:
     def __init__(self, fit: Fit, history: History, period: float, journal: Journal) -> None:
         self._fit, self._period, self._journal = fit, period, journal
         self.tracker = Tracker(fit.model)
+        self.tracker.wary = fit.model.recipe.adaptive and not (
+            fit.plan.audits or fit.spectrum.noiseless
+        )
         self.faults = FaultWatch(fit.envelope, fit.spectrum.adjacency, journal)
         self.time: float | None = None
         self._plateaus = Plateaus(history.frames, fit.envelope)

@@ -120,6 +120,15 @@ def test_hours_without_reports_are_not_filled(sleepers):
     assert not np.isnan(run.values[144:][day[144:]]).any()
 
 
+def test_without_audits_a_member_that_creeps_away_alone_does_not_drag_the_others():
+    truth = field(NETWORK, 300, noise=0.01, memory=0.99, own=0.1)
+    fixed = {"sensors": 8, "audit": 0}
+    clean = play(NETWORK, truth, fixed)
+    node, readings = min(always_heard(clean, slice(LEARN, None))), truth.copy()
+    readings[150:, node] += 0.04 * np.arange(150)
+    assert rmse(play(NETWORK, readings, fixed), truth, slice(250, None)) < 0.6
+
+
 def test_in_a_first_outage_the_last_estimates_are_held_and_not_the_mean():
     coverages = []  # the misses of one outage go together, so it takes several
     for seed in range(4):
