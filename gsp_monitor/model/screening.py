@@ -16,6 +16,7 @@ UNDONE = 0.25
 # More excursions than this are the nature of the signal, unless they go to one and the same value.
 MOST_EXCURSIONS = 2
 LONGEST_SHARE = 0.35  # of a sensor's readings
+LIVELY = 1 / 3  # a sensor that moves less often than this, against before, has run into a stop
 LEVEL_READINGS = 20  # on each side of a step, to compare
 
 
@@ -82,11 +83,16 @@ def _excursions(values: FloatArray, jumps: IntArray) -> BoolArray:
     return away
 
 
+def _share_moving(values: FloatArray) -> float:
+    return np.count_nonzero(np.diff(values)) / len(values)
+
+
 def _level(column: FloatArray, rows: IntArray, row: int) -> None:
-    """Move the earlier readings to the new level, if it has held."""
+    """Move the earlier readings to the new level, if it has held and the sensor lives on there."""
     before, after = column[rows[rows < row]], column[rows[rows >= row]]
     step = after[0] - before[-1]
     lasted = np.median(after[:LEVEL_READINGS]) - np.median(before[-LEVEL_READINGS:])
     overall = np.median(after) - np.median(before)
-    if np.ptp(after) > 0 and max(abs(lasted - step), abs(overall - step) / 2) < UNDONE * abs(step):
+    alive = _share_moving(after) > LIVELY * _share_moving(before)
+    if alive and max(abs(lasted - step), abs(overall - step) / 2) < UNDONE * abs(step):
         column[:row] += step
