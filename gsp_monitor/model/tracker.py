@@ -26,6 +26,7 @@ SURPRISING = 16.0
 FORGOTTEN = 10
 # A reading this many times the expected one is no event that others could share.
 ABSURD = 100.0
+# Up to this many sensors are alone, when they are this many of their usual swings from the mean.
 FEW, LONE_SWINGS = 3, 2.5
 CALM_FADES = 0.1
 SWEEPS = 2  # of expectation propagation
@@ -44,7 +45,8 @@ class Estimate:
 class Tracker:
     """Call `advance` and `observe` once per frame, in that order."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, wary: bool = False) -> None:
+        """Be `wary` if no audit would show that a reading has misled the others."""
         n_nodes = len(model.mean)
         self.model = model
         self.offsets = Offsets.none(n_nodes)
@@ -53,7 +55,8 @@ class Tracker:
         self.turbulence = Turbulence(n_nodes)
         self._unread_for = np.zeros(n_nodes)
         self._surprises = np.zeros(n_nodes)  # the last miss of each sensor, if it was one
-        self.wary = False  # no audit would show that a reading has misled the others
+        self.wary = wary
+        self._excess = np.zeros(n_nodes)  # what `tempered` has kept from the others
         self._swings = np.sqrt(self.belief.variances())
         self._least_jumps = (JUMP_SWINGS * self._swings) ** 2
         self._startling = STARTLING if model.recipe.adaptive else STARTLING_TO_RIGID
@@ -61,7 +64,7 @@ class Tracker:
     @property
     def is_untroubled(self) -> bool:
         """No jump, surge or surprise is being followed."""
-        marks = (self.offsets.ages, self.surges.doubts, self._surprises)
+        marks = (self.offsets.ages, self.surges.doubts, self._surprises, self._excess)
         return self.surges.calm is None and not any(each.any() for each in marks)
 
     def start_from(self, time: float, values: FloatArray, variances: FloatArray) -> None:
@@ -118,8 +121,9 @@ class Tracker:
         warped = warp(corrected, recipe)
         anomalies, prior_variances = warped - mean[nodes], prior.variances(nodes)
         if self.wary:
-            anomalies = self.tempered(nodes, anomalies)
-            warped = mean[nodes] + anomalies
+            tempered = self.tempered(nodes, anomalies)
+            cut, anomalies, warped = tempered != anomalies, tempered, mean[nodes] + tempered
+            self._excess[nodes] = np.where(cut & sound, corrected - unwarp(warped, recipe), 0)
 
         surged, now = False, Knowledge(prior, self.turbulence, offsets)
         if (
@@ -145,6 +149,7 @@ class Tracker:
             predicted[~used] = values[nodes[~used]]  # the difference may have lost all its digits
         ordinary, blind = unwarp(values, recipe), unwarp(predicted, recipe)
         miss_variances = miss_variances * self.slopes(predicted, miss_variances * levels) ** 2
+        self._excess[nodes[~used]] = 0  # the offset holds all of it
         if not all_used or foreseen.any():
             moved = ~used | (offsets.ages[nodes] > 0)
             expected = (miss_variances * levels)[moved]
@@ -268,7 +273,7 @@ class Tracker:
             slopes = self.slopes(mean + self.belief.mean, self.model.noise)
             lost = self._surprises * slopes * np.minimum(self._unread_for / FORGOTTEN, 1)
             doubts += (lost / Z_95) ** 2
-        return shifts, doubts + self.surges.doubts**2
+        return shifts + self._excess, doubts + self.surges.doubts**2
 
     def _doubt_neighbours(
         self,

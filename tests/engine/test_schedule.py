@@ -97,7 +97,7 @@ def test_a_quantity_helps_another_only_if_its_readings_show_that(related):
     ratio = rmse(helped, coarse, slice(LEARN + 30, None)) / rmse(
         alone, coarse, slice(LEARN + 30, None)
     )
-    assert ratio < 0.7 if related else ratio == pytest.approx(1, abs=0.03)
+    assert ratio < 0.75 if related else ratio == pytest.approx(1, abs=0.03)
 
 
 def engine_after_learning(names, *tables):

@@ -36,13 +36,15 @@ class Outcome:
     scorable: BoolArray  # says something of the model's error
 
 
+def _tracker_for(fit: Fit) -> Tracker:
+    unchecked = not (fit.plan.audits or fit.spectrum.noiseless)
+    return Tracker(fit.model, wary=fit.model.recipe.adaptive and unchecked)
+
+
 class Estimator:
     def __init__(self, fit: Fit, history: History, period: float, journal: Journal) -> None:
         self._fit, self._period, self._journal = fit, period, journal
-        self.tracker = Tracker(fit.model)
-        self.tracker.wary = fit.model.recipe.adaptive and not (
-            fit.plan.audits or fit.spectrum.noiseless
-        )
+        self.tracker = _tracker_for(fit)
         self.faults = FaultWatch(fit.envelope, fit.spectrum.adjacency, journal)
         self.time: float | None = None
         self._plateaus = Plateaus(history.frames, fit.envelope)
@@ -59,7 +61,7 @@ class Estimator:
 
     def renew(self, fit: Fit) -> None:
         """Take another model of the same sensors, and keep what is known of their conduct."""
-        offsets, self.tracker = self.tracker.offsets, Tracker(fit.model)
+        offsets, self.tracker = self.tracker.offsets, _tracker_for(fit)
         self._fit, self.tracker.offsets, self.faults.envelope = fit, offsets, fit.envelope
         self._corrector.tracker = self.tracker
 

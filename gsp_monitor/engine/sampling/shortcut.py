@@ -49,8 +49,8 @@ class Shortcut:
         if not ((readings > self._low) & (readings < self._high)).all():
             return None
         anomalies = warp(readings, recipe) - self._mean[nodes]
-        if tracker.wary:
-            anomalies = tracker.tempered(nodes, anomalies)
+        if tracker.wary and (tracker.tempered(nodes, anomalies) != anomalies).any():
+            return None
         belief, misses, miss_variances = tracker.belief.given(nodes, anomalies, self._noise)
         surprises = misses**2 / miss_variances
         if surprises.max() > SURPRISING * tracker.turbulence.level:
