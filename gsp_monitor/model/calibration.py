@@ -37,8 +37,8 @@ class Calibration:
     audits: float = 0.0
     prior_ratio: float = 1.0  # of true to modelled squares, in validation
 
-    def stddev(self, variances: FloatArray) -> FloatArray:
-        return self.width * np.sqrt(variances * self.sensor_factors)
+    def stddev(self, variances: FloatArray, nodes: IntArray | slice = slice(None)) -> FloatArray:
+        return self.width * np.sqrt(variances * self.sensor_factors[nodes])
 
     def expected_squares(self, variances: FloatArray, ceilings: FloatArray) -> FloatArray:
         """Of each sensor's error. None counts with a standard deviation above its ceiling."""

@@ -16,6 +16,7 @@ from gsp_monitor.engine.sampling.plateaus import Plateaus
 from gsp_monitor.engine.sampling.shortcut import Shortcut
 from gsp_monitor.model.devices import ROUNDING
 from gsp_monitor.model.history import BREAK, History
+from gsp_monitor.model.model import warp
 from gsp_monitor.model.surges import REACHED_AT, SAME_SURGE
 from gsp_monitor.model.tracker import Estimate, Tracker
 
@@ -50,6 +51,7 @@ class Estimator:
         self._plateaus = Plateaus(history.frames, fit.envelope)
         self._values = fit.envelope.centre  # the last frame's estimates
         self._before_surge, self._trial_left = self._values, 0
+        self._floors = np.zeros(len(self._values))  # of the standard deviations
         self._corrector = Corrector(fit, self.tracker)
         self._reports: tuple[IntArray, FloatArray, FloatArray] | None = None  # yet to be trailed
         self._telling = np.zeros(0, dtype=bool)  # which of those the blend may learn from
@@ -113,9 +115,9 @@ class Estimator:
         if evidence.holding.any() and not fit.correction.band.size:
             # A model that was learned from held values knows nothing of what they hide.
             doubts = doubts + np.nan_to_num(evidence.widths**2 / 6, posinf=0)
-        stddev = np.sqrt(
-            np.minimum(fit.calibration.stddev(estimate.variances), ceilings) ** 2 + doubts
-        )
+        stddev = np.maximum(fit.calibration.stddev(estimate.variances), self._floors)
+        stddev = np.sqrt(np.minimum(stddev, ceilings) ** 2 + doubts)
+        self._set_floors(heard[scorable], readings[scorable], variances[scorable])
         squares = fit.calibration.expected_squares(estimate.variances, ceilings) + doubts
         if (banded := evidence.banded).size:
             values = values.copy()
@@ -148,7 +150,9 @@ class Estimator:
         limits = np.maximum(ranges[0][0], ranges[1][0]), np.minimum(ranges[0][1], ranges[1][1])
         trend = offsets - gains * envelope.centre, 1 + gains
         floor, ceiling = self._plateaus.bounded(np.array([-np.inf, np.inf]), ranges[1][0])
-        return Shortcut(self._fit, self.tracker, time, nodes, limits, trend, (floor, ceiling))
+        return Shortcut(
+            self._fit, self.tracker, time, nodes, limits, trend, (floor, ceiling), self._floors
+        )
 
     def bounded(self, values: FloatArray) -> FloatArray:
         return np.where(np.isnan(values), np.nan, self._plateaus.confine(values)[0])
@@ -168,6 +172,16 @@ class Estimator:
             )
         self._reports = None
         tracker.advance()
+
+    def _set_floors(self, nodes: IntArray, readings: FloatArray, variances: FloatArray) -> None:
+        """Audits meet estimates at their stalest, but noise is as large in a fresh one.
+
+        That holds the noise of two readings, or less if the audit's interval was narrower.
+        """
+        model = self._fit.model
+        noise = model.noise[nodes]
+        of_noise = np.sqrt(2 * noise) * self.tracker.slopes(warp(readings, model.recipe), noise)
+        self._floors[nodes] = np.minimum(of_noise, self._fit.calibration.stddev(variances, nodes))
 
     def _follow_trial(self) -> bool:
         """Whether the readings have lately all leapt out of their range, and are still there."""

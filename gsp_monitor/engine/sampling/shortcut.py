@@ -23,6 +23,7 @@ class Shortcut:
         limits: tuple[FloatArray, FloatArray],
         trend: tuple[FloatArray, FloatArray],
         bounds: tuple[float, float],
+        least_stddev: FloatArray,
     ) -> None:
         """`trend` is the offset and the factor that correct each estimate. None leaves `bounds`."""
         self.time, self._nodes, self._tracker = time, nodes, tracker
@@ -40,7 +41,8 @@ class Shortcut:
         after = prior.given(nodes, prior.mean[nodes], self._noise).belief
         self._variances = np.maximum(after.variances(), model.noise)
         self._scales = fit.calibration.stddev(np.ones(len(self._mean)))
-        self._scales[nodes] = 0
+        self._least_stddev = least_stddev.copy()
+        self._scales[nodes] = self._least_stddev[nodes] = 0
 
     def estimate(self, frame: FloatArray) -> tuple[FloatArray, FloatArray] | None:
         """Values and standard deviations, unless a reading is missing or out of the ordinary."""
@@ -61,6 +63,7 @@ class Shortcut:
         stddev = self._scales * np.sqrt(variances)
         if recipe.root:
             stddev *= tracker.slopes(warped, variances)
+        np.maximum(stddev, self._least_stddev, out=stddev)
         values = self._trend[0] + self._trend[1] * unwarp(warped, recipe)
         values[nodes] = readings
         inside = self._bounds[0] <= values.min() and values.max() <= self._bounds[1]
