@@ -221,7 +221,7 @@ class Monitor:
         if before:
             sampler.drift.relearns = before.drift.relearns
         if before and not self.learner:  # the same history, so what departs from it still does
-            sampler.faults.conduct = before.faults.conduct
+            sampler.faults.take_over(before.faults)
             sampler.estimator.tracker.offsets = before.estimator.tracker.offsets
         if self.learner:
             self.experience = Experience(self.examiner.n_nodes)

@@ -91,7 +91,8 @@ class Estimator:
         self._plateaus.follow(heard, readings, ~wild)
         parked = self._plateaus.parked[heard]
         faults.judge(heard, wild & ~parked, stuck & ~parked)
-        known, faulty = fit.modelled[heard], wild | (stuck & ~parked)
+        faulty = wild | (stuck & ~parked)
+        known = fit.modelled[heard] & ~(wild & faults.is_erratic[heard])
         estimate = tracker.observe(time, heard[known], readings[known], faulty[known])
 
         used = heard[known & ~faulty]

@@ -25,6 +25,8 @@ LONGEST_PROBATION = 96
 STEADY = 0.2
 # A wild sensor that keeps moving may be in an event, and is heard out for so many readings.
 HEARD_OUT = 24
+# A sensor is erratic with more leaps than this in about so many readings.
+ERRATIC_LEAPS, RECENT_READINGS = 2, 20
 
 
 @dataclass
@@ -62,6 +64,7 @@ class FaultWatch:
         self._excursions = np.zeros(n_nodes)
         self._confirmed = np.zeros(n_nodes, dtype=bool)
         self._faulty_in_a_row = np.zeros(n_nodes)
+        self._recent_leaps = np.zeros(n_nodes)
         self._frame = 0
         self._heard_in = np.full(n_nodes, -np.inf)
         self._left_range_in = np.full(n_nodes, -np.inf)
@@ -75,6 +78,11 @@ class FaultWatch:
         """The suspects that keep repeating one value."""
         conduct = self.conduct
         return conduct.suspect & (conduct.runs >= np.where(conduct.jumped, 2, SHORTEST_STUCK))
+
+    @property
+    def is_erratic(self) -> BoolArray:
+        """Who leaps so often that two wild readings in a row may agree by chance."""
+        return self._recent_leaps > ERRATIC_LEAPS
 
     @property
     def is_given_up(self) -> BoolArray:
@@ -94,6 +102,9 @@ class FaultWatch:
             return None
         centre, reach = envelope.centre[nodes], envelope.limit * envelope.reach[nodes]
         return centre - reach, centre + reach
+
+    def take_over(self, earlier: "FaultWatch") -> None:
+        self.conduct, self._recent_leaps = earlier.conduct, earlier._recent_leaps
 
     def distrust(self, suspect: BoolArray, latest: FloatArray) -> None:
         """Take over suspects found in a history. They count as stuck until a reading differs."""
@@ -126,6 +137,8 @@ class FaultWatch:
         steady &= np.abs(readings - ordinary - shifts) < leap * reach
         abrupt = leaps > leap
         wild = self._wild(nodes, readings - shifts * steady, ordinary, abrupt, repeated)
+        leapt = wild & (np.abs(readings - conduct.latest[nodes]) > leap * reach)
+        self._recent_leaps[nodes] = self._recent_leaps[nodes] * (1 - 1 / RECENT_READINGS) + leapt
         return wild, self._stuck(nodes, readings, repeated)
 
     def judge(self, nodes: IntArray, wild: BoolArray, stuck: BoolArray) -> None:

@@ -72,6 +72,22 @@ def test_an_event_at_one_resting_sensor_is_believed(members):
     assert rmse(run, truth, slice(heard + 3, None), [node]) < 0.15 * 30
 
 
+def test_an_erratic_sensor_is_not_followed_where_its_slips_happen_to_agree(members):
+    node, readings = all_but(members)[0], TRUTH.copy()
+    readings[150:, node] += 64 * np.random.default_rng(0).integers(3, size=170)
+    run = play(NETWORK, readings, AUDITED)
+    assert rmse(run, TRUTH, slice(240, None), [node]) < 2
+
+
+def test_fresh_estimates_keep_their_coverage_when_only_noise_is_left():
+    moving = field(NETWORK, 400, memory=0.98, noise=0, own=2)
+    moving[LEARN:] = moving[LEARN]
+    truth = moving + np.random.default_rng(0).normal(0, 0.2, moving.shape)
+    run = play(NETWORK, truth, {"budget": 5})
+    fresh = run.measured[249:-1] & ~run.measured[250:]
+    assert (np.abs(run.values - truth) <= 1.96 * run.stddev)[250:][fresh].mean() > 0.92
+
+
 @pytest.mark.parametrize("nonsense", [lambda x: 0 * x + 85, lambda x: 0 * x, lambda x: 10 * x])
 @pytest.mark.parametrize("rows", [slice(40, 41), slice(118, 120), slice(200, 201), slice(200, 205)])
 def test_nonsense_from_all_at_once_leaves_no_trace(healthy, rows, nonsense):
