@@ -2,6 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal
 # The folder of real recordings that docs/accuracy.md describes. Tests skip them without it.
 GSP_MONITOR_DATASETS ?= $(firstword $(wildcard data ../shared/data))
 export GSP_MONITOR_DATASETS
@@ -15,7 +16,7 @@ QUICK_TESTS := tests/config tests/devices tests/files tests/release tests/cli/te
   tests/cli/test_replay.py tests/spectral/test_basis.py tests/spectral/test_graphs.py \
   tests/service/http/test_server.py
 
-.PHONY: demo test test-outside outside-programs test-lowest lint clean
+.PHONY: demo test test-recordings test-outside outside-programs test-lowest lint clean
 .PHONY: bench bench-quick bench-accuracy bench-speed bench-kills fuzz paper
 .PRECIOUS: $(VENV)/has-%
 .NOTPARALLEL:
@@ -24,7 +25,10 @@ demo: $(VENV)/has-demo
 	@$(BIN)/gsp-monitor demo $(ARGS)
 
 test: $(VENV)/has-test
-	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+	$(PYTEST) -m "not recordings" $(ARGS)
+
+test-recordings: $(VENV)/has-test
+	$(PYTEST) -m recordings $(ARGS)
 
 # Debian's /usr/sbin/rabbitmq-server would switch to the system's own user and files.
 test-outside: $(VENV)/has-test outside-programs

@@ -2,11 +2,20 @@ import os
 from pathlib import Path
 
 import pytest
+from hypothesis import settings
 
 from gsp_monitor.cli import BLAS_THREAD_VARIABLES
 
 for variable in BLAS_THREAD_VARIABLES:
     os.environ.setdefault(variable, "1")
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+def pytest_itemcollected(item):
+    if "datasets" in item.fixturenames:
+        item.add_marker("recordings")
 
 
 @pytest.fixture(scope="session")

@@ -1,5 +1,5 @@
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
@@ -90,13 +90,11 @@ def test_paths(path, steps):
     assert parse_path(path) == steps
 
 
-@settings(derandomize=True, deadline=None)
 @given(st.lists(st.text(alphabet="a0.[]\\ é\n", min_size=1), min_size=1))
 def test_any_keys_can_be_written_as_a_path(steps):
     assert parse_path(format_path(steps)) == tuple(steps)
 
 
-@settings(derandomize=True, deadline=None)
 @given(*[st.text(alphabet="a0.=[]\\'é", min_size=1)] * 2)
 def test_any_key_and_value_can_be_written_as_a_selector(key, wanted):
     _, step, _ = parse_path(format_path(["list", Selector.of((key,), wanted), "v"]))

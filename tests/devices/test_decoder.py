@@ -298,7 +298,7 @@ DECODERS = [
 ]
 
 
-@settings(derandomize=True, deadline=None, max_examples=300)
+@settings(max_examples=300)
 @given(
     DOCUMENTS.map(lambda document: json.dumps(document).encode()) | TEXTS | st.binary(),
     st.just("s/a") | st.text().map("s/".__add__),

@@ -235,7 +235,7 @@ TOPICS = st.sampled_from(
 )
 
 
-@settings(derandomize=True, deadline=None, max_examples=150)
+@settings(max_examples=150)
 @given(st.lists(st.tuples(TOPICS, WHOLE | DAMAGED | st.binary()), max_size=6))
 def test_any_messages_give_sane_readings_or_short_printable_reasons(messages):
     host = Host(time="timestamp", rebirth=True)

@@ -249,7 +249,7 @@ DOCUMENTS = st.recursive(
 TOPICS = st.lists(WORDS, min_size=1, max_size=3).map("/".join)
 
 
-@settings(derandomize=True, deadline=None, max_examples=100)
+@settings(max_examples=100)
 @given(st.lists(TOPICS, min_size=1, max_size=4), st.lists(DOCUMENTS, min_size=1, max_size=3))
 def test_any_family_found_makes_a_valid_configuration(tmp_path_factory, topics, documents):
     tracks = hear((topic, json.dumps(item)) for topic in topics for item in documents).tracks()

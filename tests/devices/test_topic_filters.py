@@ -24,7 +24,7 @@ def delivered(text):
     return {topic for topic in TOPICS if topic_matches_sub(text, topic)}
 
 
-@settings(derandomize=True, deadline=None, max_examples=150)
+@settings(max_examples=150)
 @given(st.sets(FILTERS, max_size=5))
 def test_a_cover_loses_no_topic_and_delivers_none_twice(filters):
     cover = disjoint_cover(filters)
@@ -37,7 +37,7 @@ def test_a_cover_loses_no_topic_and_delivers_none_twice(filters):
         assert all(text == kept for text, kept in cover.items())
 
 
-@settings(derandomize=True, deadline=None, max_examples=50)
+@settings(max_examples=50)
 @given(st.sets(FILTERS, max_size=5))
 def test_few_filters_lose_no_topic(filters):
     heard = set().union(*map(delivered, few_filters(filters)))

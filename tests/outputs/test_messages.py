@@ -7,7 +7,7 @@ from urllib.parse import unquote
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
@@ -18,7 +18,6 @@ from gsp_monitor.engine.outputs import FrameResult, Phase
 from gsp_monitor.outputs.messages import FrameEncoder, to_json
 from gsp_monitor.outputs.topics import discovery_id, topic_level
 
-seeded = settings(derandomize=True, deadline=None, database=None)
 ids = st.text(st.sampled_from('a%s"\\/+#_2Ff \0é{}') | st.characters(codec="utf-8"), min_size=1)
 COMMANDS = {"topic": "c/{node}", "payload": "{interval}"}
 INTERVALS = {"normal_interval": "60s", "resting_interval": "10m"}
@@ -28,7 +27,6 @@ def strict(payload):
     return json.loads(payload, parse_constant=pytest.fail)
 
 
-@seeded
 @given(st.dictionaries(ids, st.tuples(st.floats(), st.floats(), st.booleans()), min_size=1))
 def test_any_frame_is_strict_json_that_keeps_its_digits(sensors):
     values, stddev, measured = map(np.array, zip(*sensors.values(), strict=True))
@@ -54,7 +52,6 @@ def test_what_is_not_finite_becomes_null_at_any_depth():
     assert strict(to_json(document)) == {"a": [None, [None, 3]], "b": {"c": True}}
 
 
-@seeded
 @given(ids)
 def test_an_id_is_one_topic_level_and_can_be_read_back(node):
     level, object_id = topic_level(node), discovery_id(node)
@@ -64,7 +61,6 @@ def test_an_id_is_one_topic_level_and_can_be_read_back(node):
     assert re.sub(r"_([0-9a-f]+)_", lambda found: chr(int(found[1], 16)), object_id) == node
 
 
-@seeded
 @given(ids)
 def test_an_id_stays_text_inside_a_json_command(node):
     payload = '{"id": "{node}", "every": {interval}}'

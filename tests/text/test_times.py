@@ -1,5 +1,5 @@
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from gsp_monitor.config.syntax import parse_zone
@@ -67,7 +67,6 @@ def test_formatting():
     assert format_time(-86400) == "1969-12-31T00:00:00Z"
 
 
-@settings(derandomize=True, deadline=None)
 @given(st.integers(-(10**12), 10**13))
 def test_a_formatted_time_parses_back(milliseconds):
     assert round(parse_time(format_time(milliseconds / 1000)) * 1000) == milliseconds

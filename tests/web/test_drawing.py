@@ -1,5 +1,7 @@
 """Axes, layouts and colours."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -34,7 +36,8 @@ def test_an_axis_keeps_any_values_in_order_with_a_few_ticks(values, make):
 @given(st.floats(-1e9, 4e9), st.floats(0, 3e9))
 def test_a_time_axis_has_ticks_that_fit_a_phone(start, length):
     labels = list(time_axis(np.array([start, start + length])).ticks.values())
-    assert 1 <= len(set(labels)) == len(labels) <= 5
+    assert 1 <= len(labels) <= 5
+    assert all(one != following for one, following in pairwise(labels))  # noon may come twice
 
 
 def test_a_line_breaks_at_a_gap():

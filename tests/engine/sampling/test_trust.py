@@ -1,6 +1,7 @@
 """No confident wrong number, whatever the sensors send. None of this sets `input.range`."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -195,16 +196,22 @@ def spoil(readings, rng):
     return nodes, rows
 
 
+@cache
+def unspoiled(datasets, variant):
+    name = ("molene-temperature", "manitoba-temperature")[variant % 2]
+    case = replace(load(datasets, name).part("", slice(330), np.arange(30)), history_rows=200)
+    sampling = [{"budget": 8}, {"sensors": 7, "audit": 2}][variant // 2]
+    return case, sampling, case.run(sampling, fixed_recipe=UNTUNED)
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_whatever_befalls_some_sensors_the_healthy_stay_within_their_error_bars(datasets, seed):
     rng = np.random.default_rng(seed)
-    name = ("molene-temperature", "manitoba-temperature")[seed % 2]
-    case = replace(load(datasets, name).part("", slice(330), np.arange(30)), history_rows=200)
+    case, sampling, clean = unspoiled(datasets, seed % 4)
     truth, readings = case.truth, case.truth.copy()
     nodes, rows = spoil(readings, rng)
-    sampling = [{"budget": 8}, {"sensors": 7, "audit": 2}][seed // 2 % 2]
     spoiled = replace(case, recording=replace(case.recording, values=readings))
-    run, clean = (each.run(sampling, fixed_recipe=UNTUNED) for each in (spoiled, case))
+    run = spoiled.run(sampling, fixed_recipe=UNTUNED)
     everyone = len(nodes) == 30
     healthy = np.arange(30) if everyone else np.delete(np.arange(30), nodes)
     first = max(rows.stop if everyone else rows.start, 200)

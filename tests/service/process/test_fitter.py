@@ -34,7 +34,10 @@ def write_history(folder):
 def child_of(daemon):
     pid = daemon.process.pid
     children = Path(f"/proc/{pid}/task/{pid}/children")
-    return int(wait_for(lambda: children.read_text().split(), "the fitting process")[0])
+    child = int(wait_for(lambda: children.read_text().split(), "the fitting process")[0])
+    # Until it runs its own program, to stop it is to stop its parent.
+    wait_for(lambda: b"fit_worker" in Path(f"/proc/{child}/cmdline").read_bytes())
+    return child
 
 
 def is_gone(pid):
