@@ -1,5 +1,6 @@
 """Choosing the sensors whose readings lower the expected squared error most."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -48,17 +49,21 @@ class _Remaining:
         self.squares = covariance.column_squares()
         self._negligible = KNOWN * self.variances
         self._explained = np.empty((len(read) + room, len(self.variances)))
-        self._count = 0
         columns = covariance.columns(read)
         self.root = inverse_root(columns[read] + np.diag(self._negligible[read]))
-        self._remove(self.root @ columns.T)
+        rows = self.root @ columns.T
+        change = rows.T @ (rows @ rows.T) - 2 * covariance.times(rows.T)
+        self.squares += np.einsum("ij,ji->i", change, rows)
+        self.variances -= row_squares(rows.T)
+        self._explained[: len(read)], self._count = rows, len(read)
 
     @property
     def explained(self) -> FloatArray:
         return self._explained[: self._count]
 
     def times(self, matrix: FloatArray) -> FloatArray:
-        return self._covariance.times(matrix) - self.explained.T @ (self.explained @ matrix)
+        explained = self.explained
+        return self._covariance.times(matrix) - explained.T @ (explained @ matrix)
 
     def gains(self, variances: FloatArray, squares: FloatArray) -> FloatArray:
         """The fall in total variance from reading each sensor: at least its own."""
@@ -66,17 +71,13 @@ class _Remaining:
         return np.maximum(squares / variances, variances)
 
     def read(self, node: int) -> None:
-        column = self._covariance.columns(np.array([node]))[:, 0]
-        column = column - self.explained[:, node] @ self.explained
-        self._remove(column[None] / np.sqrt(max(column[node], 0) + self._negligible[node]))
-
-    def _remove(self, rows: FloatArray) -> None:
-        columns = rows.T
-        change = columns @ (rows @ columns) - 2 * self.times(columns)
-        self.squares += np.einsum("ij,ij->i", columns, change)
-        self.variances -= row_squares(columns)
-        self._explained[self._count : self._count + len(rows)] = rows
-        self._count += len(rows)
+        explained = self.explained
+        column = self._covariance.column(node) - explained[:, node] @ explained
+        column /= math.sqrt(max(column[node], 0) + self._negligible[node])
+        self.squares += column * (column * (column @ column) - 2 * self.times(column))
+        self.variances -= column * column
+        self._explained[self._count] = column
+        self._count += 1
 
 
 def most_informative(

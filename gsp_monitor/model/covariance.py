@@ -14,6 +14,8 @@ class Covariance(Protocol):
     def column_squares(self) -> FloatArray:
         """The squared norm of each column."""
 
+    def column(self, node: int) -> FloatArray: ...
+
     def columns(self, nodes: IntArray) -> FloatArray: ...
 
     def times(self, matrix: FloatArray) -> FloatArray: ...
@@ -32,6 +34,9 @@ class Full:
     def column_squares(self) -> FloatArray:
         squares: FloatArray = np.einsum("ij,ij->j", self.matrix, self.matrix)
         return squares
+
+    def column(self, node: int) -> FloatArray:
+        return self.matrix[node, :]
 
     def columns(self, nodes: IntArray) -> FloatArray:
         return self.matrix[nodes].T
@@ -57,13 +62,16 @@ class LowRank:
         shared: FloatArray = np.einsum("ij,ij->i", self.root @ (self.root.T @ self.root), self.root)
         return shared + self.own * (2 * row_squares(self.root) + self.own)
 
+    def column(self, node: int) -> FloatArray:
+        return self.columns(np.array([node]))[:, 0]
+
     def columns(self, nodes: IntArray) -> FloatArray:
         columns = self.root @ self.root[nodes].T
         columns[nodes, np.arange(len(nodes))] += self.own[nodes]
         return columns
 
     def times(self, matrix: FloatArray) -> FloatArray:
-        return self.root @ (self.root.T @ matrix) + self.own[:, None] * matrix
+        return self.root @ (self.root.T @ matrix) + (self.own * matrix.T).T
 
     def scaled(self, factors: FloatArray) -> "LowRank":
         return LowRank(self.root * factors[:, None], self.own * factors**2)

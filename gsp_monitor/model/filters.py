@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from gsp_monitor.arrays import FloatArray, IntArray
 from gsp_monitor.model.covariance import Covariance, Full, LowRank, row_squares
@@ -77,6 +77,16 @@ def _plus_diagonal(matrix: FloatArray, diagonal: FloatArray) -> FloatArray:
     return total
 
 
+def _carried(covariance: FloatArray, transition: FloatArray) -> FloatArray:
+    """transition @ covariance @ transition.T, by way of a triangle, which is less work."""
+    factor, failed = lapack.dpotrf(covariance.T, clean=False)
+    if failed:
+        matrix = transition @ covariance @ transition.T
+        return (matrix + matrix.T) / 2
+    root: FloatArray = blas.dtrmm(1.0, factor, transition.T)
+    return root.T @ root
+
+
 class _Motion:
     """A full model's transition and process noise between sensors, kept for the usual step."""
 
@@ -91,7 +101,8 @@ class _Motion:
     def _compute(self, steps: int) -> tuple[FloatArray, FloatArray]:
         loadings = self.model.loadings
         kept, added = self.model.dynamics(self.model.factor_memory, steps)
-        return (loadings * kept) @ self._inverse, (loadings * added) @ loadings.T
+        noise_root = loadings * np.sqrt(added)
+        return (loadings * kept) @ self._inverse, noise_root @ noise_root.T
 
 
 class _Gain(NamedTuple):
@@ -150,8 +161,7 @@ class FullBelief:
     def advanced(self, steps: int) -> "FullBelief":
         transition, added = self.motion.over(steps)
         if steps not in self._ahead:
-            matrix = transition @ self._multiplied_out() @ transition.T + added
-            self._ahead[steps] = (matrix + matrix.T) / 2
+            self._ahead[steps] = _carried(self._multiplied_out(), transition) + added
         return FullBelief(self.motion, transition @ self.mean, self._ahead[steps], self.learned[:0])
 
     def _multiplied_out(self) -> FloatArray:
