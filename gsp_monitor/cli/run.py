@@ -18,8 +18,9 @@ def command(config: Path) -> None:
     for number in (signal.SIGHUP, signal.SIGUSR1):
         signal.signal(number, lambda received, _: early.append(received))
 
-    from gsp_monitor.service.process.memory import defer_unused_numpy
+    from gsp_monitor.service.process.memory import defer_unused_numpy, share_one_heap
 
+    share_one_heap()
     defer_unused_numpy()
 
     from gsp_monitor.service.daemon import Daemon

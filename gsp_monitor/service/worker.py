@@ -49,7 +49,7 @@ class Worker:
         self._driver = Driver(
             self.inbox, self._dispatcher, self._publishers, self._fitter, clock, self._follow_engine
         )
-        self._revision: int | None = None
+        self._heavy_work: tuple[int, float] | None = None  # after which memory was last released
         self._configure_parts()
         if saver.record_lost:
             self._commander.assume_all_slowed()
@@ -220,8 +220,8 @@ class Worker:
         # Before the events, so that whoever hears of a new model can rely on its being saved.
         if self._saver.is_due(engine, self._publishers.frames, self.setup.settings.period):
             self._save()
-        if engine.revision != self._revision:
-            self._revision = engine.revision
+        if (heavy_work := (engine.revision, self._fitter.since)) != self._heavy_work:
+            self._heavy_work = heavy_work
             release_free_memory()
         for quantity, publisher in enumerate(self._publishers):
             if events := engine.take_events(quantity):

@@ -16,7 +16,6 @@ from gsp_monitor.devices.commands import command_groups
 from gsp_monitor.engine.inputs import Network, OnChange, Recording, Settings, ThresholdLimits
 from gsp_monitor.errors import InputError
 from gsp_monitor.files.networks.reader import read_network
-from gsp_monitor.files.recordings.reader import select_nodes_of
 from gsp_monitor.setup.cross_checks import (
     Finding,
     check_among,
@@ -26,7 +25,6 @@ from gsp_monitor.setup.cross_checks import (
     check_sampling,
     check_topics,
 )
-from gsp_monitor.setup.recordings import load_recording
 
 # A replay without input.period takes its frames from the recording and replaces this.
 FALLBACK_PERIOD = 60.0
@@ -71,6 +69,10 @@ def setup_from(file: ConfigFile, *, strict: bool = False) -> Setup:
     ]
     histories: list[Recording | None] = [None] * len(configs)
     if path := first.learning.history:
+        # Only here, so that a daemon without a history does not keep the readers in memory.
+        from gsp_monitor.files.recordings.reader import select_nodes_of
+        from gsp_monitor.setup.recordings import load_recording
+
         for at, config in enumerate(configs):
             with _reported_at(("learning", "history"), findings[at]):
                 histories[at] = load_recording(path, config)

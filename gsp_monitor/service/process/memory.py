@@ -7,6 +7,7 @@ import sys
 import numpy as np
 
 UNUSED_NUMPY = ("ctypeslib", "f2py", "fft", "polynomial", "testing")
+M_ARENA_MAX = -8  # from glibc's malloc.h
 
 
 def defer_unused_numpy() -> None:
@@ -19,6 +20,12 @@ def defer_unused_numpy() -> None:
             module = sys.modules[full_name] = importlib.util.module_from_spec(spec)
             spec.loader.exec_module(module)
             setattr(np, name, module)
+
+
+def share_one_heap() -> None:
+    """Call before any thread starts: glibc would give each a heap whose end it does not trim."""
+    if set_option := getattr(ctypes.CDLL(None), "mallopt", None):
+        set_option(M_ARENA_MAX, 1)
 
 
 def release_free_memory() -> None:
