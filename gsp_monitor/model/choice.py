@@ -71,6 +71,7 @@ class _Remaining:
         return np.maximum(squares / variances, variances)
 
     def read(self, node: int) -> None:
+        """The constructor's update for one sensor, on vectors, since it runs for every pick."""
         explained = self.explained
         column = self._covariance.column(node) - explained[:, node] @ explained
         column /= math.sqrt(max(column[node], 0) + self._negligible[node])

@@ -147,9 +147,9 @@ class Tracker:
         all_used = used.all()
         if not all_used:
             predicted[~used] = values[nodes[~used]]  # the difference may have lost all its digits
+            self._excess[nodes[~used]] = 0  # the offset holds all of it
         ordinary, blind = unwarp(values, recipe), unwarp(predicted, recipe)
         miss_variances = miss_variances * self.slopes(predicted, miss_variances * levels) ** 2
-        self._excess[nodes[~used]] = 0  # the offset holds all of it
         if not all_used or foreseen.any():
             moved = ~used | (offsets.ages[nodes] > 0)
             expected = (miss_variances * levels)[moved]

@@ -10,8 +10,6 @@ from gsp_monitor.files.recordings.reader import read_recording
 
 # Each example overwrites the same file, so one tmp_path serves them all.
 quick = settings(
-    derandomize=True,
-    deadline=None,
     max_examples=60,
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
 )

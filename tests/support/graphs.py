@@ -8,7 +8,7 @@ from gsp_monitor.spectral import fourier_basis, graph_from_coordinates, graph_fr
 
 OPERATORS = ("laplacian", "normalized", "adjacency")
 seeds = st.integers(0, 2**32 - 1)
-quick = settings(derandomize=True, deadline=None, database=None, max_examples=40)
+quick = settings(max_examples=40)
 
 
 def random_graph(n, rng):
