@@ -9,11 +9,11 @@ import numpy as np
 
 from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
 from gsp_monitor.config.method import SamplingConfig
-from gsp_monitor.engine.inputs import Network, Recording, Settings
 from gsp_monitor.engine.replay.run import Replay, replay
 from gsp_monitor.engine.replay.scoring import root_mean_square
 from gsp_monitor.files.networks.reader import read_network
 from gsp_monitor.files.recordings.reader import read_recording, select_nodes_of
+from gsp_monitor.inputs import Network, Quantity, Recording, Settings
 
 INDOOR = (0.0, 50.0)
 RANGES: dict[str, tuple[float, float] | None] = {
@@ -29,6 +29,8 @@ RANGES: dict[str, tuple[float, float] | None] = {
     "pacific-sst": None,
     "manitoba-temperature": None,
     "swiss-meters": None,
+    "northwest-pm25": None,
+    "cookfarm-soil-moisture": None,
 }
 MESSAGE_LOG = "smart-home-log"
 RANGES[MESSAGE_LOG] = None
@@ -52,16 +54,22 @@ class Case:
         return round(len(self.network.nodes) / 4)
 
     @property
+    def quantity(self) -> Quantity:
+        return Quantity(value_range=self.value_range)
+
+    @property
     def settings(self) -> Settings:
         period = float(np.median(np.diff(self.recording.times)))
-        return Settings(period, value_range=self.value_range, learn_frames=self.history_rows)
+        return Settings(period, learn_frames=self.history_rows, quantities=(self.quantity,))
 
     @property
     def truth(self) -> FloatArray:
-        return self.settings.in_range(self.recording.values)
+        return self.quantity.in_range(self.recording.values)
 
     def run(self, sampling: dict[str, Any], **settings: Any) -> Replay:
-        asked = replace(self.settings, sampling=SamplingConfig(**sampling), **settings)
+        keys = SamplingConfig(**sampling)
+        quantity = replace(self.quantity, target_error=keys.target_error, max_error=keys.max_error)
+        asked = replace(self.settings, sampling=keys, quantities=(quantity,), **settings)
         return replay(self.network, asked, self.recording)
 
     def rmse(self, estimates: FloatArray, read: BoolArray) -> float:

@@ -10,7 +10,8 @@ import gsp_monitor
 PACKAGE = Path(gsp_monitor.__file__).parent
 # A layer may import those before it.
 LAYERS = [
-    *("arrays", "errors", "text", "config", "spectral", "model", "engine"),
+    *("arrays", "errors", "text", "config", "inputs", "events", "spectral", "model"),
+    *("estimation", "health", "scheduling", "learning", "engine"),
     *("files", "devices", "outputs", "setup", "web", "service", "library"),
 ]
 OUTSIDE_WORLD = {"http", "logging", "os", "paho", "pathlib", "socket", "threading", "time"}
@@ -38,7 +39,9 @@ def test_the_library_needs_only_the_core():
     assert used <= {*LAYERS[: LAYERS.index("engine") + 1], "library"}
 
 
-@pytest.mark.parametrize("layer", ["spectral", "model", "engine", "library"])
+@pytest.mark.parametrize(
+    "layer", [*LAYERS[LAYERS.index("inputs") : LAYERS.index("engine") + 1], "library"]
+)
 def test_the_core_touches_no_socket_file_or_clock(layer):
     assert not {name.split(".")[0] for name in imports_of(layer)} & OUTSIDE_WORLD
 

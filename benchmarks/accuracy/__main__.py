@@ -14,12 +14,12 @@ import numpy as np
 
 from benchmarks.accuracy import quantities as several
 from benchmarks.accuracy import runs
-from benchmarks.accuracy.modes import MODES, measure
+from benchmarks.accuracy.modes import MODES, measure, measure_cold_on_change
 from benchmarks.accuracy.peers import measure_peers
 from benchmarks.recordings import MESSAGE_LOG, MOST_ROWS, RANGES, Case, load, readings_of
 from benchmarks.tables import print_table
 from gsp_monitor.cli import BLAS_THREAD_VARIABLES
-from gsp_monitor.engine.rest import WAYS
+from gsp_monitor.scheduling.ways import WAYS
 
 QUICK_ROWS = 600
 PARTS_ROWS = 1000
@@ -74,9 +74,27 @@ def fixed(bench: Bench) -> None:
 
 def whole(bench: Bench) -> None:
     """As the first table, on all rows of the longer recordings."""
+    _print_errors(bench, _longer(bench), WITH_A_BUDGET)
+
+
+def cold_on_change(bench: Bench) -> None:
+    """`on_change` on all rows of the longer recordings, with a history and from a cold start."""
+    cases = _longer(bench)
+    both = bench.each(cases, measure, "on_change"), bench.each(cases, measure_cold_on_change)
+    rows = [
+        [
+            case.name,
+            *(f"{run.ratio:.2f}, {run.coverage:.2f}" for run in pair),
+            f"{pair[1].ratio / pair[0].ratio:.2f}",
+        ]
+        for case, *pair in zip(cases, *both, strict=True)
+    ]
+    print_table(["Recording", "With a history", "Cold start", "Quotient"], rows)
+
+
+def _longer(bench: Bench) -> list[Case]:
     cases = [load(bench.folder, case.name, None) for case in bench.tables]
-    longer = [case for case in cases if len(case.recording.times) > MOST_ROWS]
-    _print_errors(bench, longer, WITH_A_BUDGET)
+    return [case for case in cases if len(case.recording.times) > MOST_ROWS]
 
 
 def quantities(bench: Bench) -> None:
@@ -112,7 +130,8 @@ def parts(bench: Bench) -> None:
 
 
 SECTIONS = {
-    each.__name__: each for each in (errors, honesty, fixed, whole, quantities, faults, parts)
+    each.__name__: each
+    for each in (errors, honesty, fixed, whole, cold_on_change, quantities, faults, parts)
 }
 
 

@@ -9,8 +9,8 @@ from benchmarks.recordings import Case, scored_cells
 from gsp_monitor.arrays import FloatArray
 from gsp_monitor.engine.replay import baselines
 from gsp_monitor.engine.replay.run import Replay
-from gsp_monitor.engine.rest.paced import HEARTBEAT_FRAMES
-from gsp_monitor.model.calibration import Z_95
+from gsp_monitor.estimation.calibration import Z_95
+from gsp_monitor.scheduling.policy import HEARTBEAT_FRAMES
 
 # A threshold can be lossless on coarse readings, so its error counts as this share of their swing.
 LEAST_PEER_ERROR = 0.005
@@ -49,6 +49,10 @@ class Result:
 def measure(case: Case, name: str) -> Result:
     mode = MODES[name]
     return judge(case, case.run(mode.sampling, **{"learn_frames": None} if mode.cold else {}))
+
+
+def measure_cold_on_change(case: Case) -> Result:
+    return judge(case, case.run(MODES["on_change"].sampling, learn_frames=None))
 
 
 def judge(case: Case, run: Replay) -> Result:

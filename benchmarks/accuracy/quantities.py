@@ -39,6 +39,7 @@ def alone(case: Case, rest: str) -> Result:
 
 def shared(cases: list[Case], rest: str) -> list[Result]:
     sampling = SamplingConfig(budget=BUDGET, rest=rest)
-    settings = [replace(case.settings, sampling=sampling, name=case.name) for case in cases]
+    quantities = tuple(replace(case.quantity, name=case.name) for case in cases)
+    settings = replace(cases[0].settings, sampling=sampling, quantities=quantities)
     runs = replay_all(cases[0].network, settings, [case.recording for case in cases])
     return list(map(judge, cases, runs))

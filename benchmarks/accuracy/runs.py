@@ -17,8 +17,10 @@ def _error(case: Case, sampling: dict[str, Any], **settings: Any) -> float:
     return score(case.run(sampling, **settings)).rmse
 
 
-def fixed_set(case: Case, recipe: dict[str, Any] | None = None, **sampling: Any) -> float:
-    return _error(case, {"sensors": case.budget, "audit": 0, **sampling}, fixed_recipe=recipe or {})
+def fixed_set(case: Case, fixed: dict[str, Any] | None = None, **sampling: Any) -> float:
+    return _error(
+        case, {"sensors": case.budget, "audit": 0, **sampling}, fixed_hyperparameters=fixed or {}
+    )
 
 
 def budget(case: Case, **settings: Any) -> float:
@@ -43,7 +45,7 @@ def _random_set(case: Case) -> float:
 
 # Each variant, with the measurement that it is compared with.
 ABLATIONS = {
-    "Fixed set, no graph in the covariance": (fixed_set, partial(fixed_set, recipe=NO_GRAPH)),
+    "Fixed set, no graph in the covariance": (fixed_set, partial(fixed_set, fixed=NO_GRAPH)),
     "Fixed set, Algorithm 1 without swaps": (fixed_set, partial(fixed_set, method="iterative")),
     "Fixed set, random sensors": (fixed_set, _random_set),
     "Fixed set, the paper's selection and estimator": (

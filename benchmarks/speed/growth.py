@@ -15,7 +15,7 @@ from benchmarks.speed.gauge import Gauge
 from benchmarks.speed.rig import Field, daemon
 from benchmarks.speed.row import Row
 from benchmarks.speed.wire import Wire, publication
-from gsp_monitor.model.devices import Pace, SimulatedDevices
+from gsp_monitor.scheduling.devices import Pace, SimulatedDevices
 from tests.support.broker import Mosquitto
 from tests.support.daemon import SIGNAL, START
 

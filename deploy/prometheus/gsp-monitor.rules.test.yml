@@ -211,6 +211,7 @@ tests:
     input_series:
       - {series: 'gsp_monitor_coverage_ratio{network="bad"}', values: 0.6x130}
       - {series: 'gsp_monitor_coverage_ratio{network="good"}', values: 0.9x130}
+      - {series: 'gsp_monitor_coverage_ratio{network="unchecked"}', values: 0.6x100 stale}
     alert_rule_test:
       - {alertname: GspMonitorErrorBarsTooNarrow, eval_time: 119m}
       - alertname: GspMonitorErrorBarsTooNarrow

@@ -12,11 +12,10 @@ from gsp_monitor.config.file.reader import ConfigFile, read_config_file, refusal
 from gsp_monitor.config.method import SamplingConfig, WayOfResting
 from gsp_monitor.config.service import AWS_LIMITS
 from gsp_monitor.devices.channels import decoder_for
-from gsp_monitor.engine.inputs import Network
-from gsp_monitor.engine.rest.on_change import OnChange
-from gsp_monitor.engine.rest.slow import Slow
 from gsp_monitor.errors import InputError
+from gsp_monitor.inputs import Network
 from gsp_monitor.outputs.topics import Topics
+from gsp_monitor.scheduling.policy import DEFAULT_SHARES
 from gsp_monitor.service.broker.outbox import RATE_SLACK
 from gsp_monitor.service.broker.paho_setup import PASSWORD_VARIABLE, check_credentials
 from gsp_monitor.setup.loading import Setup, setup_from
@@ -59,18 +58,14 @@ def _summary(setup: Setup) -> Iterator[tuple[str, str]]:
         yield "Limits", ", ".join(f"{key} {str(value).lower()}" for key, value in limits.items())
     yield "Input", f"a frame every {setup.settings.period:g} s from {listing(filters, 2)}"
     yield from (("Quantity", _quantity(each)) for each in setup.configs if each.quantity)
-    if history := setup.history:
+    if history := setup.quantities[0].history:
         first, last = map(format_time, history.times[[0, -1]])
         yield "History", f"{len(history.times):,} frames, {first} to {last}"
     yield "Sampling", _sampling(config.sampling, len(nodes))
     if config.commands:
         yield from _commands(config.commands, config.sampling.rest)
-    yield (
-        "Output",
-        listing([Topics(each).signal for each in setup.configs], 4)
-        if setup.others
-        else Topics(config).signal,
-    )
+    signals = [Topics(each).signal for each in setup.configs]
+    yield "Output", listing(signals, 4) if len(signals) > 1 else signals[0]
     yield "HTTP", f"http://{config.http.listen}/" if config.http.listen else "off"
     yield "State", str(config.state_dir or "not kept, so a restart learns again; set state_dir")
 
@@ -111,7 +106,7 @@ def _sampling(sampling: SamplingConfig, n_nodes: int) -> str:
     if sampling.max_error and not sampling.sensors:
         return f"a threshold of {sampling.max_error:g} for every sensor"
     if sampling.rest in ("slow", "on_change") and not sampling.sensors:
-        share = (Slow if sampling.rest == "slow" else OnChange).default_share
+        share = DEFAULT_SHARES[sampling.rest]
         return f"{share:.0%} of the readings"
     size = sampling.sensors.of(n_nodes) if sampling.sensors else "at most half"
     audit = f", and {sampling.audit.of(n_nodes)} audited per frame" if sampling.audit else ""

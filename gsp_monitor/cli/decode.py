@@ -50,19 +50,19 @@ def command(
         if isinstance(outcome, Rejection):
             click.echo(f"{outcome.reason}: {outcome.detail}", err=True)
             continue
-        quantity, index = divmod(outcome.node, len(nodes))
-        settings = setup.quantities[quantity].settings
-        low, high = settings.accepted_range
+        at, index = divmod(outcome.node, len(nodes))
+        quantity = setup.settings.quantities[at]
+        low, high = quantity.accepted_range
         if not low <= outcome.value <= high:
             click.echo(
-                f"{Reason.OUT_OF_RANGE}: the {settings.name or 'value'} of {quoted(nodes[index])} "
+                f"{Reason.OUT_OF_RANGE}: the {quantity.name or 'value'} of {quoted(nodes[index])} "
                 f"is {outcome.value}, outside {low:g} to {high:g}; "
                 "check the sensor or widen `range`",
                 err=True,
             )
             continue
         own = None if outcome.time is None else format_time(outcome.time)
-        named = {"node": nodes[index]} | ({"quantity": settings.name} if settings.name else {})
+        named = {"node": nodes[index]} | ({"quantity": quantity.name} if quantity.name else {})
         click.echo(json.dumps({**named, "value": outcome.value, "time": own}))
         n_readings += 1
     if not n_readings:

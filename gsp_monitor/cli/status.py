@@ -13,7 +13,7 @@ import click
 from gsp_monitor.config.service import DEFAULT_LISTEN
 from gsp_monitor.errors import InputError, RunError
 from gsp_monitor.text.remarks import printable
-from gsp_monitor.web.words import amount, count, span
+from gsp_monitor.web.words import amount, count, share, span
 
 TIMEOUT = 10.0
 MAX_RESPONSE_BYTES = 32 << 20
@@ -26,7 +26,7 @@ Row = tuple[str, str]
 @click.command("status", short_help="Show what a running daemon is doing.")
 @click.argument("url", default=f"http://{DEFAULT_LISTEN}")
 @click.option("--json", "as_json", is_flag=True, help="Print /api/status as it is.")
-@click.option("--sensors", is_flag=True, help="Also list each one's threshold and interval.")
+@click.option("--sensors", is_flag=True, help="Also list each one's setting and loss.")
 def command(url: str, as_json: bool, sensors: bool) -> None:
     """Show what the daemon at URL is doing, and what it is waiting for.
 
@@ -119,6 +119,10 @@ def _quantity_rows(status: dict[str, Any]) -> Iterator[Row]:
     if status["phase"] == "sampling":
         yield from _sampling_rows(status)
     yield from _reporting_rows(status)
+    if losses := status.get("losses"):
+        worst = max(losses, key=losses.get)
+        most = f", and {share(losses[worst])} from {worst}" if losses[worst] else ""
+        yield "Links", f"an estimated {share(status['loss'])} of the messages are lost{most}"
     for label, names in (
         ("Never heard", status["never_heard"]),
         ("Without it", [] if status["never_heard"] else status.get("lacking")),
@@ -137,7 +141,7 @@ def _sampling_rows(status: dict[str, Any]) -> Iterator[Row]:
     chosen = status["sampling_set"]
     without = "in turn, with no" if savings["not_transmitted"] is None else "no"
     yield "Sampling", f"{len(chosen)}: {_names(chosen)}" if chosen else f"{without} fixed set"
-    basis = "the model's own opinion"
+    basis = "the model's own opinion: no recent reading has checked it"
     if status["calibrated"]:
         basis = f"calibrated by audits, whose RMSE is {error_of(error.get('audit_rmse'))}"
     yield "Error", f"{error_of(error.get('expected_rmse'))} expected ({basis})"
@@ -171,6 +175,14 @@ def _spread(values: list[float], in_words: Callable[[float], str]) -> str:
 
 
 def _sensor_lines(status: dict[str, Any]) -> Iterator[str]:
+    yield from _setting_lines(status)
+    if lossy := {node: loss for node, loss in status.get("losses", {}).items() if loss >= 0.005}:
+        yield from ("", f"{'Sensor':<20} {'Lost':>12}")
+        for node in sorted(lossy, key=lambda node: -lossy[node]):
+            yield f"{printable(node, 400):<20} {share(lossy[node]):>12}"
+
+
+def _setting_lines(status: dict[str, Any]) -> Iterator[str]:
     if not status.get("reporting"):
         yield "No device is commanded, and none is known to report on change."
         return

@@ -5,7 +5,7 @@ import math
 from base64 import b64encode
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import chain
+from itertools import chain, zip_longest
 from typing import NamedTuple
 
 from gsp_monitor.config import Config
@@ -24,26 +24,27 @@ class Setting(NamedTuple):
     """What a device does, as the engine's orders put it."""
 
     interval: float  # seconds between reports, or between heartbeats if there is a threshold
-    threshold: float  # in the sensors' unit; 0 for none
-    others: tuple[float, ...] = ()  # the thresholds of further quantities, less any last zeros
+    # By quantity, each in its unit and 0 for none. Last zeros are left out, so that equal settings
+    # compare equal for any number of quantities.
+    thresholds: tuple[float, ...] = ()
 
     @classmethod
     def of(cls, interval: float, thresholds: Iterable[float]) -> "Setting":
-        first, *others = thresholds
-        while others and not others[-1]:
-            others.pop()
-        return cls(interval, first, tuple(others))
+        kept = list(thresholds)
+        while kept and not kept[-1]:
+            kept.pop()
+        return cls(interval, tuple(kept))
 
-    def thresholds(self, count: int) -> list[float]:
-        return [self.threshold, *self.others, *[0.0] * count][:count]
+    def padded(self, count: int) -> list[float]:
+        """The thresholds of so many quantities."""
+        return [*self.thresholds, *[0.0] * count][:count]
 
     def widened_to(self, other: "Setting") -> "Setting":
-        count = 1 + max(len(self.others), len(other.others))
-        thresholds = map(max, self.thresholds(count), other.thresholds(count))
-        return Setting.of(max(self.interval, other.interval), thresholds)
+        pairs = zip_longest(self.thresholds, other.thresholds, fillvalue=0.0)
+        return Setting.of(max(self.interval, other.interval), map(max, pairs))
 
 
-EVERY_READING = Setting(0.0, 0.0)
+EVERY_READING = Setting(0.0)
 Group = Mapping[str, CommandsConfig]  # the quantities that one command sets, by name
 
 
@@ -67,35 +68,39 @@ class DeviceCommands:
 
     def nearest(self, order: Setting) -> Setting:
         """What the device will really do when it is given an order."""
-        pairs = zip(self.group.values(), order.thresholds(len(self.group)), strict=True)
-        parts = [nearest_setting(config, Setting(order.interval, size)) for config, size in pairs]
-        return Setting.of(max(part.interval for part in parts), (part.threshold for part in parts))
+        pairs = zip(self.group.values(), order.padded(len(self.group)), strict=True)
+        parts = [nearest_setting(config, order.interval, size) for config, size in pairs]
+        intervals, thresholds = zip(*parts, strict=True)
+        return Setting.of(max(intervals), thresholds)
 
     def by_channel(self, setting: Setting) -> list[float]:
-        pairs = zip(self.channels, setting.thresholds(len(self.group)), strict=True)
+        pairs = zip(self.channels, setting.padded(len(self.group)), strict=True)
         return [threshold for channels, threshold in pairs for _ in channels]
 
     def command(self, setting: Setting) -> Command:
         """For a setting that `nearest` has given."""
-        pairs = zip(self.group.values(), setting.thresholds(len(self.group)), strict=True)
+        pairs = zip(self.group.values(), setting.padded(len(self.group)), strict=True)
         thresholds = [threshold or config.threshold.min for config, threshold in pairs]
         interval = setting.interval or self.config.normal_interval
         return _command(self.group, self.config.payload, self.device, interval, thresholds)
 
 
-def nearest_setting(config: CommandsConfig, order: Setting) -> Setting:
-    interval = min(order.interval, config.resting_interval)
+def nearest_setting(
+    config: CommandsConfig, interval: float, threshold: float
+) -> tuple[float, float]:
+    """The interval and the threshold, for one quantity."""
+    interval = min(interval, config.resting_interval)
     if not config.sets("threshold"):
-        return Setting(interval, 0.0) if interval > config.normal_interval else EVERY_READING
+        return interval if interval > config.normal_interval else 0.0, 0.0
     accepted, step = config.threshold, config.threshold_step
-    if not (interval and order.threshold):
+    if not (interval and threshold):
         can_send_all = config.sets("interval") or not accepted.min
-        return EVERY_READING if can_send_all else Setting(config.resting_interval, accepted.min)
-    threshold = max(round(order.threshold / step), 1) * step if step else order.threshold
+        return (0.0, 0.0) if can_send_all else (config.resting_interval, accepted.min)
+    threshold = max(round(threshold / step), 1) * step if step else threshold
     threshold = min(max(threshold, accepted.min), accepted.max or math.inf)
     interval = max(interval, config.normal_interval)
     heartbeat = interval if config.sets("interval") else config.resting_interval
-    return Setting(heartbeat, float(f"{threshold:.12g}"))
+    return heartbeat, float(f"{threshold:.12g}")
 
 
 def command_groups(configs: Sequence[Config]) -> list[int]:

@@ -3,7 +3,7 @@
 from enum import StrEnum
 from typing import NamedTuple
 
-from gsp_monitor.engine.inputs import OnChange
+from gsp_monitor.inputs import OnChange
 
 
 class Reason(StrEnum):

@@ -1,9 +1,9 @@
 """The engine as its drivers see it: readings and the time in, frames and subscriptions out."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from operator import is_
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,15 +12,17 @@ from gsp_monitor.arrays import BoolArray, FloatArray
 from gsp_monitor.engine.frames.assembler import FrameAssembler
 from gsp_monitor.engine.frames.attendance import Expectation
 from gsp_monitor.engine.frames.listener import Listener
-from gsp_monitor.engine.inputs import PERIODIC, Network, OnChange, Recording, Settings
-from gsp_monitor.engine.learning.fit import Fit
-from gsp_monitor.engine.learning.jobs import Findings, Job
-from gsp_monitor.engine.outputs import Event, FrameResult, Orders, Phase, Refusal, Status
-from gsp_monitor.engine.sampling.shortcut import Shortcut
+from gsp_monitor.engine.outputs import FrameResult, Refusal, Status
+from gsp_monitor.engine.persistence import saved as saved_state
 from gsp_monitor.engine.schedule import Schedule
-from gsp_monitor.engine.state import saved as saved_state
 from gsp_monitor.engine.status import status_of
+from gsp_monitor.estimation.state import State
+from gsp_monitor.events import Event
+from gsp_monitor.inputs import PERIODIC, Network, OnChange, Quantity, Recording, Settings
+from gsp_monitor.learning.fit import Fit
+from gsp_monitor.learning.jobs import Job, JobResult
 from gsp_monitor.model.history import History
+from gsp_monitor.scheduling.devices import Orders
 
 # An audit is subscribed to this share of a period before its frame, at most this many seconds.
 # Any earlier would fetch its reading for the frame before, which nobody needs.
@@ -36,10 +38,10 @@ class Engine:
     quantity of one sensor. They are numbered through the first quantity's sensors, then the next's.
     """
 
-    def __init__(self, network: Network, *quantities: Settings) -> None:
-        self._quantities, self._n_nodes = quantities, len(network.nodes)
-        self._settings = settings = quantities[0]
-        self._schedule = Schedule(network, quantities)
+    def __init__(self, network: Network, settings: Settings) -> None:
+        self._settings, self._n_nodes = settings, len(network.nodes)
+        self._quantities = quantities = settings.quantities
+        self._schedule = Schedule(network, settings)
         self._monitors = self._schedule.monitors
         self._frames = FrameAssembler(len(quantities) * self._n_nodes, settings)
         self._ranges = [each.accepted_range for each in quantities for _ in network.nodes]
@@ -47,7 +49,6 @@ class Engine:
         self._lead = min(LEAD_SHARE * settings.period, LONGEST_LEAD)
         self._commanded = settings.commanded
         self._orders: tuple[list[Orders], Orders] | None = None  # by quantity, and joined
-        self._shortcut: Shortcut | Literal[False] | None = None  # False where there is none
         self._now = 0.0
         self._prepared = self._told = False
         self.prepare()
@@ -103,13 +104,10 @@ class Engine:
         leads = (frames.start_of(frames.frame + ahead) - self._lead for ahead in (0, 1))
         return min([frames.deadline, *(lead for lead in leads if lead > self._now)])
 
-    def advance(
-        self, now: float, early: Callable[[FrameResult], None] | None = None
-    ) -> list[FrameResult]:
+    def advance(self, now: float) -> list[FrameResult]:
         """Close the frames that are complete or due, up to the first that brings a new job.
 
-        Each gives a result for every quantity. After `get_ready`, `early` may be given the first
-        frame's values sooner, without its error.
+        Each gives a result for every quantity.
         """
         frames, results = self._frames, []
         self.prepare()
@@ -122,10 +120,7 @@ class Engine:
             self.prepare()
             if self.job is not job:
                 break  # the driver may want to wait for it
-            time, readings = frames.close(now)
-            if early and (preview := self._preview(time, readings)):
-                early(preview)
-            results += self._step(time, readings)
+            results += self._step(*frames.close(now))
             if frames.has_backlog:
                 self.prepare()
         return results
@@ -136,18 +131,6 @@ class Engine:
             self._schedule.prepare()
             self._expect()
             self._prepared = True
-
-    def get_ready(self) -> None:
-        """Work that only serves to publish the coming frame sooner."""
-        monitor, frame = self._monitors[0], self._frames.frame
-        if self._shortcut is None and frame is not None and not self._monitors[1:]:
-            time = round(frame * self._settings.period, 6)
-            follows = (
-                monitor.latest and 0 < time - monitor.latest.time < 1.5 * self._settings.period
-            )
-            self._shortcut = (
-                follows and monitor.shortcut(time, self._schedule.request.wanted)
-            ) or False
 
     @property
     def job(self) -> Job | None:
@@ -163,11 +146,11 @@ class Engine:
     def awaits_first_model(self) -> bool:
         return self.job is not None and self._schedule.planner is None
 
-    def finish(self, findings: Findings) -> None:
+    def finish(self, result: JobResult) -> None:
         monitor = self._schedule.busy
         self.prepare()
         if monitor:
-            self._schedule.finish(monitor, findings)
+            self._schedule.finish(monitor, result)
         self._expect()
 
     def fail(self, reason: str) -> None:
@@ -202,11 +185,20 @@ class Engine:
         self.work_in_line()
         self._schedule.request = replace(self._schedule.request, wanted=nodes)
 
+    def forget_frames(self) -> None:
+        """For frames that do not follow those that it has seen."""
+        for monitor in self._monitors:
+            monitor.latest, monitor.listener.time = None, np.nan
+            if estimator := monitor.estimator:
+                known, estimator.state = estimator.state, State.initial(estimator.fit.model)
+                for part in ("calibration", "blend", "bounds"):
+                    setattr(estimator.state, part, getattr(known, part))
+
     @property
     def learned(self) -> tuple[Fit, History] | None:
         """The first quantity's model, and the history behind it."""
         monitor = self._monitors[0]
-        return (monitor.sampler.fit, monitor.history) if monitor.sampler else None
+        return (monitor.estimator.fit, monitor.history) if monitor.estimator else None
 
     @property
     def listening(self) -> frozenset[int]:
@@ -225,31 +217,41 @@ class Engine:
     @property
     def orders(self) -> Orders:
         """What the channels should be set to now. It is a new object whenever that has changed."""
-        parts = [ledger.orders for ledger in self._schedule.rest.ledgers]
+        parts = [each.orders for each in self._schedule.policy.compliance]
         if not (self._orders and all(map(is_, parts, self._orders[0]))):
             self._orders = parts, Orders.joined(parts)
         return self._orders[1]
 
     @property
     def as_told(self) -> Orders:
-        return Orders.joined([ledger.as_told for ledger in self._schedule.rest.ledgers])
+        return Orders.joined([each.as_told for each in self._schedule.policy.compliance])
 
     def delivered(
         self, channels: Sequence[int], interval: float, thresholds: float | Sequence[float]
     ) -> None:
         """One command has gone out to the device of these channels, with these settings."""
-        rest = self._schedule.rest
+        policy = self._schedule.policy
         for channel, threshold in np.broadcast(channels, thresholds):
             quantity, node = divmod(int(channel), self._n_nodes)
-            rest.ledgers[quantity].delivered(np.array([node]), interval, float(threshold))
-        if rest.governor:
-            rest.governor.commands += 1
+            policy.compliance[quantity].delivered(np.array([node]), interval, float(threshold))
+        policy.account.commands += 1
         self._told = True
 
     @property
+    def noncompliant(self) -> BoolArray:
+        """The channels whose traffic contradicts the settings that were last delivered."""
+        return np.concatenate([each.noncompliant for each in self._schedule.policy.compliance])
+
+    @property
     def astray(self) -> BoolArray:
-        """The channels whose traffic contradicts the threshold that was last delivered."""
-        return np.concatenate([ledger.astray for ledger in self._schedule.rest.ledgers])
+        """Those, and the ones with a wider threshold: all that a repeated command might mend."""
+        wider = np.concatenate([each.is_wider for each in self._schedule.policy.compliance])
+        return wider | self.noncompliant
+
+    @property
+    def confirmed(self) -> BoolArray:
+        """The channels whose last report has kept the interval that was last delivered."""
+        return np.concatenate([each.told.confirmed for each in self._schedule.policy.compliance])
 
     @property
     def revision(self) -> int:
@@ -271,18 +273,20 @@ class Engine:
             monitor.journal.time = now + self._frames.clock.offset
             monitor.relearn("the operator asked for it")
         self._schedule.plan()
-        self._shortcut = None
 
     def warm_start(self, history: Recording, quantity: int = 0) -> None:
-        monitor, settings = self._monitors[quantity], self._quantities[quantity]
+        monitor = self._monitors[quantity]
         for row, time in enumerate(history.times.tolist()):
             offline = None if history.offline is None else history.offline[row]
-            monitor.learn_from(time, settings.in_range(history.values[row]), offline)
+            monitor.learn_from(time, monitor.quantity.in_range(history.values[row]), offline)
         monitor.listener.forget_silences()
+        if monitor.learner:
+            monitor.learner.frames = 0  # `learn_frames` leaves out histories, whose lengths differ
         self._schedule.plan(anew=True)
         self._expect()
 
     def export_state(self) -> dict[str, NDArray[Any]]:
+        self.prepare()
         return saved_state.export(self._schedule)
 
     def restore_state(self, state: Mapping[str, NDArray[Any]]) -> list[str]:
@@ -299,21 +303,9 @@ class Engine:
 
     def _in_range(self, readings: FloatArray) -> FloatArray:
         rows = readings.reshape(-1, self._n_nodes)
-        return np.concatenate(list(map(Settings.in_range, self._quantities, rows)))
-
-    def _preview(self, time: float, readings: FloatArray) -> FrameResult | None:
-        shortcut = self._shortcut
-        if not shortcut or shortcut.time != time or self._told:
-            return None
-        if (estimates := shortcut.estimate(readings)) is None:
-            return None
-        (values, stddev), measured = estimates, self._schedule.request.wanted
-        if self._settings.value_range:
-            values = values.clip(*self._settings.value_range)
-        return FrameResult(time, Phase.SAMPLING, values, stddev, measured, measured & False, None)
+        return np.concatenate(list(map(Quantity.in_range, self._quantities, rows)))
 
     def _expect(self) -> None:
-        self._shortcut = None
         wanted = self._schedule.request.wanted
         parts = [monitor.listener.expectation(wanted) for monitor in self._monitors]
         self._frames.expect(Expectation(*map(np.concatenate, zip(*parts, strict=True))))
@@ -326,8 +318,7 @@ class Engine:
 
     def _step(self, time: float, readings: FloatArray) -> list[FrameResult]:
         if self._told:
-            self._schedule.take_stock()
-        self._shortcut = None
+            self._schedule.update_silence_rules()
         self._prepared = self._told = False
         return self._schedule.step(time, readings.reshape(-1, self._n_nodes))
 

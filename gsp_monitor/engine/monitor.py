@@ -3,7 +3,7 @@
     learning --a fit is handed in--> sampling --drift, or the operator--> learning
                                      sampling --a newcomer, new settings--> sampling, refitted
 
-It never fits a model itself. It names a `job`, and carries on with what it has until the findings
+It never fits a model itself. It names a `job`, and carries on with what it has until the result
 are handed in.
 """
 
@@ -13,23 +13,22 @@ import numpy as np
 
 from gsp_monitor.arrays import BoolArray, FloatArray
 from gsp_monitor.engine import notices
+from gsp_monitor.engine.estimator import QuantityEstimator
 from gsp_monitor.engine.frames.listener import Listener
-from gsp_monitor.engine.inputs import Network, Settings
-from gsp_monitor.engine.journal import Journal
 from gsp_monitor.engine.kinds import KINDS
-from gsp_monitor.engine.learning.experience import Experience
-from gsp_monitor.engine.learning.fit import Fit
-from gsp_monitor.engine.learning.jobs import Findings, Job, Task
-from gsp_monitor.engine.learning.last_values import LastValues
-from gsp_monitor.engine.learning.learner import Learner
-from gsp_monitor.engine.learning.newcomers import Newcomers
-from gsp_monitor.engine.learning.study import Examiner
-from gsp_monitor.engine.outputs import EventKind, FrameResult, Phase
-from gsp_monitor.engine.rest.protocol import Request
-from gsp_monitor.engine.sampling.sampler import Sampler
-from gsp_monitor.engine.sampling.shortcut import Shortcut
-from gsp_monitor.model.devices import Pace
+from gsp_monitor.engine.last_values import LastValues
+from gsp_monitor.engine.outputs import FrameResult, Phase
+from gsp_monitor.events import EventKind, Journal
+from gsp_monitor.inputs import Network, Quantity, Settings
+from gsp_monitor.learning.analysis import HistoryAnalyzer
+from gsp_monitor.learning.fit import Fit
+from gsp_monitor.learning.jobs import Job, JobResult, Task
+from gsp_monitor.learning.learner import Learner
+from gsp_monitor.learning.newcomers import Newcomers
+from gsp_monitor.learning.refit_buffer import RefitBuffer
 from gsp_monitor.model.history import History
+from gsp_monitor.scheduling.devices import Pace
+from gsp_monitor.scheduling.policy import Request
 
 # A failed job is tried again after so many frames, and twice as many after each further failure.
 RETRY_FRAMES, LONGEST_RETRY = 4, 1024
@@ -38,26 +37,28 @@ RELEARN_FAILURES = 3
 
 
 class Monitor:
-    def __init__(self, network: Network, settings: Settings) -> None:
+    def __init__(self, network: Network, settings: Settings, quantity: Quantity) -> None:
         n_nodes = len(network.nodes)
-        self.settings = settings
-        self.examiner = Examiner(network, settings)
+        self.settings, self.quantity = settings, quantity
+        self.analyzer = HistoryAnalyzer(network, settings, quantity)
         self.journal = Journal(network.nodes)
-        self.listener = Listener(n_nodes, settings)
-        self.kind = KINDS[settings.kind](n_nodes, settings)
-        self.learner: Learner | None = Learner(self.examiner)
-        self.sampler: Sampler | None = None
-        self.history = History(np.zeros(0), np.zeros((0, n_nodes)))  # behind the sampler's model
+        self.listener = Listener(n_nodes, settings, quantity)
+        self.kind = KINDS[quantity.kind](n_nodes, settings, quantity)
+        self.learner: Learner | None = Learner(self.analyzer)
+        self.estimator: QuantityEstimator | None = None
+        self.history = History(np.zeros(0), np.zeros((0, n_nodes)))  # behind the estimator's model
         self.fitted_for: str | None = None  # the settings behind it, if not the present ones
-        self.experience = Experience(n_nodes)
+        self.buffer = RefitBuffer(n_nodes)
         self.job: Job | None = None
         self.fit_problem: str | None = None
         self.latest: FrameResult | None = None  # as the model sees it
         self.revision = 0
-        self._last_values = LastValues(self.listener)
-        self._newcomers: Newcomers | None = None
+        self.silences = notices.Silences(n_nodes, self.journal)
+        self.last_values = LastValues(self.listener)
+        self.newcomers: Newcomers | None = None
         self._refit: History | None = None
-        self._failures = self._retry_in = 0
+        self._keeps_model = False
+        self.failures = self.retry_in = 0
 
     @property
     def phase(self) -> Phase:
@@ -66,61 +67,59 @@ class Monitor:
     @property
     def wakes_everyone(self) -> bool:
         """A quantity that has never been heard of is no reason to."""
-        return bool(self.learner and (self.sampler or self.learner.snapshots))
+        return bool(self.learner and (self.estimator or self.learner.snapshots))
 
     @property
     def history_as_read(self) -> History:
         return History(self.history.times, self.kind.as_read(self.history.frames))
 
-    def shortcut(self, time: float, wanted: BoolArray) -> Shortcut | None:
-        """For the coming frame, if it will be an ordinary one when all of these answer."""
-        sampler, listener = self.sampler, self.listener
-        if not sampler or self.learner or self.settings.kind != "level" or not wanted.any():
-            return None
-        evidence = listener.evidence(time, np.where(wanted, np.inf, np.nan), wanted)
-        unusual = evidence.holding | evidence.asleep | ~np.isnan(listener.stale_values)
-        if unusual.any() or not sampler.fit.modelled.all():
-            return None
-        return sampler.estimator.shortcut(time, np.flatnonzero(wanted))
+    @property
+    def residuals(self) -> FloatArray:
+        """Of the last frame's readings. A counter's are of increments, and say little."""
+        if self.estimator and not self.learner and self.quantity.kind != "counter":
+            return self.estimator.residuals
+        return np.full(self.analyzer.n_nodes, np.nan)
+
+    @property
+    def steps(self) -> FloatArray:
+        """Of this frame's readings, in their usual swings, for the other quantities to go by."""
+        if not self.estimator or self.quantity.kind != "level":
+            return np.zeros(self.analyzer.n_nodes)
+        steps = np.nan_to_num(self.frame.steps) * ~self.estimator.watch.suspect
+        return (steps / self.estimator.fit.model.swings).clip(-3, 3)
 
     def hear(self, time: float, readings: FloatArray, wanted: BoolArray) -> None:
         """Begin a frame. Readings that were not asked for are never looked at."""
         self.journal.time = time
-        self.evidence = self.listener.evidence(time, readings, wanted)
-        anticipate = self.sampler.anticipate if self.sampler else None
-        self._levels = self.kind.inward(self.evidence, anticipate)
+        self.frame = self.listener.frame_of(time, readings, wanted)
+        anticipate = self.estimator.anticipate if self.estimator else None
+        self._levels = self.kind.inward(self.frame, anticipate)
 
-    def estimate(self, request: Request) -> FrameResult:
-        evidence, sampler = self.evidence, self.sampler
-        if self.latest and evidence.time <= self.latest.time:
-            notices.time_went_back(self.journal, self.latest.time - evidence.time)
-        if sampler is None:
+    def estimate(self, request: Request, companions: FloatArray | None = None) -> FrameResult:
+        frame, estimator = self.frame, self.estimator
+        if self.latest and frame.time <= self.latest.time:
+            notices.time_went_back(self.journal, self.latest.time - frame.time)
+        if estimator is None:
             assert self.learner
-            values, stddev = self._last_values.estimate(evidence)
-            measured, suspect = ~np.isnan(evidence.values), self.learner.suspects
-            result = FrameResult(evidence.time, self.phase, values, stddev, measured, suspect, None)
-            self.latest = result if self._levels is evidence else self._as_levels(result)
+            values, stddev = self.last_values.estimate(frame)
+            measured, suspect = ~np.isnan(frame.values), self.learner.suspects
+            result = FrameResult(frame.time, self.phase, values, stddev, measured, suspect, None)
+            self.latest = result if self._levels is frame else self._as_levels(result)
             return result
-        self.latest = sampler.estimate(self._levels, request.sampled, self.phase)
-        result = self.kind.outward(self.latest, evidence)
-        if (modelled := sampler.fit.modelled).all():
+        self.latest = estimator.estimate(self._levels, request.sampled, self.phase, companions)
+        result = self.kind.outward(self.latest, frame)
+        if (modelled := estimator.fit.modelled).all():
             return result
-        last, wandered = self._last_values.estimate(evidence)
-        guessed = ~(modelled | result.heard | evidence.silent | evidence.asleep | np.isnan(last))
+        last, wandered = self.last_values.estimate(frame)
+        guessed = ~(modelled | result.heard | frame.silent | frame.asleep | np.isnan(last))
         values, stddev = np.where(guessed, (last, wandered), (result.values, result.stddev))
         return replace(result, values=values, stddev=stddev)
 
-    def within_bounds(self, result: FrameResult) -> FrameResult:
-        """For estimates that have been moved since."""
-        values = self.sampler.estimator.bounded(result.values) if self.sampler else result.values
-        moved = replace(result, values=np.where(result.measured, result.values, values))
-        return self.kind.outward(moved, self.evidence)
-
-    def record(self, wanted: BoolArray) -> None:
+    def record(self, wanted: BoolArray, sizes: FloatArray | None = None) -> None:
         """End a frame, whether it was estimated or is of a history."""
         if self.learner:
             self.learner.add(self._levels.time, self._levels.known)
-        self.listener.record(self.evidence, wanted)
+        self.listener.record(self.frame, wanted, sizes)
 
     def learn_from(self, time: float, readings: FloatArray, offline: BoolArray | None) -> None:
         """A frame of a history, which is not published."""
@@ -129,112 +128,144 @@ class Monitor:
             self.listener.note_presence(readings, offline)
         self.hear(time, readings, everyone)
         self.record(everyone)
-        self.listener.take_stock(Pace.every_frame(len(readings)), time + self.settings.period)
+        self.listener.update_silence_rules(
+            Pace.every_frame(len(readings)), time + self.settings.period
+        )
 
-    def digest(self) -> None:
+    def after_publish(self) -> None:
         """The part of a frame's work that can wait until it has been published."""
-        self._retry_in = max(self._retry_in - 1, 0)
-        if (sampler := self.sampler) and (latest := self.latest):
-            if sampler.refits and not self.learner and not self.evidence.outage:
-                ordinary = sampler.ordinary(latest)
-                self.experience.add(latest.time, ordinary, latest.stddev, latest.measured)
-            sampler.estimator.advance()
+        self.retry_in = max(self.retry_in - 1, 0)
+        if (estimator := self.estimator) and (latest := self.latest) and not self.learner:
+            values = None if self.frame.outage else estimator.training_values(latest)
+            if values is not None:
+                # Only audits: correcting by a commanded device's reports was found to do harm.
+                audits = estimator.residuals * (np.nan if self.settings.commanded else 1)
+                self.buffer.add(latest.time, values, latest.stddev, latest.measured, audits)
 
     def review(self, *, may_relearn: bool) -> None:
         """Whether the model still fits, and still has all the sensors."""
-        if self.learner or not (self.sampler and self.latest):
+        if self.learner or not (self.estimator and (latest := self.latest)):
             return
-        if may_relearn and self.settings.learning.relearn and (drift := self.sampler.drift).drifted:
+        if (
+            may_relearn
+            and self.settings.learning.relearn
+            and (drift := self.estimator.drift).drifted
+        ):
             notices.drift(self.journal, drift.excess)
             drift.relearns += 1
             self.relearn("the model no longer fits")
-        elif self._newcomers and not self._refit and self._newcomers.add(self.latest):
-            history, joined = self._newcomers.appended_to(self.history)
+        elif (
+            self.newcomers
+            and not self._refit
+            and self.newcomers.add(
+                latest.time, np.where(latest.suspect, np.nan, latest.values), latest.measured
+            )
+        ):
+            history, joined = self.newcomers.appended_to(self.history)
             message = f"heard enough of {self.journal.names(joined)} to take into the model"
             self.journal.note(EventKind.JOINED, message, joined)
             self.refit(history)
 
     def relearn(self, reason: str) -> None:
-        self.resume_learning(Learner(self.examiner, self.history or None))
-        self.job, self._failures, self._retry_in = None, 0, 0
+        self.resume_learning(Learner(self.analyzer, self.history or None))
+        self.job, self.failures, self.retry_in = None, 0, 0
         self.revision += 1
         self.journal.note(EventKind.PHASE, f"learning again from every sensor: {reason}")
 
     def resume_learning(self, learner: Learner) -> None:
         self.learner, self._refit = learner, None
 
-    def refit(self, history: History) -> None:
-        """Ask for a model of this history, without waking anyone."""
-        self._refit = history
+    def refit(self, history: History, *, keep_model: bool = False) -> None:
+        """Ask for a model of this history or just for a new plan, without waking anyone."""
+        self._refit, self._keeps_model = history, keep_model
 
     def ask_for_work(self) -> None:
-        if self.job or self._retry_in:
+        if self.job or self.retry_in:
             return
         if self._refit:
-            self.job = Job(Task.FIT, self.examiner, self._refit)
+            kept = self.estimator.fit.model if self.estimator and self._keeps_model else None
+            self.job = Job(Task.FIT, self.analyzer, self._refit, kept=kept)
         elif self.learner:
             self.job = self.learner.next_job()
-        elif self.sampler and self.experience.is_due(len(self.history)):
-            history = self.history.then(self.experience.history())
-            rival = self.sampler.fit, self.experience.hearing(len(self.history))
-            self.job = Job(Task.REFIT, self.examiner, history, rival=rival)
+        elif self.estimator and self.buffer.is_due(len(self.history)):
+            history = self.history.then(self.buffer.history())
+            rival = (
+                self.estimator.fit,
+                self.buffer.hearing(len(self.history), self._widths()),
+                self.estimator.state.blend,
+            )
+            self.job = Job(Task.REFIT, self.analyzer, history, rival=rival)
 
-    def finish(self, findings: Findings) -> None:
+    def finish(self, result: JobResult) -> None:
         """Hand in what the job has found."""
+        offsets = self.estimator.offsets if self.estimator and not self.learner else 0.0
+        keeps_model = bool(self.job and self.job.kept)
         if self.job and self.job.rival:
-            self.experience.progress.refitted_at = self.experience.progress.frames
+            self.buffer.refitted_at = self.buffer.frames
         else:
             self._refit = None
-        self.job, self.fit_problem, self._failures = None, None, 0
-        if findings.refitted and self.sampler:
-            self.sampler.renew(findings.refitted)
-            self.carry_on()
+        self.job, self.fit_problem, self.failures = None, None, 0
+        if result.refitted and self.estimator:
+            self.estimator.renew(result.refitted)
+            self._carry_on(offsets)
             self.revision += 1
-            notices.refitted(self.journal, *findings.refitted.errors)
+            notices.refitted(self.journal, *result.refitted.errors)
         if learner := self.learner:
-            notices.screened(self.journal, findings.ever_faulty & ~learner.reported)
-            learner.take(findings)
-        if findings.fitted:
-            sampler = self.adopt(*findings.fitted)
-            if learner:
-                is_level = self.settings.kind == "level"
-                latest = self.listener.reports.values if is_level else self.history.frames[-1]
-                sampler.faults.distrust(findings.still_faulty, latest)
+            notices.screened(self.journal, result.ever_faulty & ~learner.reported)
+            learner.take(result)
+        if result.fitted and self.estimator and keeps_model:
+            self.estimator.replan(result.fitted.fit)
             self.fitted_for = None
-            self.carry_on()
+            self.revision += 1
+        elif result.fitted:
+            estimator = self.adopt(result.fitted.fit, result.fitted.history)
+            estimator.begin(result.fitted)
+            if learner:
+                is_level = self.quantity.kind == "level"
+                latest = self.listener.reports.values if is_level else self.history.frames[-1]
+                estimator.watch.distrust(result.still_faulty, latest)
+            self.fitted_for = None
+            self._carry_on(offsets)
 
     def fail(self, reason: str) -> None:
-        """The job has ended without findings, which costs nothing but time."""
-        self.job, self._failures = None, self._failures + 1
-        self._retry_in = min(RETRY_FRAMES << self._failures - 1, LONGEST_RETRY)
-        outcome = f"it is tried again in {self._retry_in} frames"
-        if self.sampler and self.learner and self._failures >= RELEARN_FAILURES:
-            self.sampler.drift.forgive()
+        """The job has ended without result, which costs nothing but time."""
+        self.job, self.failures = None, self.failures + 1
+        self.retry_in = min(RETRY_FRAMES << self.failures - 1, LONGEST_RETRY)
+        outcome = f"it is tried again in {self.retry_in} frames"
+        if self.estimator and self.learner and self.failures >= RELEARN_FAILURES:
+            self.estimator.drift.forgive()
             self.learner, outcome = None, "the relearn is given up"
             self.revision += 1
-        meanwhile = "the old model goes on" if self.sampler else "readings are still published"
+        meanwhile = "the old model goes on" if self.estimator else "readings are still published"
         self.fit_problem = f"fitting a model failed: {reason}; {meanwhile}, and {outcome}"
         self.journal.note(EventKind.FIT_FAILED, self.fit_problem)
 
-    def adopt(self, fit: Fit, history: History) -> Sampler:
-        before, sampler = self.sampler, Sampler(fit, history, self.settings, self.journal)
+    def adopt(self, fit: Fit, history: History) -> QuantityEstimator:
+        before = self.estimator
+        estimator = QuantityEstimator(fit, len(history), self.settings, self.quantity, self.journal)
         if before:
-            sampler.drift.relearns = before.drift.relearns
-        if before and not self.learner:  # the same history, so what departs from it still does
-            sampler.faults.take_over(before.faults)
-            sampler.estimator.tracker.offsets = before.estimator.tracker.offsets
+            estimator.drift.relearns, estimator.state.recent = (
+                before.drift.relearns,
+                before.state.recent,
+            )
+            estimator.watch.record = before.watch.record
         if self.learner:
-            self.experience = Experience(self.examiner.n_nodes)
-        self.experience.progress.refitted_at = 0  # this model has seen none of it
-        self.sampler, self.learner, self.history = sampler, None, history
-        self._newcomers = None if fit.modelled.all() else Newcomers(fit.modelled)
+            self.buffer = RefitBuffer(self.analyzer.n_nodes)
+        self.buffer.refitted_at = 0  # this model has seen none of it
+        self.estimator, self.learner, self.history = estimator, None, history
+        self.newcomers = None if fit.modelled.all() else Newcomers(fit.modelled)
         self.revision += 1
-        return sampler
+        return estimator
 
-    def carry_on(self) -> None:
+    def _carry_on(self, offsets: FloatArray | float) -> None:
         """With a new model, from the last frame."""
-        if self.sampler and (latest := self.latest):
-            self.sampler.estimator.start_from(latest.time, latest.values, latest.stddev)
+        if self.estimator and (latest := self.latest):
+            self.estimator.start_from(latest, offsets)
+
+    def _widths(self) -> FloatArray | None:
+        if not (self.estimator and self.estimator.fit.model.band_weights.size):
+            return None
+        return np.nan_to_num(self.listener.widths, nan=np.inf)
 
     def _as_levels(self, result: FrameResult) -> FrameResult:
         values = self._levels.values

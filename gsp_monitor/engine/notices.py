@@ -4,10 +4,9 @@ import numpy as np
 
 from gsp_monitor.arrays import BoolArray, IntArray
 from gsp_monitor.engine.frames.listener import Listener
-from gsp_monitor.engine.journal import Journal
-from gsp_monitor.engine.learning.fit import Fit
-from gsp_monitor.engine.outputs import EventKind
-from gsp_monitor.model.envelope import unmoved
+from gsp_monitor.events import EventKind, Journal
+from gsp_monitor.health.envelope import unmoved
+from gsp_monitor.learning.fit import Fit
 from gsp_monitor.model.history import History
 
 # Short dropouts are too common to name, unless they cost the sampling set a member.
@@ -20,19 +19,19 @@ class Silences:
     """Names each sensor outside the sampling set that falls silent, and again when it is back."""
 
     def __init__(self, n_nodes: int, journal: Journal) -> None:
-        self._named = np.zeros(n_nodes, dtype=bool)
+        self.named = np.zeros(n_nodes, dtype=bool)
         self._journal = journal
 
     def follow(self, listener: Listener, members: IntArray) -> None:
-        if not (listener.silent.any() or self._named.any()):
+        if not (listener.silent.any() or self.named.any()):
             return
         gone = listener.silent & (listener.reports.missed >= NAMED_AFTER)
         gone &= ~np.isnan(listener.last_heard)
         gone[members] = False
-        _note(self._journal, EventKind.SILENT, gone & ~self._named, "no report is coming from {}")
-        back = self._named & ~listener.silent
+        _note(self._journal, EventKind.SILENT, gone & ~self.named, "no report is coming from {}")
+        back = self.named & ~listener.silent
         _note(self._journal, EventKind.RECOVERED, back, "reports are coming from {} again")
-        self._named = gone | (self._named & listener.silent)
+        self.named = gone | (self.named & listener.silent)
 
 
 def screened(journal: Journal, faulty: BoolArray) -> None:

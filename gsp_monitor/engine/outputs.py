@@ -1,6 +1,5 @@
 """What the engine reports. All of it is immutable, so other threads may read it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -8,6 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from gsp_monitor.arrays import BoolArray, FloatArray
+from gsp_monitor.scheduling.devices import Orders
 
 
 class Phase(StrEnum):
@@ -37,33 +37,12 @@ class Refusal(StrEnum):
     REPEATED = "repeated"
 
 
-class EventKind(StrEnum):
-    PHASE = "phase"
-    SUBSTITUTION = "substitution"
-    RECOVERED = "recovered"
-    SUSPECT = "suspect"
-    SILENT = "silent"
-    DRIFT = "drift"
-    JOINED = "joined"
-    BUDGET = "budget"
-    FIT_FAILED = "fit_failed"
-    NOTICE = "notice"
-
-
-@dataclass(frozen=True)
-class Event:
-    time: float
-    kind: EventKind
-    message: str
-    nodes: tuple[str, ...] = ()
-
-
 @dataclass(frozen=True)
 class ErrorReport:
     """How wrong the estimates of a sampling frame are. None is unknown."""
 
     audit_rmse: float | None  # recent audits against the estimates made without them
-    relative_error: float | None  # norm of those misses over the norm of those readings
+    relative_error: float | None  # norm of those residuals over the norm of those readings
     expected_rmse: float | None  # over the sensors that were not read in this frame
     bound: float | None  # Proposition 1: the 2-norm of the least-squares error
     coverage: float | None  # share of recent audits within 1.96 stddev
@@ -81,7 +60,7 @@ class FrameResult:
     suspect: BoolArray  # believed stuck or wild: its readings are published, but inform nothing
     error: ErrorReport | None  # None while learning
     # Per measured sensor, what would have been published without its reading: value and stddev.
-    blind: tuple[FloatArray, FloatArray] | None = None
+    blind: FloatArray | None = None
     quantity: int = 0
     # Read too, but below a total that has been published already, which stands as an estimate.
     overtaken: BoolArray | None = None
@@ -89,20 +68,6 @@ class FrameResult:
     @property
     def heard(self) -> BoolArray:
         return self.measured if self.overtaken is None else self.measured | self.overtaken
-
-
-@dataclass(frozen=True)
-class Orders:
-    """What each sensor's device should be set to. Zero in both asks for every reading."""
-
-    intervals: FloatArray  # seconds between reports, or between heartbeats if it has a threshold
-    thresholds: FloatArray  # in the sensors' unit; 0 for none
-
-    @classmethod
-    def joined(cls, parts: "Sequence[Orders]") -> "Orders":
-        """Of several quantities, one after another."""
-        intervals = np.concatenate([part.intervals for part in parts])
-        return cls(intervals, np.concatenate([part.thresholds for part in parts]))
 
 
 @dataclass(frozen=True)
@@ -127,6 +92,13 @@ class Status:
     orders: Orders | None = None  # as last delivered; None if devices are not commanded
     widths: FloatArray | None = None  # per sensor, the band that its silence means; NaN for none
     astray: BoolArray | None = None  # per sensor: its traffic contradicts the threshold delivered
+    losses: FloatArray | None = None  # per sensor, the estimated share of its messages lost, or NaN
     fitting: bool = False  # a study or a fit is under way
     fit_problem: str | None = None  # why the last one failed
     lacking: BoolArray | None = None  # per sensor: it has sent other quantities, but never this
+
+    @property
+    def loss(self) -> float | None:
+        """The mean of the `losses` that are known."""
+        known = [] if self.losses is None else self.losses[~np.isnan(self.losses)].tolist()
+        return sum(known) / len(known) if known else None

@@ -1,4 +1,4 @@
-"""Whom to hear in a frame, for all the quantities that have a model."""
+"""What the quantities that have a model need of the coming frames."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -7,74 +7,89 @@ import numpy as np
 
 from gsp_monitor.arrays import BoolArray, IntArray
 from gsp_monitor.engine.monitor import Monitor
-from gsp_monitor.engine.rest.protocol import Claim, Needs, Request, Rest
-from gsp_monitor.engine.sampling.roster import Roster
-from gsp_monitor.model.audits import AuditRota
-from gsp_monitor.model.choice import Stake
+from gsp_monitor.model.choice import WeightedCovariance
+from gsp_monitor.scheduling.policy import Needs, Policy, QuantityDemand, Request
+from gsp_monitor.scheduling.sampling_set import Candidates, SamplingSet
 
 
 class Planner:
-    """It is made anew whenever one of them has a new sampling set."""
+    """It is made anew whenever one of them has a new plan."""
 
-    def __init__(self, monitors: Sequence[Monitor], rest: Rest) -> None:
-        fitted = [(at, each, each.sampler) for at, each in enumerate(monitors) if each.sampler]
-        lead, self._rest = fitted[0][1], rest
-        self._listeners = [monitor.listener for _, monitor, _ in fitted]
-        self._kinds = [monitor.kind for _, monitor, _ in fitted]
-        self._samplers = [sampler for _, _, sampler in fitted]
-        sampling = lead.settings.sampling
-        self._pinned, self._excluded = map(lead.examiner.named, (sampling.pin, sampling.exclude))
-        self._modelled: BoolArray = np.array([sampler.fit.modelled for sampler in self._samplers])
-        claims = [
-            Claim(at, sampler.fit.plan, sampler.fit.pacing, monitor.history_as_read)
-            for at, monitor, sampler in fitted
+    def __init__(self, monitors: Sequence[Monitor], policy: Policy, *, afresh: bool) -> None:
+        fitted = [(at, each, each.estimator) for at, each in enumerate(monitors) if each.estimator]
+        self._monitors = [monitor for _, monitor, _ in fitted]
+        self._estimators = [estimator for _, _, estimator in fitted]
+        lead, self._policy, sampling = self._monitors[0], policy, policy.settings.sampling
+        self._pinned, self._excluded = map(lead.analyzer.named, (sampling.pin, sampling.exclude))
+        self._modelled: BoolArray = np.array([each.fit.modelled for each in self._estimators])
+        demands = [
+            QuantityDemand(at, e.fit.plan, e.fit.pacing, e.fit.model.resolutions, m.history_as_read)
+            for at, m, e in fitted
         ]
-        allowed = np.any([sampler.fit.preferences.allowed for sampler in self._samplers], axis=0)
-        self.allowance = rest.adopt(claims, int(allowed.sum()), lead.journal)
-        plan = self.allowance.plan
-        self.roster = Roster(self._samplers, plan.sensors, sampling.method, lead.journal)
-        self._rota = AuditRota(self.roster.preferences, plan.share_in_turn, len(fitted))
+        policy.adopt(demands, afresh=afresh)
+        size = policy.plan.sensors
+        self.sampling_set = SamplingSet(self._candidates, size, sampling.method, lead.journal)
 
     def request(self, after: Request | None) -> Request:
         """Of the frame that follows the one of `after`, or of the very next."""
-        samplers, roster, excluded = self._samplers, self.roster, self._excluded
-        planned = _planned(after) if after else roster.sampled[:0]
-        for sampler in samplers:
-            self._rota.hurry(sampler.urgent(planned))
-        silent = np.array([listener.silent for listener in self._listeners])
-        suspect = np.array([sampler.faults.suspect for sampler in samplers])
-        if self._rest.substitutes:
-            unfit = silent | [sampler.faults.is_given_up for sampler in samplers]
-            unfit[:, roster.failed] |= suspect[:, roster.failed]
-            roster.substitute(self._in_all(unfit) | excluded, self._in_all(suspect))
-        missed = np.array([listener.reports.missed > 0 for listener in self._listeners])
+        members, excluded, modelled = self.sampling_set, self._excluded, self._modelled
+        watches = [estimator.watch for estimator in self._estimators]
+        listeners = [monitor.listener for monitor in self._monitors]
+        planned = _planned(after) if after else members.sampled[:0]
+        suspect = np.array([watch.suspect for watch in watches])
+        suspect_in_all = self._in_all(suspect)
+        if self._policy.substitutes:
+            unfit = np.array(
+                [m.silent | w.is_given_up for m, w in zip(listeners, watches, strict=True)]
+            )
+            unfit[:, members.failed] |= suspect[:, members.failed]
+            members.substitute(self._in_all(unfit) | excluded, suspect_in_all)
+        urgent, standing = np.zeros((2, len(excluded)), dtype=bool)
+        for monitor, estimator in zip(self._monitors, self._estimators, strict=True):
+            urgent |= estimator.urgent | monitor.kind.urgent
+            standing |= monitor.listener.standing
+            if not self._policy.settings.commanded:
+                urgent[estimator.watch.to_ask] = True
+        urgent[planned] = False
+        missed = np.array([listener.reports.missed > 0 for listener in listeners])
         # A newcomer is heard until it has a model, unless the device lacks that quantity.
-        watched = np.asarray(~self._modelled.any(axis=0) | (~self._modelled & ~missed).any(axis=0))
-        watched[roster.failed] = True
-        return self._rest.request(
+        watched = np.asarray(~modelled.any(axis=0) | (~modelled & ~missed).any(axis=0))
+        watched[members.failed] = True
+        return self._policy.request(
             Needs(
-                roster.sampled,
+                members.sampled,
                 self._pinned,
                 watched & ~excluded,
-                self._in_all(suspect),
+                suspect_in_all,
+                urgent & ~excluded,
                 missed.all(axis=0) & ~excluded,
-                np.any([listener.standing for listener in self._listeners], axis=0) & ~excluded,
-                self.allowance.next_audits(),
-                self._rota,
-                partial(self._stakes, planned),
+                standing & ~excluded,
+                members.preferences,
+                partial(self._outlook, planned),
             )
         )
 
-    def expect(self, request: Request) -> None:
-        for sampler in self._samplers:
-            sampler.expect(_planned(request))
+    def precompute(self, request: Request) -> None:
+        for estimator in self._estimators:
+            estimator.precompute(_planned(request))
 
-    def _stakes(self, planned: IntArray) -> list[Stake]:
-        pairs = zip(self._kinds, self._samplers, strict=True)
-        return [kind.stake(sampler.outlook(planned)) for kind, sampler in pairs]
+    def _candidates(self) -> list[Candidates]:
+        fits = ((estimator.fit, estimator.weights) for estimator in self._estimators)
+        return [
+            Candidates(
+                fit.sampling_set, fit.preferences, fit.model, weights, fit.spectrum.band, fit.noise
+            )
+            for fit, weights in fits
+        ]
+
+    def _outlook(self, planned: IntArray) -> list[WeightedCovariance]:
+        pairs = zip(self._monitors, self._estimators, strict=True)
+        return [monitor.kind.weighted(estimator.outlook(planned)) for monitor, estimator in pairs]
 
     def _in_all(self, marks: BoolArray) -> BoolArray:
         """The devices of which this holds for every quantity that they have."""
+        if len(marks) == 1:
+            return np.asarray(marks[0])
         return np.asarray((marks | ~self._modelled).all(axis=0) & marks.any(axis=0))
 
 

@@ -3,23 +3,24 @@
 import numpy as np
 
 from gsp_monitor.arrays import BoolArray, IntArray
-from gsp_monitor.engine.learning.jobs import Task
 from gsp_monitor.engine.monitor import Monitor
 from gsp_monitor.engine.outputs import Role, Status
 from gsp_monitor.engine.schedule import Schedule
+from gsp_monitor.learning.jobs import Task
 
 _ROLES = np.array(list(Role), dtype=object)
 _CODES = {role: code for code, role in enumerate(Role)}
 
 
 def status_of(schedule: Schedule, quantity: int) -> Status:
-    monitor, ledger = schedule.monitors[quantity], schedule.rest.ledgers[quantity]
-    learner, sampler = monitor.learner, monitor.sampler
-    spectrum = sampler.fit.spectrum if sampler else None
+    monitor, policy = schedule.monitors[quantity], schedule.policy
+    compliance = policy.compliance[quantity]
+    learner, estimator = monitor.learner, monitor.estimator
+    spectrum = estimator.fit.spectrum if estimator else None
     if learner and learner.spectrum:
         spectrum = learner.spectrum
     active, lacking = None if learner else schedule.planner, schedule.lacking(monitor)
-    sampled = np.sort(active.roster.sampled) if active else np.zeros(0, dtype=np.intp)
+    sampled = np.sort(active.sampling_set.sampled) if active else np.zeros(0, dtype=np.intp)
     return Status(
         phase=monitor.phase,
         waiting_for=_waiting_for(monitor),
@@ -27,20 +28,21 @@ def status_of(schedule: Schedule, quantity: int) -> Status:
         bandwidth=len(spectrum.support) if spectrum else None,
         support=tuple(spectrum.support.tolist()) if spectrum else (),
         margin=spectrum.margin if spectrum else None,
-        graph=spectrum.adjacency if spectrum else monitor.examiner.network.adjacency,
+        graph=spectrum.adjacency if spectrum else monitor.analyzer.network.adjacency,
         frequencies=spectrum.basis.frequencies if spectrum else np.zeros(0),
         energies=spectrum.energies if spectrum else np.zeros(0),
         sampling_set=monitor.journal.ids(sampled.tolist()),
-        audits_per_frame=active.allowance.audits if active else 0.0,
-        calibrated=bool(active and sampler and sampler.fit.calibration.audits),
-        target_error=monitor.settings.sampling.target_error,
-        target_met=active.allowance.target_met if active else None,
+        audits_per_frame=policy.audits_per_frame if active else 0.0,
+        calibrated=bool(active and estimator and estimator.state.calibration.is_recent),
+        target_error=monitor.quantity.target_error,
+        target_met=policy.target_met if active else None,
         roles=_roles(monitor, sampled, lacking),
         last_heard=monitor.listener.last_heard.copy(),
         share_not_needed=schedule.share_not_needed,
-        orders=ledger.as_told if monitor.settings.commanded else None,
+        orders=compliance.as_told if monitor.settings.commanded else None,
         widths=monitor.listener.widths,
-        astray=ledger.astray,
+        astray=compliance.noncompliant,
+        losses=monitor.listener.losses,
         fitting=monitor.job is not None,
         fit_problem=monitor.fit_problem,
         lacking=lacking,
@@ -56,15 +58,15 @@ def _waiting_for(monitor: Monitor) -> str | None:
 
 def _roles(monitor: Monitor, sampled: IntArray, lacking: BoolArray) -> tuple[Role, ...]:
     """As of the last frame, so that they go with its values. Later lines take precedence."""
-    learner, sampler, latest = monitor.learner, monitor.sampler, monitor.latest
-    codes = np.full(monitor.examiner.n_nodes, _CODES[Role.LEARNING if learner else Role.RESTING])
-    if sampler and not learner:
+    learner, estimator, latest = monitor.learner, monitor.estimator, monitor.latest
+    codes = np.full(monitor.analyzer.n_nodes, _CODES[Role.LEARNING if learner else Role.RESTING])
+    if estimator and not learner:
         if latest and latest.error:
             codes[latest.measured] = _CODES[Role.AUDITED]
         codes[sampled] = _CODES[Role.SAMPLED]
-    if sampler:
+    if estimator:
         codes[monitor.listener.silent] = _CODES[Role.SILENT]
-        codes[sampler.faults.suspect] = _CODES[Role.SUSPECT]
+        codes[estimator.watch.suspect] = _CODES[Role.SUSPECT]
     elif learner:
         if learner.snapshots:
             codes[np.isnan(monitor.listener.last_heard) | monitor.listener.silent] = _CODES[

@@ -19,7 +19,7 @@ COLUMNS = ("timestamp", "node", "value", "stddev", "source")
 def write_estimates(path: Path, runs: Sequence[Replay]) -> None:
     """Several quantities get a column for their names. A failure leaves an older file as it was."""
     ids = [protect_id(node) for node in runs[0].network.nodes]
-    names = [[protect_id(run.settings.name)] if runs[1:] else [] for run in runs]
+    names = [[protect_id(run.quantity.name)] if runs[1:] else [] for run in runs]
     try:
         with _replacing(path) as file:
             writer = csv.writer(file)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from gsp_monitor.arrays import FloatArray
-from gsp_monitor.engine.learning.study import MOST_FULL_BASIS_NODES, PARTIAL_FREQUENCIES
+from gsp_monitor.learning.analysis import MOST_FULL_BASIS_NODES, PARTIAL_FREQUENCIES
 from gsp_monitor.library.bands import ROUNDING, find_band
 from gsp_monitor.library.networks import network_of
 from gsp_monitor.library.tables import read_history

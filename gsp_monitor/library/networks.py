@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-from gsp_monitor.engine.inputs import Network
+from gsp_monitor.inputs import Network
 from gsp_monitor.library.tables import is_pandas
 from gsp_monitor.spectral import graph_from_coordinates
 from gsp_monitor.spectral.basis import as_adjacency

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from gsp_monitor.arrays import FloatArray
 from gsp_monitor.config.fields import Amount
 from gsp_monitor.config.method import LearningConfig, SamplingConfig
-from gsp_monitor.engine.inputs import Settings
+from gsp_monitor.inputs import Quantity, Settings
 from gsp_monitor.library.tables import positions_of
 from gsp_monitor.spectral.checks import as_floats
 
@@ -24,10 +24,10 @@ def settings_of(
         sampling = sampling.model_copy(update={"sensors": Amount(count)})
     return Settings(
         float(np.median(np.diff(times))) if len(times) > 1 else 1.0,
-        value_range=_range(params["value_range"]),
         learning=LearningConfig(relearn=False),
         sampling=sampling,
         learn_frames=len(times),
+        quantities=(Quantity(value_range=_range(params["value_range"])),),
     )
 
 

@@ -12,13 +12,14 @@ from gsp_monitor.arrays import FloatArray
 from gsp_monitor.config.fields import Amount
 from gsp_monitor.config.method import Estimator, Method
 from gsp_monitor.engine.engine import Engine
-from gsp_monitor.engine.learning.study import Examiner
+from gsp_monitor.learning.analysis import HistoryAnalyzer
+from gsp_monitor.learning.backtest import Backtester
 from gsp_monitor.library.networks import network_of
 from gsp_monitor.library.parameters import count_of, settings_of
 from gsp_monitor.library.stream import Fitted, Stream
 from gsp_monitor.library.tables import read_history, read_table
 from gsp_monitor.model.model import DAY
-from gsp_monitor.model.validation import Plan, Validator
+from gsp_monitor.scheduling.policy import Plan
 
 
 class SensorModel:
@@ -113,7 +114,7 @@ class SensorModel:
         # Rows that are a day apart have no time of day to learn from.
         seconds = np.cumsum(np.full(n_rows, DAY)) if history.times is None else history.times
         settings = settings_of(self.get_params(), names, seconds)
-        frames = settings.in_range(history.values)
+        frames = settings.quantities[0].in_range(history.values)
         if (~np.isnan(frames)).any(axis=1).sum() < 2:
             raise ValueError("table needs two or more rows with readings (within any value_range)")
         engine = Engine(network, settings)
@@ -186,9 +187,12 @@ class SensorModel:
         fit, history = learned
         # The fitted number of sensors must not limit the band that more of them could see.
         widest = sampling.model_copy(update={"sensors": Amount(max(counts, default=1))})
-        study = Examiner(fitted.network, replace(fitted.settings, sampling=widest)).study(history)
-        validator = Validator(study.lesson)
-        return np.array([validator.rmse(fit.model.recipe, Plan(count, 0)) for count in counts])
+        settings = replace(fitted.settings, sampling=widest)
+        study = HistoryAnalyzer(fitted.network, settings, *settings.quantities).study(history)
+        backtester = Backtester(study.data)
+        return np.array(
+            [backtester.rmse(fit.model.hyperparameters, Plan(count, 0)) for count in counts]
+        )
 
     def _checked(self) -> Fitted:
         if not hasattr(self, "_fitted"):

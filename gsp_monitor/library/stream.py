@@ -1,7 +1,6 @@
 """Estimating frame after frame, with an engine of one's own."""
 
 from collections.abc import Hashable
-from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +9,7 @@ from numpy.typing import NDArray
 
 from gsp_monitor.arrays import FloatArray, IntArray
 from gsp_monitor.engine.engine import Engine
-from gsp_monitor.engine.inputs import Network, Settings
+from gsp_monitor.inputs import Network, Settings
 from gsp_monitor.library.tables import Table, positions_of, read_table
 
 
@@ -29,9 +28,10 @@ class Fitted:
 
     def engine(self, *, carry_on: bool) -> Engine:
         """Unless it carries on from the table's last row, it knows no frame."""
-        state = {k: v for k, v in self.state.items() if carry_on or not k.startswith("latest.")}
         engine = Engine(self.network, self.settings)
-        engine.restore_state(deepcopy(state))
+        engine.restore_state(self.state)
+        if not carry_on:
+            engine.forget_frames()
         return engine
 
     def spread_out(self, table: Table, sensors: Any = None) -> FloatArray:
@@ -52,7 +52,7 @@ class Fitted:
             )
         frames = np.full((n_rows, len(self.names)), np.nan)
         frames[:, columns] = table.values
-        return self.settings.in_range(frames)
+        return self.settings.quantities[0].in_range(frames)
 
 
 class Stream:

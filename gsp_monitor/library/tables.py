@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gsp_monitor.arrays import FloatArray, IntArray
-from gsp_monitor.engine.inputs import LARGEST_READING
+from gsp_monitor.inputs import LARGEST_READING
 from gsp_monitor.spectral.checks import as_floats
 
 

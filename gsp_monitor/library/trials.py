@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
-from gsp_monitor.model.calibration import calibrate
+from gsp_monitor.estimation.calibration import calibrate
 
 TRIALS, HIDDEN_SHARE = 6, 0.08
 MOST_SHIFTS = 200

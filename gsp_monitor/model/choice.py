@@ -9,7 +9,8 @@ import numpy as np
 
 from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
 from gsp_monitor.model.covariance import Covariance, row_squares
-from gsp_monitor.model.filters import inverse_root
+from gsp_monitor.model.filters import initial_belief, inverse_root
+from gsp_monitor.model.model import Model
 from gsp_monitor.spectral import select_nodes
 
 # Beyond this many picks the shared patterns are pinned down, and the rest are taken at once.
@@ -29,14 +30,14 @@ class Preferences:
     costs: FloatArray  # a sensor that often fails to report counts as dearer
 
 
-class Stake(NamedTuple):
+class WeightedCovariance(NamedTuple):
     """What one quantity has to gain from a choice of sensors."""
 
     covariance: Covariance
     weights: FloatArray  # of each sensor's reading; 0 where it lacks the quantity
 
     @classmethod
-    def alone(cls, covariance: Covariance) -> list["Stake"]:
+    def alone(cls, covariance: Covariance) -> list["WeightedCovariance"]:
         return [cls(covariance, np.ones(len(covariance.diagonal())))]
 
 
@@ -81,8 +82,16 @@ class _Remaining:
         self._count += 1
 
 
+def long_run(model: Model) -> Covariance:
+    """The covariance of the readings in the sensors' unit, knowing none."""
+    covariance = initial_belief(model).covariance()
+    if not model.hyperparameters.root:
+        return covariance
+    return covariance.scaled(np.sqrt(model.squared_slopes(model.mean, model.variances)))
+
+
 def most_informative(
-    stakes: Sequence[Stake], read: IntArray, count: int, preferences: Preferences
+    quantities: Sequence[WeightedCovariance], read: IntArray, count: int, preferences: Preferences
 ) -> IntArray:
     """Further sensors, each the best value for its cost given those before it.
 
@@ -95,7 +104,7 @@ def most_informative(
         return read[:0]
     rounds, read = min(count, MOST_GREEDY_PICKS), read[:MOST_GREEDY_PICKS]
     parts = []
-    for covariance, weights in stakes:
+    for covariance, weights in quantities:
         remaining = _Remaining(covariance, read[weights[read] > 0], rounds)
         error = np.abs(remaining.variances[weights > 0]).sum() + 1e-300
         parts.append((remaining, weights / (error * preferences.costs)))

@@ -4,7 +4,7 @@ Beliefs are immutable, so planning can try out a frame without disturbing the re
 """
 
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -17,13 +17,15 @@ from gsp_monitor.model.model import Model
 WORST_CONDITION = 1e10
 EVERYONE = slice(None)
 
+Own = FloatArray | None
+
 
 class Update(NamedTuple):
     """A belief after some readings, and how each differed from its estimate from the others."""
 
     belief: "Belief"
-    misses: FloatArray
-    miss_variances: FloatArray
+    residuals: FloatArray
+    residual_variances: FloatArray
 
 
 class Belief(Protocol):
@@ -33,23 +35,33 @@ class Belief(Protocol):
     def variances(self, nodes: IntArray | slice = EVERYONE) -> FloatArray:
         """Of the next reading of each sensor, noise included."""
 
-    def covariance(self) -> Covariance: ...
+    def covariance(self, extra: FloatArray | float = 0.0) -> Covariance:
+        """Of the next readings, with so much more variance of each sensor's own."""
 
-    def given(self, nodes: IntArray, readings: FloatArray, noise: FloatArray) -> Update: ...
+    def given(
+        self, nodes: IntArray, readings: FloatArray, noise: FloatArray, own: Own = None
+    ) -> Update:
+        """`own` is a variance by which each of these sensors is first free to move on its own."""
 
-    def expect(self, nodes: IntArray, noise: FloatArray) -> None:
+    def expect(self, nodes: IntArray, noise: FloatArray, own: Own = None) -> None:
         """Do ahead of time what `given` can do without the readings. It changes no result."""
 
-    def loosened(self, variances: FloatArray) -> "Belief":
-        """With each sensor that much freer to move on its own."""
-
     def advanced(self, steps: int) -> "Belief": ...
+
+    def shifted(self, amounts: FloatArray, nodes: IntArray | slice = EVERYONE) -> "Belief":
+        """With these sensors' means moved on its own."""
+
+    def settled(self) -> "Belief":
+        """With nothing left to work out, so that its fields are all that there is to save."""
+
+    def with_mean_of(self, other: Any) -> "Belief":
+        """Of another belief of the same kind."""
 
 
 def initial_belief(model: Model) -> Belief:
     """What the model expects of a frame, knowing no reading."""
     n_nodes, rank = model.loadings.shape
-    if model.recipe.structure == "full":
+    if model.hyperparameters.structure == "full":
         matrix = model.loadings @ model.loadings.T
         return FullBelief(_Motion(model), np.zeros(n_nodes), matrix, np.zeros((0, n_nodes)))
     zeros = np.zeros(n_nodes)
@@ -69,6 +81,16 @@ def inverse_root(matrix: FloatArray) -> FloatArray:
         factor = np.linalg.cholesky((axes * np.maximum(strengths, floor)) @ axes.T)
     root: FloatArray = lapack.dtrtri(factor, lower=True)[0]
     return root
+
+
+def _key(*arrays: FloatArray | IntArray | None) -> bytes:
+    return b"".join(array.tobytes() for array in arrays if array is not None)
+
+
+def _plus_at(values: FloatArray, amounts: FloatArray, nodes: IntArray | slice) -> FloatArray:
+    total = values.copy()
+    total[nodes] += amounts
+    return total
 
 
 def _plus_diagonal(matrix: FloatArray, diagonal: FloatArray) -> FloatArray:
@@ -111,7 +133,7 @@ class _Gain(NamedTuple):
     matrix: FloatArray
     root: FloatArray
     learned: FloatArray
-    miss_variances: FloatArray
+    residual_variances: FloatArray
     ahead: dict[int, FloatArray]  # the covariance so many frames later, once it has been asked for
 
 
@@ -133,30 +155,41 @@ class FullBelief:
         prior = self.matrix.diagonal()[nodes] + self.motion.model.noise[nodes]
         return prior - row_squares(self.learned.T[nodes]) if self.learned.size else prior
 
-    def covariance(self) -> Covariance:
-        return Full(_plus_diagonal(self._multiplied_out(), self.motion.model.noise))
+    def covariance(self, extra: FloatArray | float = 0.0) -> Covariance:
+        return Full(_plus_diagonal(self._multiplied_out(), self.motion.model.noise + extra))
 
-    def given(self, nodes: IntArray, readings: FloatArray, noise: FloatArray) -> Update:
-        matrix, root, learned, variances, ahead = self._gain(nodes, noise)
+    def given(
+        self, nodes: IntArray, readings: FloatArray, noise: FloatArray, own: Own = None
+    ) -> Update:
+        matrix, root, learned, variances, ahead = self._gain(nodes, noise, own)
         surprise = root @ (readings - self.mean[nodes])
         belief = FullBelief(self.motion, self.mean + surprise @ learned, matrix, learned, ahead)
         return Update(belief, surprise @ root * variances, variances)
 
-    def expect(self, nodes: IntArray, noise: FloatArray) -> None:
-        self._expected[nodes.tobytes() + noise.tobytes()] = self._gain(nodes, noise)
+    def expect(self, nodes: IntArray, noise: FloatArray, own: Own = None) -> None:
+        self._expected[_key(nodes, noise, own)] = self._gain(nodes, noise, own)
 
-    def _gain(self, nodes: IntArray, noise: FloatArray) -> _Gain:
-        if ready := self._expected.get(nodes.tobytes() + noise.tobytes()):
+    def _gain(self, nodes: IntArray, noise: FloatArray, own: Own) -> _Gain:
+        if ready := self._expected.get(_key(nodes, noise, own)):
             return ready
         matrix = self._multiplied_out()
+        if own is not None and own.any():
+            matrix = matrix.copy()
+            matrix[nodes, nodes] += own
         rows = matrix[nodes]
         root = inverse_root(_plus_diagonal(rows[:, nodes], noise))
         return _Gain(matrix, root, root @ rows, 1 / row_squares(root.T), {})
 
-    def loosened(self, variances: FloatArray) -> "FullBelief":
+    def shifted(self, amounts: FloatArray, nodes: IntArray | slice = EVERYONE) -> "FullBelief":
         return FullBelief(
-            self.motion, self.mean, _plus_diagonal(self.matrix, variances), self.learned
+            self.motion, _plus_at(self.mean, amounts, nodes), self.matrix, self.learned, self._ahead
         )
+
+    def settled(self) -> "FullBelief":
+        return FullBelief(self.motion, self.mean, self._multiplied_out(), self.learned[:0])
+
+    def with_mean_of(self, other: "FullBelief") -> "FullBelief":
+        return FullBelief(self.motion, other.mean, self.matrix, self.learned, self._ahead)
 
     def advanced(self, steps: int) -> "FullBelief":
         transition, added = self.motion.over(steps)
@@ -187,11 +220,15 @@ class FactorBelief:
         own = self.own_variance[nodes] + self.model.noise[nodes]
         return row_squares(self.exposure[nodes] @ self.root) + own
 
-    def covariance(self) -> Covariance:
-        return LowRank(self.exposure @ self.root, self.own_variance + self.model.noise)
+    def covariance(self, extra: FloatArray | float = 0.0) -> Covariance:
+        return LowRank(self.exposure @ self.root, self.own_variance + self.model.noise + extra)
 
-    def given(self, nodes: IntArray, readings: FloatArray, noise: FloatArray) -> Update:
-        unshared = self.own_variance[nodes] + noise
+    def given(
+        self, nodes: IntArray, readings: FloatArray, noise: FloatArray, own: Own = None
+    ) -> Update:
+        own_variance = self.own_variance.copy()
+        own_variance[nodes] += 0 if own is None else own
+        unshared = own_variance[nodes] + noise
         weights = 1 / np.sqrt(unshared)
         design = self.exposure[nodes] @ self.root * weights[:, None]
         shrink = inverse_root(self._with_prior(design.T @ design))
@@ -203,26 +240,31 @@ class FactorBelief:
         residuals = readings - mean[nodes]
         unexplained = np.maximum(1 - row_squares(seen), 1e-14)
 
-        absorbed = self.own_variance[nodes] / unshared
-        exposure, own_variance = self.exposure.copy(), self.own_variance.copy()
+        absorbed, exposure = own_variance[nodes] / unshared, self.exposure.copy()
         mean[nodes] += absorbed * residuals
         exposure[nodes] *= (1 - absorbed)[:, None]
         own_variance[nodes] *= 1 - absorbed
         belief = FactorBelief(self.model, mean, self.factors + shift, root, exposure, own_variance)
         return Update(belief, residuals / unexplained, unshared / unexplained)
 
-    def expect(self, nodes: IntArray, noise: FloatArray) -> None:
+    def expect(self, nodes: IntArray, noise: FloatArray, own: Own = None) -> None:
         """In a large network some sensor is nearly always missing, so the work would be lost."""
 
     def _with_prior(self, information: FloatArray) -> FloatArray:
-        if self.model.recipe.least_squares:
+        if self.model.hyperparameters.least_squares:
             strengths = np.linalg.eigvalsh(information)
             if strengths[0] * WORST_CONDITION > strengths[-1]:
                 return information
         return information + np.eye(len(information))
 
-    def loosened(self, variances: FloatArray) -> "FactorBelief":
-        return replace(self, own_variance=self.own_variance + variances)
+    def shifted(self, amounts: FloatArray, nodes: IntArray | slice = EVERYONE) -> "FactorBelief":
+        return replace(self, mean=_plus_at(self.mean, amounts, nodes))
+
+    def settled(self) -> "FactorBelief":
+        return self
+
+    def with_mean_of(self, other: "FactorBelief") -> "FactorBelief":
+        return replace(self, mean=other.mean, factors=other.factors)
 
     def advanced(self, steps: int) -> "FactorBelief":
         model = self.model

@@ -9,7 +9,8 @@ from itertools import compress
 import numpy as np
 
 from gsp_monitor.arrays import BoolArray, FloatArray
-from gsp_monitor.engine.outputs import ErrorReport, Event, FrameResult
+from gsp_monitor.engine.outputs import ErrorReport, FrameResult
+from gsp_monitor.events import Event
 from gsp_monitor.text.times import format_time
 
 # Enough for an exact signal to stay exact. All 17 digits would cost a third more bytes.

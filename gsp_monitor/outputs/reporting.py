@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsp_monitor.outputs.view import LiveView
+from gsp_monitor.outputs.view import LiveView, QuantityView
 
 
 class Rule(StrEnum):
@@ -29,17 +29,17 @@ class Reporting(NamedTuple):
     obeys: bool | None  # True for as long as its traffic does not contradict a saving order
 
 
-def reporting_of(view: LiveView) -> dict[str, Reporting]:
+def reporting_of(view: LiveView, quantity: QuantityView) -> dict[str, Reporting]:
     """By sensor. Empty if no device is commanded or reports on change by itself."""
-    orders, nodes = view.status.orders, view.network.nodes
+    orders, nodes = quantity.status.orders, view.network.nodes
     nothing = np.full(len(nodes), np.nan)
-    widths = nothing if view.status.widths is None else view.status.widths
+    widths = nothing if quantity.status.widths is None else quantity.status.widths
     if orders is None and np.isnan(widths).all():
         return {}
     columns = (orders.thresholds, orders.intervals) if orders else (nothing, nothing)
     rows = zip(nodes, *(column.tolist() for column in (*columns, widths)), strict=True)
     ignoring, found = set(view.savings.ignoring), {}
-    for node, *numbers in compress(rows, ~view.lacking):
+    for node, *numbers in compress(rows, ~quantity.lacking):
         threshold, interval, band = (x if 0 < x < math.inf else None for x in numbers)
         rule = Rule.THRESHOLD if threshold else Rule.INTERVAL if interval else Rule.EVERY_READING
         device = view.device_names.get(node, node)

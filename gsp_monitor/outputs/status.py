@@ -7,7 +7,7 @@ from itertools import compress
 from gsp_monitor.engine.outputs import Phase, Role
 from gsp_monitor.outputs.messages import error_document, event_document
 from gsp_monitor.outputs.reporting import reporting_of
-from gsp_monitor.outputs.view import LiveView
+from gsp_monitor.outputs.view import LiveView, QuantityView
 from gsp_monitor.text.times import format_time
 
 MOST_LISTED = 50  # Home Assistant does not store attributes of over 16 kB
@@ -16,8 +16,8 @@ _HEALTH = ("target_met", "never_heard", "suspect", "silent", "ignoring_commands"
 _PROGRESS = ("snapshots", "margin", "waiting_for")
 
 
-def status_document(view: LiveView) -> dict[str, object]:
-    status = view.status
+def status_document(view: LiveView, quantity: QuantityView) -> dict[str, object]:
+    status = quantity.status
     return {
         "phase": status.phase,
         "waiting_for": status.waiting_for,
@@ -29,32 +29,32 @@ def status_document(view: LiveView) -> dict[str, object]:
         "calibrated": status.calibrated,
         "target_error": status.target_error,
         "target_met": status.target_met,
-        "never_heard": view.never_heard,
-        "suspect": view.with_role(Role.SUSPECT),
-        "silent": view.with_role(Role.SILENT),
+        "never_heard": quantity.never_heard,
+        "suspect": quantity.with_role(Role.SUSPECT),
+        "silent": quantity.with_role(Role.SILENT),
         "ignoring_commands": view.savings.ignoring,
         "dropped": {reason: asdict(drop) for reason, drop in view.drops.items()},
     }
 
 
-def news_in(document: dict[str, object], view: LiveView) -> list[object]:
+def news_in(document: dict[str, object], view: LiveView, quantity: QuantityView) -> list[object]:
     """The part of the status whose change is worth a message at once."""
-    keys = _NEWS + _HEALTH + (_PROGRESS if view.status.phase is Phase.LEARNING else ())
+    keys = _NEWS + _HEALTH + (_PROGRESS if quantity.status.phase is Phase.LEARNING else ())
     # A fault that goes on is news each time that its count has doubled.
-    routine = view.routine_drops
+    routine = view.routine_drops(quantity)
     faults = {r: drop.count.bit_length() for r, drop in view.drops.items() if r not in routine}
     return [*(document[key] for key in keys), faults, list(view.drops)]
 
 
-def summary_document(view: LiveView) -> dict[str, object]:
+def summary_document(view: LiveView, quantity: QuantityView) -> dict[str, object]:
     """For Home Assistant, which stores every change, so the numbers are rounded."""
-    silent = list(compress(view.network.nodes, view.silent))
-    suspect, saved = view.with_role(Role.SUSPECT), view.savings.not_transmitted
-    error = view.frame.error.expected_rmse if view.frame and view.frame.error else None
+    silent = list(compress(view.network.nodes, quantity.silent))
+    suspect, saved = quantity.with_role(Role.SUSPECT), view.savings.not_transmitted
+    error = quantity.frame.error.expected_rmse if quantity.frame and quantity.frame.error else None
     return {
-        "phase": view.status.phase,
+        "phase": quantity.status.phase,
         "expected_rmse": None if error is None else float(f"{error:.2g}"),
-        "percent_not_needed": round(100 * view.status.share_not_needed),
+        "percent_not_needed": round(100 * quantity.status.share_not_needed),
         "percent_not_transmitted": None if saved is None else round(100 * saved),
         "failing": len({*silent, *suspect}),
         "silent": silent[:MOST_LISTED],
@@ -64,40 +64,43 @@ def summary_document(view: LiveView) -> dict[str, object]:
 
 def api_document(view: LiveView) -> dict[str, object]:
     """With `quantities`, it is the first one's, and holds that of each."""
-    if not view.quantity:
-        return _api_document(view)
+    first = view.quantities[0]
+    if not first.name:
+        return _api_document(view, first)
     documents = {
-        each.quantity: {
-            **_api_document(each),
-            "quantity": each.quantity,
-            "lacking": list(compress(each.network.nodes, each.lacking)),
+        each.name: {
+            **_api_document(view, each),
+            "quantity": each.name,
+            "lacking": list(compress(each.nodes, each.lacking)),
         }
         for each in view.quantities
     }
-    return {**documents[view.quantity], "quantities": documents}
+    return {**documents[first.name], "quantities": documents}
 
 
-def _api_document(view: LiveView) -> dict[str, object]:
-    frame, link, traffic, savings = view.frame, view.link, view.traffic, view.savings
+def _api_document(view: LiveView, quantity: QuantityView) -> dict[str, object]:
+    frame, link, traffic, savings = quantity.frame, view.link, view.traffic, view.savings
     return {
         "network": view.name,
         "version": version("gsp-monitor"),
         "time": format_time(view.time),
         "nodes": len(view.network.nodes),
-        "unit": view.unit or None,
+        "unit": quantity.unit or None,
         "period": view.period,
-        **status_document(view),
-        "fitting": view.status.fitting,
-        "audits_per_frame": view.status.audits_per_frame,
+        **status_document(view, quantity),
+        "fitting": quantity.status.fitting,
+        "audits_per_frame": quantity.status.audits_per_frame,
         "error": error_document(frame.time, frame.error) if frame and frame.error else None,
         "savings": {
-            "not_needed": view.status.share_not_needed,
+            "not_needed": quantity.status.share_not_needed,
             "not_subscribed": savings.not_subscribed,
             "not_transmitted": savings.not_transmitted,
             "slowed": savings.slowed,
             "commands": savings.commands,
         },
-        "reporting": {node: each._asdict() for node, each in reporting_of(view).items()},
+        "loss": quantity.status.loss,
+        "losses": {node: round(loss, 3) for node, loss in quantity.losses.items()},
+        "reporting": {node: each._asdict() for node, each in reporting_of(view, quantity).items()},
         "broker": {
             "address": link.address,
             "connected": view.connected,
@@ -112,28 +115,28 @@ def _api_document(view: LiveView) -> dict[str, object]:
             "lost": traffic.lost,
         },
         "frames": traffic.frames,
-        "problems": problems(view),
-        "events": [event_document(event) for event in view.events],
+        "problems": problems(view, quantity),
+        "events": [event_document(event) for event in quantity.events],
     }
 
 
-def problems(view: LiveView) -> list[str]:
+def problems(view: LiveView, quantity: QuantityView) -> list[str]:
     reload = view.reload_problem and f"the last reload was refused: {view.reload_problem}"
     return [
         text
-        for text in (view.link.problem, view.status.fit_problem, view.state_problem, reload)
+        for text in (view.link.problem, quantity.status.fit_problem, view.state_problem, reload)
         if text
     ]
 
 
 def headline(view: LiveView) -> str:
     """One line for `systemctl status`."""
-    status = view.status
     if view.link.problem:
         return view.link.problem
     for each in view.quantities:
         if each.status.phase is Phase.LEARNING:
-            return f"{f'learning {each.quantity}'.strip()}; waiting for: {each.status.waiting_for}"
+            return f"{f'learning {each.name}'.strip()}; waiting for: {each.status.waiting_for}"
     if (saved := view.savings.not_transmitted) is not None:
         return f"sampling; {saved:.0%} of the readings are not transmitted"
-    return f"sampling {len(status.sampling_set)} of {len(view.network.nodes)} sensors"
+    sampled = view.quantities[0].status.sampling_set  # one schedule serves all
+    return f"sampling {len(sampled)} of {len(view.network.nodes)} sensors"

@@ -1,5 +1,6 @@
 """The one immutable snapshot of a running daemon, which every HTTP route reads."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -7,8 +8,9 @@ import numpy as np
 
 from gsp_monitor.arrays import BoolArray
 from gsp_monitor.devices.readings import Reason
-from gsp_monitor.engine.inputs import Network
-from gsp_monitor.engine.outputs import ErrorReport, Event, FrameResult, Refusal, Role, Status
+from gsp_monitor.engine.outputs import ErrorReport, FrameResult, Refusal, Role, Status
+from gsp_monitor.events import Event
+from gsp_monitor.inputs import Network
 from gsp_monitor.outputs.recent import Recent
 
 RETAINED = "retained"
@@ -46,7 +48,6 @@ class Traffic:
 
     messages: int = 0
     readings: int = 0  # accepted ones
-    reading_age: float = 0.0  # seconds since a sensor's number, used or not, or since the start
     frames: int = 0
     published: int = 0
     queued: int = 0
@@ -68,81 +69,89 @@ class Savings:
 
 
 @dataclass(frozen=True)
-class LiveView:
-    name: str
+class QuantityView:
+    name: str  # empty without `quantities`
     unit: str  # empty when not configured
-    network: Network
+    nodes: tuple[str, ...]
+    period: float
     status: Status
     frame: FrameResult | None  # the latest
     errors: tuple[tuple[float, ErrorReport], ...]  # recent frames' times and errors, oldest first
     events: tuple[Event, ...]  # recent ones, oldest first
-    drops: Mapping[str, Drop]  # incoming messages and readings, by reason
-    connected: bool
-    period: float
-    time: float = 0.0  # when this snapshot was taken, in Unix seconds
-    hold: float = 0.0  # the shortest of the sources
-    link: Link = field(default_factory=Link)
-    traffic: Traffic = field(default_factory=Traffic)
-    savings: Savings = field(default_factory=Savings)
-    recent: Recent = ()
-    device_names: Mapping[str, str] = field(default_factory=dict)  # where not the sensor's id
-    fit_failures: int = 0
-    state_problem: str | None = None  # why the last save failed
-    reload_problem: str | None = None  # why the last reload was refused
-    quantity: str = ""  # empty without `quantities`
-    names: tuple[str, ...] = ()  # of all the quantities
-    others: tuple["LiveView", ...] = ()  # the first quantity's view holds those of the rest
-
-    @property
-    def quantities(self) -> tuple["LiveView", ...]:
-        return self, *self.others
+    recent: Recent
+    hold: float  # the shortest of the sources
+    reading_age: float  # seconds since a sensor's number, used or not, or since the start
 
     @property
     def lacking(self) -> BoolArray:
         """Who sends other quantities, but has never sent this one."""
         lacking = self.status.lacking
-        return np.zeros(len(self.network.nodes), dtype=bool) if lacking is None else lacking
+        return np.zeros(len(self.nodes), dtype=bool) if lacking is None else lacking
+
+    @property
+    def losses(self) -> dict[str, float]:
+        """By sensor, the estimated share of its messages that is lost, where that is known."""
+        losses = self.status.losses
+        pairs = () if losses is None else zip(self.nodes, losses.tolist(), strict=True)
+        return {node: loss for node, loss in pairs if not math.isnan(loss)}
 
     @property
     def never_heard(self) -> list[str]:
         never = np.isnan(self.status.last_heard)
         # If no device has it, the quantity's own keys are likely to be wrong.
         never &= never.all() | ~self.lacking
-        return [self.network.nodes[index] for index in np.flatnonzero(never)]
+        return [self.nodes[index] for index in np.flatnonzero(never)]
 
     @property
     def allowed_silence(self) -> float:
         """Seconds without any reading that calm or resting devices would explain."""
-        return self._patience(self.hold)
-
-    @property
-    def hears_nothing(self) -> bool:
-        # Before the first reading a wrong topic is likelier than a calm.
-        hold = self.hold if self.traffic.readings else 0.0
-        return self.connected and self.link.silence > self._patience(hold)
+        return self.patience(self.hold)
 
     @property
     def silent(self) -> BoolArray:
         """Who has stopped. The engine blames no sensor when all have, as when a bridge is down."""
         stopped = np.array([role is Role.SILENT for role in self.status.roles])
-        if self.traffic.reading_age > self.allowed_silence:
+        if self.reading_age > self.allowed_silence:
             stopped |= True if self.status.widths is None else np.isnan(self.status.widths)
         stopped[self.lacking] = False
         return stopped
 
-    @property
-    def routine_drops(self) -> frozenset[str]:
-        """While every sensor is heard, a message without the value is about something else."""
-        all_heard = Reason.MISSING_FIELD in self.drops and not (
-            self.never_heard or self.silent.any()
-        )
-        return ROUTINE_DROPS | {Reason.MISSING_FIELD} if all_heard else ROUTINE_DROPS
-
-    def _patience(self, hold: float) -> float:
+    def patience(self, hold: float) -> float:
         orders = self.status.orders
         heartbeat = float(orders.intervals.min()) if orders else 0.0
         return max(MIN_SILENCE, SILENT_FRAMES * self.period + hold, 2 * heartbeat)
 
     def with_role(self, role: Role) -> list[str]:
-        pairs = zip(self.network.nodes, self.status.roles, strict=True)
+        pairs = zip(self.nodes, self.status.roles, strict=True)
         return [node for node, its_role in pairs if its_role is role]
+
+
+@dataclass(frozen=True)
+class LiveView:
+    name: str
+    network: Network
+    period: float
+    quantities: tuple[QuantityView, ...]
+    time: float  # when this snapshot was taken, in Unix seconds
+    drops: Mapping[str, Drop]  # incoming messages and readings, by reason
+    connected: bool
+    link: Link
+    traffic: Traffic
+    savings: Savings
+    device_names: Mapping[str, str]  # where not the sensor's id
+    fit_failures: int
+    state_problem: str | None  # why the last save failed
+    reload_problem: str | None  # why the last reload was refused
+
+    def hears_nothing(self, quantity: QuantityView) -> bool:
+        """For longer than this quantity's devices would explain."""
+        # Before the first reading a wrong topic is likelier than a calm.
+        hold = quantity.hold if self.traffic.readings else 0.0
+        return self.connected and self.link.silence > quantity.patience(hold)
+
+    def routine_drops(self, quantity: QuantityView) -> frozenset[str]:
+        """While every sensor is heard, a message without the value is about something else."""
+        all_heard = Reason.MISSING_FIELD in self.drops and not (
+            quantity.never_heard or quantity.silent.any()
+        )
+        return ROUTINE_DROPS | {Reason.MISSING_FIELD} if all_heard else ROUTINE_DROPS

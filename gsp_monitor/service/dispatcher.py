@@ -10,7 +10,6 @@ from gsp_monitor.devices.sparkplug.edges import Edges
 from gsp_monitor.devices.successors import Successors
 from gsp_monitor.devices.topic_filters import few_filters
 from gsp_monitor.engine.engine import Engine
-from gsp_monitor.engine.outputs import Refusal
 from gsp_monitor.outputs.topics import Topics
 from gsp_monitor.outputs.view import RETAINED, SPARE_READINGS
 from gsp_monitor.service.broker.inbox import Clock, Inbox
@@ -101,7 +100,7 @@ class Dispatcher:
                 if not refusal or refusal in SPARE_READINGS:
                     alive.add(node // n_nodes)
                 if heard:
-                    heard(node, now, refusal is Refusal.REPEATED)
+                    heard(node, now)
             if engine.ready:
                 if not close_frames(now):
                     self._inbox.put_back(list(messages))

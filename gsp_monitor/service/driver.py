@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Callable
-from functools import partial
 
 from gsp_monitor.engine.engine import Engine
 from gsp_monitor.service.broker.inbox import Clock, Inbox
@@ -85,12 +84,9 @@ class Driver:
         """Returns whether further frames may follow at once."""
         deadline = self._engine.next_deadline
         due = min(now, math.inf if deadline is None else deadline)
-        frames = self._engine.advance(now, partial(self._publishers.send_signal, due=due))
-        self._publishers.send_frames(frames, due)
+        self._publishers.send_frames(self._engine.advance(now), due)
         self._engine.prepare()
         self._changed()
-        if not self._inbox.waiting:
-            self._engine.get_ready()
         return not self.pause
 
     def _changed(self) -> None:

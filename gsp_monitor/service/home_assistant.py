@@ -68,7 +68,7 @@ class HomeAssistant:
             return
         if self._inbox.take_aside(self._topics.birth) == BIRTH:
             self.announce(view)  # it has started, and not every broker retains
-        elif view.quantity and _sensors_of(view) != self._announced:
+        elif view.quantities[0].name and _sensors_of(view) != self._announced:
             self.announce(view)
         now = time.monotonic()
         if self._pauses and now - self._paused_at >= self._pauses[0]:
@@ -76,7 +76,7 @@ class HomeAssistant:
             self._paused_at, self._summaries = now, {}
             self._repeat_states()
         for each, config in zip(view.quantities, self._setup.configs, strict=True):
-            topic, summary = Topics(config).summary, to_json(summary_document(each))
+            topic, summary = Topics(config).summary, to_json(summary_document(view, each))
             if summary != self._summaries.get(topic):
                 self._summaries[topic] = summary
                 self._outbox.latest(Outgoing(topic, summary))
@@ -85,6 +85,6 @@ class HomeAssistant:
 def _sensors_of(view: LiveView) -> list[list[str]]:
     """By quantity. Which of several a device has is known only once it has been heard."""
     nodes = view.network.nodes
-    if not view.others:
+    if len(view.quantities) == 1:
         return [list(nodes)]
     return [list(compress(nodes, ~np.isnan(each.status.last_heard))) for each in view.quantities]

@@ -11,12 +11,14 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from gsp_monitor.arrays import BoolArray
-from gsp_monitor.engine.outputs import ErrorReport, Event, EventKind, FrameResult
+from gsp_monitor.config import Config
+from gsp_monitor.engine.outputs import ErrorReport, FrameResult
+from gsp_monitor.events import Event, EventKind
 from gsp_monitor.outputs.messages import FrameEncoder, error_document, event_document, to_json
 from gsp_monitor.outputs.recent import RecentFrames
 from gsp_monitor.outputs.status import news_in, status_document
 from gsp_monitor.outputs.topics import Topics
-from gsp_monitor.outputs.view import LiveView
+from gsp_monitor.outputs.view import LiveView, QuantityView
 from gsp_monitor.service.broker.inbox import Clock
 from gsp_monitor.service.broker.outbox import Outbox, Outgoing
 from gsp_monitor.service.process.logs import log
@@ -48,8 +50,7 @@ class Publisher:
         self._nodes: tuple[str, ...] = ()
         self._ignoring: set[str] = set()
 
-    def configure(self, setup: Setup) -> None:
-        config, nodes = setup.config, setup.network.nodes
+    def configure(self, config: Config, nodes: tuple[str, ...]) -> None:
         if nodes != self._nodes:
             self.last_frame, self.recent = None, RecentFrames(len(nodes))
             self._silent: BoolArray = np.zeros(len(nodes), dtype=bool)
@@ -66,8 +67,8 @@ class Publisher:
         """On every connect, because the broker may have lost what was retained."""
         self._status = None
 
-    def send_signal(self, frame: FrameResult, due: float) -> None:
-        """It goes on the wire here and now."""
+    def send_frame(self, frame: FrameResult, due: float) -> None:
+        """The signal goes on the wire here and now, and the rest with the next flush."""
         self._outbox.stream(Outgoing(self._topics.signal, self._encoder.signal(frame), self._qos))
         self._outbox.flush()
         latency = max(self._clock() - due, 0.0)
@@ -75,8 +76,6 @@ class Publisher:
         self.latency_sum += latency
         os.sched_yield()  # a broker on this core passes it on before the slow work
 
-    def send_rest(self, frame: FrameResult) -> None:
-        """It follows with the next flush."""
         outbox, qos = self._outbox, self._qos
         self.last_frame = frame
         self.recent.add(frame)
@@ -95,10 +94,10 @@ class Publisher:
                 if only is None or only[index]:
                     self._outbox.latest(Outgoing(self._node_topics[index], payload, self._qos))
 
-    def report_silent(self, view: LiveView) -> None:
+    def report_silent(self, quantity: QuantityView) -> None:
         """Who is silent is known only after a frame, so theirs is sent again on a change."""
         if self._node_topics:
-            before, self._silent = self._silent, view.silent
+            before, self._silent = self._silent, quantity.silent
             if (changed := self._silent != before).any():
                 self.send_sensors(changed)
 
@@ -117,10 +116,10 @@ class Publisher:
             self.report([Event(view.time, EventKind.NOTICE, text, new)])
         self._ignoring = ignoring
 
-    def status(self, view: LiveView) -> None:
+    def status(self, view: LiveView, quantity: QuantityView) -> None:
         """News is sent at once. Counters that merely tick wait, as the link may be metered."""
-        document, now = status_document(view), time.monotonic()
-        news = news_in(document, view)
+        document, now = status_document(view, quantity), time.monotonic()
+        news = news_in(document, view, quantity)
         old_news, old_payload, sent = self._status or (None, None, now)
         pause = ROUTINE_STATUS_INTERVAL if news == old_news else self._news_interval
         if self._status and now - sent < pause:
@@ -138,7 +137,6 @@ class Publishers:
         self.frames = 0
         self._outbox, self._clock = outbox, clock
         self._by_name: dict[str, Publisher] = {}
-        self._signalled = False  # the coming frame's signal has gone ahead
 
     def __iter__(self) -> Iterator[Publisher]:
         return iter(self._each)
@@ -148,20 +146,14 @@ class Publishers:
 
     def configure(self, setup: Setup) -> None:
         known, self._by_name = self._by_name, {}
-        for each in setup.quantities:
-            publisher = known.get(each.config.quantity) or Publisher(self._outbox, self._clock)
-            publisher.configure(each)
-            self._by_name[each.config.quantity] = publisher
+        for config in setup.configs:
+            publisher = known.get(config.quantity) or Publisher(self._outbox, self._clock)
+            publisher.configure(config, setup.network.nodes)
+            self._by_name[config.quantity] = publisher
         self._each = list(self._by_name.values())
-
-    def send_signal(self, frame: FrameResult, due: float) -> None:
-        self._each[frame.quantity].send_signal(frame, due)
-        self._signalled = True
 
     def send_frames(self, frames: Iterable[FrameResult], due: float) -> None:
         for frame in frames:
-            if not self._signalled:
-                self.send_signal(frame, due)
-            self._each[frame.quantity].send_rest(frame)
-            self.frames, self._signalled = self.frames + (frame.quantity == 0), False
+            self._each[frame.quantity].send_frame(frame, due)
+            self.frames += frame.quantity == 0
         self._outbox.flush()

@@ -1,12 +1,10 @@
 """The engine joined to the broker, the devices and the disk."""
 
 import time
-from collections.abc import Mapping
-from dataclasses import replace
 
 from gsp_monitor.config.service import MqttConfig
 from gsp_monitor.outputs.topics import Topics
-from gsp_monitor.outputs.view import Drop, LiveView, Savings, Traffic
+from gsp_monitor.outputs.view import LiveView, QuantityView, Traffic
 from gsp_monitor.service.broker.inbox import Clock, Inbox
 from gsp_monitor.service.broker.link import BrokerLink
 from gsp_monitor.service.broker.outbox import Outbox
@@ -83,13 +81,13 @@ class Worker:
         self._dispatcher.tick(self._engine, self._outbox if self.broker.connected else None)
         self._plan_commands()
         view = self.view(reload_problem)
-        self.inbox.drops.log_new(view.routine_drops)
+        self.inbox.drops.log_new(view.routine_drops(view.quantities[0]))
         self._publishers[0].report_ignoring(view)
         for publisher, own in zip(self._publishers, view.quantities, strict=True):
             publisher.report_silent(own)
             if view.connected:
-                publisher.status(own)
-        if view.hears_nothing:
+                publisher.status(view, own)
+        if view.hears_nothing(view.quantities[0]):
             self._dispatcher.warn_of_silence()
         if view.connected:
             self.home_assistant.tick(view)
@@ -99,51 +97,47 @@ class Worker:
 
     def view(self, reload_problem: str | None = None) -> LiveView:
         not_subscribed = 0.0 if self.broker.widened else self._dispatcher.share_not_subscribed
-        savings, drops = self._commander.savings(not_subscribed), self.inbox.drops.snapshot()
-        first, *others = (
-            replace(self._view_of(quantity, savings, drops), reload_problem=reload_problem)
-            for quantity in range(len(self.setup.quantities))
-        )
-        return replace(first, others=tuple(others))
-
-    def _view_of(self, quantity: int, savings: Savings, drops: Mapping[str, Drop]) -> LiveView:
-        config, publisher, outbox = (
-            self.setup.configs[quantity],
-            self._publishers[quantity],
-            self._outbox,
-        )
+        config, outbox, earliest = self.setup.config, self._outbox, self._publishers[0]
         return LiveView(
             name=config.network,
-            unit=config.input.unit or "",
             network=self.setup.network,
-            status=(status := self._engine.status(quantity)),
-            recent=publisher.recent.snapshot(status.widths),
-            device_names=config.commands.names if config.commands else {},
-            frame=publisher.last_frame,
-            errors=tuple(publisher.errors),
-            events=tuple(publisher.events),
-            drops=drops,
-            connected=self.broker.connected,
             period=self.setup.settings.period,
+            quantities=tuple(map(self._view_of, range(len(self.setup.quantities)))),
             time=self._clock(),
-            hold=min(source.silence_holds_for for source in config.input.all_sources),
+            drops=self.inbox.drops.snapshot(),
+            connected=self.broker.connected,
             link=self.broker.link(self._dispatcher.silence),
             traffic=Traffic(
                 messages=self.inbox.received,
                 readings=self._dispatcher.accepted,
-                reading_age=self._dispatcher.reading_age(config.quantity),
                 frames=self._publishers.frames,
                 published=outbox.published,
                 queued=outbox.queued,
                 lost=dict(outbox.lost),
-                latency_buckets=dict(publisher.latency_buckets),
-                latency_sum=publisher.latency_sum,
+                latency_buckets=dict(earliest.latency_buckets),
+                latency_sum=earliest.latency_sum,
             ),
-            savings=savings,
+            savings=self._commander.savings(not_subscribed),
+            device_names=config.commands.names if config.commands else {},
             fit_failures=self._fitter.failures,
             state_problem=self._saver.problem,
-            quantity=config.quantity,
-            names=tuple(each.quantity for each in self.setup.configs),
+            reload_problem=reload_problem,
+        )
+
+    def _view_of(self, quantity: int) -> QuantityView:
+        config, publisher = self.setup.quantities[quantity].config, self._publishers[quantity]
+        return QuantityView(
+            name=config.quantity,
+            unit=config.input.unit or "",
+            nodes=self.setup.network.nodes,
+            period=self.setup.settings.period,
+            status=(status := self._engine.status(quantity)),
+            frame=publisher.last_frame,
+            errors=tuple(publisher.errors),
+            events=tuple(publisher.events),
+            recent=publisher.recent.snapshot(status.widths),
+            hold=min(source.silence_holds_for for source in config.input.all_sources),
+            reading_age=self._dispatcher.reading_age(config.quantity),
         )
 
     def relearn(self) -> None:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +13,9 @@ from gsp_monitor.config import Config
 from gsp_monitor.config.file.reader import ConfigFile, read_config_file, refusal
 from gsp_monitor.config.file.yaml_document import Key
 from gsp_monitor.devices.commands import command_groups
-from gsp_monitor.engine.inputs import Network, OnChange, Recording, Settings, ThresholdLimits
 from gsp_monitor.errors import InputError
 from gsp_monitor.files.networks.reader import read_network
+from gsp_monitor.inputs import Network, OnChange, Quantity, Recording, Settings, ThresholdLimits
 from gsp_monitor.setup.cross_checks import (
     Finding,
     check_among,
@@ -31,28 +31,30 @@ FALLBACK_PERIOD = 60.0
 
 
 @dataclass(frozen=True)
-class Setup:
-    """Of the first quantity, or the only one. What all quantities share can be read from it."""
-
-    path: Path
+class QuantitySetup:
     config: Config
+    history: Recording | None = None  # with the network's nodes, in their order
+
+
+@dataclass(frozen=True)
+class Setup:
+    path: Path
     network: Network
     settings: Settings
-    history: Recording | None  # with the network's nodes, in their order
-    notes: tuple[str, ...]  # what was skipped, merged or assumed in the files
-    others: tuple["Setup", ...] = ()
+    quantities: tuple[QuantitySetup, ...]  # in the order of those in the settings
+    notes: tuple[str, ...] = ()  # what was skipped, merged or assumed in the files
 
     @property
-    def quantities(self) -> tuple["Setup", ...]:
-        return self, *self.others
+    def config(self) -> Config:
+        """For the keys that all quantities share."""
+        return self.quantities[0].config
 
     @property
     def configs(self) -> list[Config]:
         return [each.config for each in self.quantities]
 
     def has_engine_of(self, other: "Setup") -> bool:
-        ours, theirs = ([each.settings for each in setup.quantities] for setup in (self, other))
-        return ours == theirs and _same_network(self.network, other.network)
+        return self.settings == other.settings and _same_network(self.network, other.network)
 
 
 def load_setup(path: Path) -> Setup:
@@ -97,29 +99,33 @@ def setup_from(file: ConfigFile, *, strict: bool = False) -> Setup:
     ]
     if problems or network is None:
         raise refusal(file.path, problems)
-    lead, *others = (
-        Setup(file.path, config, network, settings, history, tuple(dict.fromkeys(notes)))
-        for config, settings, history in zip(configs, all_settings(configs), histories, strict=True)
-    )
-    return replace(lead, others=tuple(others))
+    quantities = tuple(map(QuantitySetup, configs, histories))
+    return Setup(file.path, network, settings_from(configs), quantities, (*dict.fromkeys(notes),))
 
 
-def all_settings(configs: Sequence[Config]) -> list[Settings]:
+def settings_from(configs: Sequence[Config]) -> Settings:
+    """From the configuration of each quantity."""
     places = [
         [(source.topic, source.topics, source.where) for source in config.input.all_sources]
         for config in configs
     ]
-    commands = command_groups(configs)
-    # A device that takes a command for each quantity reports each on its own.
-    together = not any(commands) and all(place == places[0] for place in places)
-    grace = max(config.input.grace for config in configs)
-    return [
-        replace(settings_from(config), together=together, command=command, grace=grace)
-        for config, command in zip(configs, commands, strict=True)
-    ]
+    shared, commands, groups = configs[0], configs[0].commands, command_groups(configs)
+    return Settings(
+        period=shared.input.period or FALLBACK_PERIOD,
+        grace=max(config.input.grace for config in configs),
+        operator=shared.graph.operator,
+        learning=shared.learning,
+        sampling=shared.sampling.model_copy(update={"target_error": None, "max_error": None}),
+        heartbeat=commands.resting_interval if commands else None,
+        normal_interval=commands.normal_interval if commands else None,
+        commands_per_day=(commands and commands.per_day) or math.inf,
+        # A device that takes a command for each quantity reports each on its own.
+        together=not any(groups) and all(place == places[0] for place in places),
+        quantities=tuple(map(_quantity_from, configs, groups)),
+    )
 
 
-def settings_from(config: Config) -> Settings:
+def _quantity_from(config: Config, command: int) -> Quantity:
     sources = config.input.sources or (config.input,)
     deadbands = {source.deadband for source in sources}
     hold = max(source.silence_holds_for for source in sources)
@@ -127,20 +133,16 @@ def settings_from(config: Config) -> Settings:
     if commands:
         accepted = commands.threshold
         limits = ThresholdLimits(accepted.min, accepted.max or math.inf, commands.threshold_step)
-    return Settings(
-        on_change=OnChange(hold, deadbands.pop() if len(deadbands) == 1 else None),
-        period=config.input.period or FALLBACK_PERIOD,
-        grace=config.input.grace,
-        value_range=config.input.range,
-        operator=config.graph.operator,
-        learning=config.learning,
-        sampling=config.sampling,
-        heartbeat=commands.resting_interval if commands else None,
-        threshold_limits=limits,
-        commands_per_day=(commands and commands.per_day) or math.inf,
+    return Quantity(
         name=config.quantity,
         kind=config.input.kind,
+        value_range=config.input.range,
+        on_change=OnChange(hold, deadbands.pop() if len(deadbands) == 1 else None),
+        threshold_limits=limits,
+        target_error=config.sampling.target_error,
+        max_error=config.sampling.max_error,
         weight=config.quantities.get(config.quantity, 1.0),
+        command=command,
         source=repr([(source.topic, source.value, source.where) for source in sources]),
     )
 

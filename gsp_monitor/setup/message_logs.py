@@ -119,7 +119,7 @@ def _starter(
 ) -> tuple[InputConfig, list[str]]:
     # The log has the times of arrival, which need no device's clock.
     timing = replace(measure_timing([tracks[family.example]], end), stamp=None)
-    written = yaml.safe_load(starter_config("log", MqttConfig(), family, timing, period=1.0))
+    written = yaml.safe_load(starter_config("log", MqttConfig(), [(family, timing)], period=1.0))
     remarks.note(f"read {quoted(family.label)} from the messages on {quoted(family.topic)}")
     with suppress(ValidationError):
         return InputConfig.model_validate(written["input"]), list(family.members)

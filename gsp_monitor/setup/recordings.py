@@ -6,12 +6,12 @@ from functools import partial
 from pathlib import Path
 
 from gsp_monitor.config import Config
-from gsp_monitor.engine.inputs import Recording
 from gsp_monitor.errors import InputError
 from gsp_monitor.files.networks.reader import read_network
 from gsp_monitor.files.recordings.messages import MessageLog
 from gsp_monitor.files.recordings.reader import read_recording
 from gsp_monitor.files.recordings.readings import Part
+from gsp_monitor.inputs import Recording
 
 
 def load_recording(

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from gsp_monitor.arrays import BoolArray, FloatArray
-from gsp_monitor.engine.outputs import EventKind
 from gsp_monitor.engine.replay.run import Replay
+from gsp_monitor.events import EventKind
 from gsp_monitor.model.history import BREAK
 from gsp_monitor.text.remarks import listing
 from gsp_monitor.web.words import count, moment, share, span

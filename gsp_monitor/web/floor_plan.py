@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array, triu
 
 from gsp_monitor.arrays import FloatArray
-from gsp_monitor.engine.inputs import Network
+from gsp_monitor.inputs import Network
 from gsp_monitor.spectral import graph_from_coordinates
 from gsp_monitor.text.remarks import printable
 

@@ -43,7 +43,7 @@ def sparse_frames(run: Replay) -> str | None:
     pauses = np.diff(run.times[~np.isnan(run.truth).all(axis=1)])
     period = run.settings.period
     empty = (pauses[pauses <= max(LONGEST_PAUSE, 3 * period)] / period - 1).sum()
-    if run.settings.on_change.hold or 2 * empty <= len(run.times):
+    if run.quantity.on_change.hold or 2 * empty <= len(run.times):
         return None
     return (
         f"Most frames of {span(period)} are empty. In a configuration, set input.period to the "

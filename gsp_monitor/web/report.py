@@ -12,8 +12,8 @@ from gsp_monitor.engine.outputs import Role
 from gsp_monitor.engine.replay.run import Replay
 from gsp_monitor.engine.replay.scoring import (
     Score,
+    errors_of,
     heartbeat_of,
-    misses_of,
     root_mean_square,
     thresholds_by_hand,
 )
@@ -68,7 +68,7 @@ def render_report(report: Report) -> str:
 
 
 def _figures(part: Part) -> dict[str, object]:
-    run, misses = part.run, misses_of(part.run)
+    run, misses = part.run, errors_of(part.run)
     errors = np.array([root_mean_square(column) for column in misses.T], dtype=float)
     scored = part.score.rmse is not None
     return {

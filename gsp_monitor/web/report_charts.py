@@ -7,8 +7,8 @@ import numpy as np
 
 from gsp_monitor.arrays import FloatArray
 from gsp_monitor.engine.replay.run import Replay
-from gsp_monitor.engine.replay.scoring import Score, expected_misses, within_interval
-from gsp_monitor.model.calibration import Z_95
+from gsp_monitor.engine.replay.scoring import Score, expected_errors, within_interval
+from gsp_monitor.estimation.calibration import Z_95
 from gsp_monitor.web.axes import Axis, linear_axis, log_axis, time_axis
 from gsp_monitor.web.chart import Chart
 
@@ -73,7 +73,7 @@ def sensor_chart(run: Replay, misses: FloatArray, node: int, *, worst: bool) -> 
 
 
 def error_chart(run: Replay, misses: FloatArray) -> Chart:
-    expected = expected_misses(run, misses)
+    expected = expected_errors(run, misses)
     times, true = _by_stretch(run, misses**2)
     lines = np.sqrt([true, _by_stretch(run, expected**2)[1]])
     target = run.status.target_error

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gsp_monitor.engine.outputs import Role
-from gsp_monitor.model.calibration import Z_95
+from gsp_monitor.estimation.calibration import Z_95
 from gsp_monitor.outputs.recent import trace_of
 from gsp_monitor.outputs.reporting import Reporting
-from gsp_monitor.outputs.view import LiveView
+from gsp_monitor.outputs.view import LiveView, QuantityView
 from gsp_monitor.web.axes import linear_axis, time_axis
 from gsp_monitor.web.chart import Chart
 from gsp_monitor.web.words import span
@@ -23,6 +23,7 @@ class Row(NamedTuple):
     source: str
     last_heard: str
     reporting: Reporting | None
+    loss: float | None  # the estimated share of its messages
 
 
 class Detail(NamedTuple):
@@ -32,20 +33,26 @@ class Detail(NamedTuple):
     readings: int  # heard in those frames
 
 
-def sensor_row(view: LiveView, reporting: dict[str, Reporting], index: int) -> Row:
-    frame, node = view.frame, view.network.nodes[index]
+def sensor_row(
+    view: LiveView, quantity: QuantityView, reporting: dict[str, Reporting], index: int
+) -> Row:
+    frame, node = quantity.frame, view.network.nodes[index]
     source, value, stddev = "unknown", math.nan, math.nan
     if frame and math.isfinite(frame.values[index]):
         source = "measured" if frame.measured[index] else "estimated"
         value, stddev = float(frame.values[index]), float(frame.stddev[index])
     # Against the frame, because the sensors' clock need not be the gateway's.
-    age = (frame.time if frame else view.time) - view.status.last_heard[index]
+    age = (frame.time if frame else view.time) - quantity.status.last_heard[index]
     heard = "never" if math.isnan(age) else f"{span(age)} ago" if age > 0 else "this frame"
-    return Row(node, view.status.roles[index], value, stddev, source, heard, reporting.get(node))
+    role, losses = quantity.status.roles[index], quantity.status.losses
+    loss = None if losses is None or math.isnan(losses[index]) else float(losses[index])
+    return Row(node, role, value, stddev, source, heard, reporting.get(node), loss)
 
 
-def sensor_detail(view: LiveView, reporting: dict[str, Reporting], index: int) -> Detail:
-    row, trace = sensor_row(view, reporting, index), trace_of(view.recent, index)
+def sensor_detail(
+    view: LiveView, quantity: QuantityView, reporting: dict[str, Reporting], index: int
+) -> Detail:
+    row, trace = sensor_row(view, quantity, reporting, index), trace_of(quantity.recent, index)
     times, values, chart = trace.times, trace.values, None
     if np.isfinite(values).any():
         interval = values + np.outer([-Z_95, Z_95], trace.stddev)

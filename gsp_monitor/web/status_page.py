@@ -5,11 +5,11 @@ from urllib.parse import urlencode
 
 import numpy as np
 
-from gsp_monitor.engine.inputs import Network
 from gsp_monitor.engine.outputs import Role, Status
+from gsp_monitor.inputs import Network
 from gsp_monitor.outputs.reporting import reporting_of
 from gsp_monitor.outputs.status import problems
-from gsp_monitor.outputs.view import LiveView
+from gsp_monitor.outputs.view import LiveView, QuantityView
 from gsp_monitor.web.axes import Axis, linear_axis, log_axis, time_axis
 from gsp_monitor.web.chart import Chart
 from gsp_monitor.web.floor_plan import FloorPlan, floor_plan
@@ -25,54 +25,61 @@ _RANKS = dict.fromkeys(Role, 3) | {Role.SUSPECT: 0, Role.SILENT: 1, Role.SAMPLED
 _latest_plan: tuple[Network, object, FloorPlan] | None = None
 
 
-def render_status_page(view: LiveView, find: str = "", sensor: str = "") -> str:
+def render_status_page(
+    view: LiveView, quantity: QuantityView, find: str = "", sensor: str = ""
+) -> str:
     """`find` narrows the table to the ids that hold that text. `sensor` is shown in detail."""
-    nodes, roles = view.network.nodes, view.status.roles
-    values = view.frame.values if view.frame else np.full(len(nodes), np.nan)
+    nodes, roles = view.network.nodes, quantity.status.roles
+    values = quantity.frame.values if quantity.frame else np.full(len(nodes), np.nan)
     wanted = find.casefold()
-    found = [at for at in np.flatnonzero(~view.lacking).tolist() if wanted in nodes[at].casefold()]
-    reporting = reporting_of(view)
+    found = [
+        at for at in np.flatnonzero(~quantity.lacking).tolist() if wanted in nodes[at].casefold()
+    ]
+    reporting = reporting_of(view, quantity)
     wayward = {node for node, each in reporting.items() if each.obeys is False}
     found.sort(key=lambda index: (nodes[index] not in wayward, _RANKS[roles[index]]))
 
     def title_of(index: int) -> str:
-        return f"{nodes[index]}: {reading(values[index], view.unit)}, {roles[index]}"
+        return f"{nodes[index]}: {reading(values[index], quantity.unit)}, {roles[index]}"
 
     return render(
         "status.html",
         "refresh.js",
         view=view,
-        problems=problems(view),
-        error=view.frame.error if view.frame else None,
-        map=network_map(_plan_of(view), roles, values, title_of),
-        error_chart=_error_chart(view),
-        spectrum=_spectrum(view.status),
+        quantity=quantity,
+        problems=problems(view, quantity),
+        error=quantity.frame.error if quantity.frame else None,
+        map=network_map(_plan_of(view.network, quantity.status), roles, values, title_of),
+        error_chart=_error_chart(quantity),
+        spectrum=_spectrum(quantity.status),
         find=find,
         n_found=len(found),
-        rows=[sensor_row(view, reporting, index) for index in found[:MOST_ROWS]],
+        rows=[sensor_row(view, quantity, reporting, index) for index in found[:MOST_ROWS]],
         rules=Counter(each.rule for each in reporting.values()),
         sensor=sensor,
-        staying=view.quantity and f"&{urlencode({'quantity': view.quantity})}",
-        detail=sensor_detail(view, reporting, nodes.index(sensor)) if sensor in nodes else None,
+        staying=quantity.name and f"&{urlencode({'quantity': quantity.name})}",
+        detail=sensor_detail(view, quantity, reporting, nodes.index(sensor))
+        if sensor in nodes
+        else None,
     )
 
 
-def _plan_of(view: LiveView) -> FloorPlan:
+def _plan_of(network: Network, status: Status) -> FloorPlan:
     global _latest_plan
-    network, graph = view.network, view.status.graph
+    graph = status.graph
     if not _latest_plan or _latest_plan[0] is not network or _latest_plan[1] is not graph:
         _latest_plan = (network, graph, floor_plan(network, graph))
     return _latest_plan[2]
 
 
-def _error_chart(view: LiveView) -> Chart | None:
-    table = np.array([(t, e.expected_rmse, e.audit_rmse) for t, e in view.errors], dtype=float)
+def _error_chart(quantity: QuantityView) -> Chart | None:
+    table = np.array([(t, e.expected_rmse, e.audit_rmse) for t, e in quantity.errors], dtype=float)
     if len(table) < 2:
         return None
     # After the clock has jumped back, only what followed can go on one axis.
     jumps = np.flatnonzero(np.diff(table[:, 0]) < 0)
     times, expected, audited = table[jumps.max(initial=-1) + 1 :].T
-    target = view.status.target_error
+    target = quantity.status.target_error
     chart = Chart(time_axis(times), linear_axis(np.r_[0, expected, audited, target or 0], 4))
     chart.line("second", "found by audits", times, audited)
     chart.line("ours", "expected", times, expected)

@@ -94,12 +94,12 @@ def _against_baselines(run: Replay, score: Score, rmse: float, unit: str) -> tup
         return Outcome.SUITS, "There are too few readings to compare this with polling in turn."
     if not beats_polling:
         how = "better" if polling < BEATS_POLLING * rmse else "as well"
-        sampling = run.settings.sampling
+        asked = run.settings.sampling.budget or run.quantity.target_error
         advice = " Try --budget, which also hears sensors in turn where that is better."
         return Outcome.POLLING_AS_GOOD, (
             f"Plain polling in turn does {how}: on as many readings, holding each sensor's last "
             f"value has an error of {amount(polling, unit)}."
-            f"{'' if sampling.budget or sampling.target_error else advice} {alone}".rstrip()
+            f"{'' if asked else advice} {alone}".rstrip()
         )
     return Outcome.SUITS, (
         f"This network suits the method: the error is {share(1 - rmse / polling)} lower than that "
@@ -155,6 +155,6 @@ def _cautions(run: Replay, score: Score, unit: str) -> tuple[str, ...]:
         advice = " If they are faulty readings, leave those out with --range LOW HIGH."
         cautions.append(
             f"A few large misses make most of the error; half are below {amount(median, unit)}."
-            f"{'' if run.settings.value_range else advice}"
+            f"{'' if run.quantity.value_range else advice}"
         )
     return tuple(cautions)

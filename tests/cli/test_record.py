@@ -25,6 +25,12 @@ HEADER = "time,node,value\n"
 
 
 @pytest.fixture(autouse=True)
+def plain_logging(monkeypatch):
+    """The command's own set-up of the log would outlast the test."""
+    monkeypatch.setattr("gsp_monitor.cli.record.configure_logging", lambda *_: None)
+
+
+@pytest.fixture(autouse=True)
 def own_signal_handlers():
     numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
     before = list(map(signal.getsignal, numbers))
@@ -88,7 +94,7 @@ def test_a_recording_outlives_a_kill_and_an_outage_and_serves_as_the_history(tmp
     assert "as gsp-record" in log and "the-daemon" not in log
     assert "PUBLISH from gsp-record" not in log and "Will message specified (" not in log
     assert "'=lab" in path.read_text()
-    history = load_setup(config).history
+    history = load_setup(config).quantities[0].history
     assert history.times.tolist() == [START, START + 60] and history.notes == ()
     assert history.values.tolist() == [[0, 1], [1, 2]]
 

@@ -195,3 +195,15 @@ def test_a_terminal_gets_a_progress_bar_that_stays_out_of_the_json():
         os.close(terminal)
         assert json.load(process.stdout)["rows"] == ROWS
     assert b"Replaying" in shown and f"/{ROWS}".encode() in shown
+
+
+def test_loss_is_a_share_or_a_percentage_and_is_reported():
+    lossy = summary(f"--learn {LEARN} --budget 50% --loss 30%")
+    assert lossy == summary(f"--learn {LEARN} --budget 50% --loss 0.3")
+    assert (lossy["loss"], lossy["estimated_loss"]) == (0.3, pytest.approx(0.3, abs=0.08))
+
+
+@pytest.mark.parametrize("loss", ["30", "100%", "-0.1", "nan", "some", "%"])
+def test_a_loss_that_is_no_share_is_refused(loss):
+    result = replay(f"--loss={loss}")
+    assert result.exit_code == 2 and "like 0.3 or 30%" in result.output

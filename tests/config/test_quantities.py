@@ -39,8 +39,8 @@ quantities:
         ("rain", "z/{node}", "gauge.total"),
         ("wind", "masts/{node}/wind", None),
     ]
-    rain = setup.quantities[1].settings
-    assert (rain.kind, rain.weight, rain.value_range, rain.together) == (
+    rain = setup.settings.quantities[1]
+    assert (rain.kind, rain.weight, rain.value_range, setup.settings.together) == (
         "counter",
         2,
         (0, 9000),

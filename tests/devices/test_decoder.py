@@ -9,7 +9,7 @@ from gsp_monitor.config.input import InputConfig
 from gsp_monitor.devices import decoder as decoder_module
 from gsp_monitor.devices.decoder import Decoder, Reading, Reason
 from gsp_monitor.devices.payloads.documents import MAX_NESTING, MAX_PAYLOAD_BYTES
-from gsp_monitor.engine.inputs import PERIODIC, OnChange
+from gsp_monitor.inputs import PERIODIC, OnChange
 
 NOW = 1736071200.0
 NODES = ("a", "b", "007")

@@ -54,7 +54,7 @@ def configure(tmp_path, traffic, end=START, pattern=None):
     family = find_families(tracks, pattern)[0]
     timing = measure_timing([tracks[key] for key in family.members.values()], end)
     path = tmp_path / "starter.yaml"
-    path.write_text(starter_config("net", MqttConfig(), family, timing), encoding="utf-8")
+    path.write_text(starter_config("net", MqttConfig(), [(family, timing)]), encoding="utf-8")
     return load_setup(path)
 
 
@@ -258,5 +258,5 @@ def test_any_family_found_makes_a_valid_configuration(tmp_path_factory, topics, 
     path = tmp_path_factory.getbasetemp() / "any.yaml"
     for family in families:
         timing = measure_timing([tracks[key] for key in family.members.values()], START)
-        path.write_text(starter_config("net", MqttConfig(), family, timing), encoding="utf-8")
+        path.write_text(starter_config("net", MqttConfig(), [(family, timing)]), encoding="utf-8")
         assert set(load_setup(path).network.nodes) == family.members.keys()

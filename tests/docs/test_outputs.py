@@ -8,7 +8,8 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from gsp_monitor.devices.readings import Reason
-from gsp_monitor.engine.outputs import EventKind, Refusal, Role
+from gsp_monitor.engine.outputs import Refusal, Role
+from gsp_monitor.events import EventKind
 from gsp_monitor.outputs.topics import Topics
 from tests.support.broker import any_broker
 from tests.support.daemon import ERROR, NODES, get, running

@@ -6,6 +6,7 @@ import pytest
 from gsp_monitor.engine.engine import Engine
 from gsp_monitor.engine.replay.run import replay_all
 from gsp_monitor.engine.replay.scoring import score
+from gsp_monitor.inputs import Quantity
 from tests.support.fields import (
     LEARN,
     PERIOD,
@@ -25,7 +26,8 @@ NO_REFITS = {"refit": False}
 
 
 def settings_for(names, sampling, **others):
-    return [settings_of(sampling, NO_REFITS, name=name, source=name, **others) for name in names]
+    quantities = tuple(Quantity(name, source=name) for name in names)
+    return settings_of(sampling, NO_REFITS, quantities=quantities, **others)
 
 
 def together(sampling, *tables, **others):
@@ -63,7 +65,7 @@ def test_a_crossing_sends_all_quantities_and_is_no_disobedience():
 
 def test_a_heavier_quantity_gets_the_finer_thresholds():
     sampling = {"budget": "25%", "rest": "on_change"}
-    settings = [settings_of(sampling, name=n, weight=w) for n, w in (("a", 10), ("b", 1))]
+    settings = settings_of(sampling, quantities=(Quantity("a", weight=10), Quantity("b")))
     tables = [recording_of(NETWORK, each[: LEARN + 10]) for each in (WARMTH, WARMTH[::-1])]
     heavy, light = (run.status.orders.thresholds for run in replay_all(NETWORK, settings, tables))
     assert np.median(light) > 1.5 * np.median(heavy)
@@ -101,7 +103,7 @@ def test_a_quantity_helps_another_only_if_its_readings_show_that(related):
 
 
 def engine_after_learning(names, *tables):
-    engine = Engine(NETWORK, *settings_for(names, {"budget": 6}))
+    engine = Engine(NETWORK, settings_for(names, {"budget": 6}))
     for row in range(LEARN + 5):
         engine.play_all(START + PERIOD * row, np.concatenate([table[row] for table in tables]))
     engine.work_in_line()
@@ -110,7 +112,7 @@ def engine_after_learning(names, *tables):
 
 def test_adding_or_removing_a_quantity_keeps_the_others_models():
     state = engine_after_learning("ab", WARMTH, DAMP).export_state()
-    engine = Engine(NETWORK, *settings_for("cb", {"budget": 6}))
+    engine = Engine(NETWORK, settings_for("cb", {"budget": 6}))
     assert engine.restore_state(state) == ["all of a, which is no longer read"]
     assert [engine.status(at).phase for at in (0, 1)] == ["learning", "sampling"]
     np.testing.assert_array_equal(
@@ -126,6 +128,6 @@ def test_a_single_quantity_keeps_its_model_when_it_is_given_a_name():
     single = Engine(NETWORK, settings_of({"budget": 6}, NO_REFITS, source="b"))
     for row in range(LEARN + 5):
         single.play(START + PERIOD * row, DAMP[row])
-    engine = Engine(NETWORK, *settings_for("ab", {"budget": 6}))
+    engine = Engine(NETWORK, settings_for("ab", {"budget": 6}))
     assert engine.restore_state(single.export_state()) == []
     assert [engine.status(at).phase for at in (0, 1)] == ["learning", "sampling"]

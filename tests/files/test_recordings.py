@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from gsp_monitor.engine.inputs import Network
 from gsp_monitor.errors import InputError
 from gsp_monitor.files.recordings import sources
 from gsp_monitor.files.recordings.reader import read_recording, select_nodes_of
+from gsp_monitor.inputs import Network
 from gsp_monitor.text.limits import MAX_NODES, MAX_RECORDING_BYTES
 from tests.support.files import mentions, quick, recording, refused, write
 

@@ -27,7 +27,7 @@ def model():
 
 def test_it_gives_what_replay_gives(model):
     sampling, learning = {"sensors": 4, "audit": 0}, {"relearn": False}
-    run = play(NETWORK, VALUES, sampling, learning, learn_frames=LEARN, fixed_recipe={})
+    run = play(NETWORK, VALUES, sampling, learning, learn_frames=LEARN, fixed_hyperparameters={})
     values, stddev = model.predict(FUTURE.where(run.measured[LEARN:]), return_std=True)
     assert tuple(model.sensors_) == run.chosen
     np.testing.assert_allclose(values, run.values[LEARN:], rtol=1e-9)

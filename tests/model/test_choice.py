@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from gsp_monitor.model.choice import Preferences, Stake, most_informative, refined_set
+from gsp_monitor.model.choice import Preferences, WeightedCovariance, most_informative, refined_set
 from gsp_monitor.model.covariance import LowRank
 from tests.support.graphs import quick, seeds
 
@@ -27,7 +27,9 @@ def error_left(covariance, read):
 @given(seeds)
 def test_each_pick_lowers_the_error_most(seed):
     covariance, read = random_covariance(seed), [3]
-    for pick in most_informative(Stake.alone(covariance), np.array(read), 5, INDIFFERENT):
+    for pick in most_informative(
+        WeightedCovariance.alone(covariance), np.array(read), 5, INDIFFERENT
+    ):
         best = min(error_left(covariance, [*read, node]) for node in set(range(N)) - set(read))
         read.append(pick)
         assert error_left(covariance, read) == pytest.approx(best, rel=1e-4)

@@ -6,18 +6,18 @@ from hypothesis import given
 
 from gsp_monitor.model.covariance import Full, LowRank
 from gsp_monitor.model.filters import initial_belief
-from gsp_monitor.model.model import Model, Recipe
+from gsp_monitor.model.model import Hyperparameters, Model
 from tests.support.graphs import quick, seeds
 
 N = 8
 EVERYONE = np.arange(N)
 
 
-def random_model(structure, rng, **recipe):
+def random_model(structure, rng, **chosen):
     full = structure == "full"
     rank = N if full else 3
     return Model(
-        Recipe(structure, persistence=0.0, **recipe),
+        Hyperparameters(structure, persistence=0.0, **chosen),
         mean=np.zeros(N),
         daily=np.zeros((0, N)),
         loadings=rng.normal(size=(N, rank)) + 3 * np.eye(N, rank),
@@ -96,8 +96,8 @@ def test_a_miss_is_that_of_the_estimate_without_the_reading(structure, seed):
     prior = initial_belief(model)
     update = prior.given(nodes, readings, model.noise[nodes])
     without = prior.given(nodes[1:], readings[1:], model.noise[nodes[1:]]).belief
-    assert update.misses[0] == pytest.approx(readings[0] - without.mean[nodes[0]])
-    assert update.miss_variances[0] == pytest.approx(without.variances()[nodes[0]])
+    assert update.residuals[0] == pytest.approx(readings[0] - without.mean[nodes[0]])
+    assert update.residual_variances[0] == pytest.approx(without.variances()[nodes[0]])
 
 
 @pytest.mark.parametrize("structure", ["full", "principal"])
@@ -128,8 +128,6 @@ def test_getting_ready_for_some_sensors_changes_no_result(expected):
     model, nodes = random_model("full", np.random.default_rng(0)), np.array([1, 4, 6])
     plain, ready = initial_belief(model), initial_belief(model)
     ready.expect(np.array(expected), model.noise[expected])
-    for change in (lambda belief: belief, lambda belief: belief.loosened(np.ones(N))):
-        one, other = (
-            change(b).given(nodes, np.ones(3), model.noise[nodes]) for b in (plain, ready)
-        )
+    for own in (None, np.ones(3)):
+        one, other = (b.given(nodes, np.ones(3), model.noise[nodes], own) for b in (plain, ready))
         np.testing.assert_array_equal(one.belief.mean, other.belief.mean)

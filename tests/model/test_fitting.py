@@ -3,15 +3,16 @@
 import numpy as np
 import pytest
 
-from gsp_monitor.engine.learning.archive import Archive
-from gsp_monitor.engine.learning.study import Examiner
-from gsp_monitor.model.calibration import Calibration
+from gsp_monitor.estimation.calibration import Calibration
+from gsp_monitor.inputs import Quantity
+from gsp_monitor.learning.analysis import HistoryAnalyzer
+from gsp_monitor.learning.archive import Archive
+from gsp_monitor.learning.tuning import Tuner
 from gsp_monitor.model.fitting import Fitter
 from gsp_monitor.model.gaps import fill_gaps
 from gsp_monitor.model.history import History
-from gsp_monitor.model.model import Recipe
-from gsp_monitor.model.tuning import Tuner
-from gsp_monitor.model.validation import Plan
+from gsp_monitor.model.model import Hyperparameters
+from gsp_monitor.scheduling.policy import Plan
 from tests.support.fields import UNTUNED, field, network_of, settings_of, wandering
 
 NETWORK = network_of(12)
@@ -19,16 +20,16 @@ NETWORK = network_of(12)
 
 def lesson_of(frames, period=60.0):
     history = History(period * np.arange(len(frames)), frames)
-    return Examiner(NETWORK, settings_of()).study(history).lesson
+    return HistoryAnalyzer(NETWORK, settings_of(), Quantity()).study(history).data
 
 
 @pytest.mark.parametrize("structure", ["full", "principal", "band"])
 def test_a_fit_finds_the_variance_memory_and_noise(structure):
-    lesson = lesson_of(field(NETWORK, 4000, support=(0, 1, 2), noise=0.2, memory=0.9))
-    recipe = Recipe(structure, graph_weight=0.0, locality=0.0, ridge=1e-7, rank=3)
-    model = Fitter(lesson.spectrum).fit(lesson.complete, recipe)
+    data = lesson_of(field(NETWORK, 4000, support=(0, 1, 2), noise=0.2, memory=0.9))
+    chosen = Hyperparameters(structure, graph_weight=0.0, locality=0.0, ridge=1e-7, rank=3)
+    model = Fitter(data.spectrum).fit(data.complete, chosen)
     variances = np.square(model.loadings).sum(axis=1) + model.own_variance + model.noise
-    np.testing.assert_allclose(variances, lesson.filled.var(axis=0), rtol=0.1)
+    np.testing.assert_allclose(variances, data.filled.var(axis=0), rtol=0.1)
     strengths = np.square(model.loadings).sum(axis=0)
     assert np.average(model.factor_memory, weights=strengths) == pytest.approx(0.9, abs=0.03)
     assert np.sqrt(model.noise.mean()) == pytest.approx(0.2, rel=0.3)
@@ -44,7 +45,7 @@ def test_gaps_are_filled_from_the_other_sensors():
 
 def tuned(frames, period):
     tuner, plan = Tuner(lesson_of(frames, period), UNTUNED), Plan(3, 0)
-    return tuner.recipe(tuner.first_guess(plan), plan)
+    return tuner.tuned(tuner.first_guess(plan), plan)
 
 
 def test_a_daily_cycle_is_modelled_once_two_days_show_it():
@@ -71,7 +72,7 @@ def test_audits_correct_a_model_that_misjudges_its_error(misjudged):
     for misses in rng.normal(0, misjudged, (2000, 4)):
         calibration.score(nodes, misses + 20, misses, variances)
     assert calibration.stddev(variances).mean() == pytest.approx(misjudged, rel=0.25)
-    expected = calibration.expected_squares(variances, np.full(4, np.inf)).mean() ** 0.5
+    expected = calibration.expected_squares(variances).mean() ** 0.5
     assert expected == pytest.approx(misjudged, rel=0.2)
     assert calibration.audit_rmse == pytest.approx(misjudged, rel=0.2)
 

@@ -12,24 +12,31 @@ from tempfile import TemporaryDirectory
 from typing import Literal, get_args, get_origin
 
 import click
+import numpy as np
 from click.testing import CliRunner
 from prometheus_client.parser import text_string_to_metric_families
 
 import gsp_monitor
 from gsp_monitor.cli import cli
+from gsp_monitor.config import quantities
 from gsp_monitor.devices.readings import Reason
-from gsp_monitor.engine.outputs import EventKind, Phase, Refusal, Role
+from gsp_monitor.engine.outputs import Phase, Refusal, Role
+from gsp_monitor.events import EventKind
 from gsp_monitor.web.verdict import Outcome
 from tests.support.broker import any_broker
 from tests.support.daemon import ERROR, NODES, PERIOD, START, field, get, running, write_config
 from tests.support.reference import config_keys
+from tests.support.state_fixture import ON_CHANGE, READINGS, SEVERAL, Devices
 
 ROUTES = ("/", "/metrics", "/api/status", "/-/healthy", "/-/ready")
+HTTP = {"listen": "127.0.0.1:0", "per_sensor_metrics": True}
+QUICK = ("--estimator", "least_squares")  # to fit
 
 
 def surface(folder):
-    parts = (_library(), _commands(), _keys(), _words())
-    parts += (_replay(folder), _decode(folder), _daemon(folder))
+    parts = (_library(), _instances(), _commands(), _keys(), _words())
+    parts += (_replay(folder), _replay_ways(folder), _replay_several(folder), _decode(folder))
+    parts += (_daemon(folder), _commanding(folder, ON_CHANGE), _commanding(folder, SEVERAL))
     return {line for part in parts for line in part}
 
 
@@ -46,6 +53,15 @@ def _library():
                 yield from _signature(f"{name}.{member}", value)
             elif not member.startswith("_"):
                 yield f"library {name}.{member}"
+
+
+def _instances():
+    """The attributes that a class does not show."""
+    model = gsp_monitor.SensorModel(4, estimator="least_squares").fit(READINGS["warmth"][:20])
+    reconstructor = gsp_monitor.Reconstructor(np.eye(2), [0, 1])
+    for item in (model, model.stream(), reconstructor):
+        public = (name for name in vars(item) if not name.startswith("_"))
+        yield from (f"library {type(item).__name__}.{name}" for name in public)
 
 
 def _signature(name, function):
@@ -83,6 +99,8 @@ def _keys():
         for kind in (described.annotation, *get_args(described.annotation)):
             if get_origin(kind) is Literal:
                 yield from (f"key {key} may be {choice}" for choice in get_args(kind))
+    yield from (f"key quantities.<name>.{key}" for key in quantities.KEYS)
+    yield from (f"key quantities.<name>.commands.{key}" for key in quantities.OWN_COMMANDS)
 
 
 def _words():
@@ -99,33 +117,78 @@ def _words():
 def _replay(folder):
     rows = [["time", *NODES]]
     rows += [[START + PERIOD * row, *field(row).values()] for row in range(60)]
+    yield from _replayed(folder, "replay", rows, "--sensors", "4")
+
+
+def _replay_ways(folder):
+    """Without a sampling flag, every way of resting is tried."""
+    rows = [["time", *NODES]]
+    rows += [[START + PERIOD * row, *READINGS["warmth"][row]] for row in range(45)]
+    yield from _replayed(folder, "replay", rows, *QUICK)
+    yield from _replayed(folder, "replay --rest", rows, *QUICK, "--rest", "on_change")
+
+
+def _replay_several(folder):
+    rows = [["time", "node", "warmth", "rain"]]
+    for row, at in np.ndindex(45, len(NODES)):
+        values = (READINGS[name][row, at] for name in ("warmth", "rain"))
+        rows.append([START + PERIOD * row, NODES[at], *values])
+    flags = ["--field", "warmth", "--field", "rain", "--kind", "rain=counter", "--sensors", "4"]
+    yield from _replayed(folder, "replay of several", rows, *QUICK, *flags)
+
+
+def _replayed(folder, label, rows, *flags):
     readings, output = folder / "readings.csv", folder / "estimates.csv"
     readings.write_text("\n".join(",".join(map(str, row)) for row in rows))
-    flags = ["--learn", "30", "--sensors", "4", "--json", "--output", str(output)]
+    flags = [*flags, "--learn", "30", "--json", "--output", str(output)]
     result = CliRunner().invoke(cli, ["replay", str(readings), *flags], catch_exceptions=False)
-    yield from _paths("replay --json ", json.loads(result.stdout))
+    yield from _paths(f"{label} --json ", json.loads(result.stdout))
     header = output.read_text().partition("\n")[0].split(",")
-    yield from (f"replay --output column {at} {name}" for at, name in enumerate(header))
+    yield from (f"{label} --output column {at} {name}" for at, name in enumerate(header))
 
 
 def _decode(folder):
-    arguments = ["decode", str(write_config(folder, 1883)), "sensors/s0", "21.5"]
-    yield from _paths("decode ", json.loads(CliRunner().invoke(cli, arguments).stdout))
+    for label, several, payload in (
+        ("decode", None, "21.5"),
+        ("decode of several", SEVERAL.quantities, '{"warmth": 21.5, "rain": 3, "wind": 90}'),
+    ):
+        config = write_config(folder, 1883, quantities=several)
+        result = CliRunner().invoke(cli, ["decode", str(config), "sensors/s0", payload])
+        for line in result.stdout.splitlines():
+            yield from _paths(f"{label} ", json.loads(line))
 
 
 def _daemon(folder):
     sections = {
         "output": {"home_assistant": True, "device_class": "temperature"},
         "input": {"unit": "°C"},
-        "http": {"listen": "127.0.0.1:0", "per_sensor_metrics": True},
+        "http": HTTP,
     }
     with any_broker(folder) as broker, running(folder, broker, hear=["#"], **sections) as rig:
         rig.send([(f"sensors/{NODES[0]}", "unavailable")])
         rig.learn()
         rig.play(3)
         rig.published(ERROR, 3)
-        answers = {route: get(rig.daemon.http_address, route) for route in ROUTES}
-        messages = list(rig.peer.messages)
+        return list(_offered(rig))
+
+
+def _commanding(folder, run):
+    """Its lines are marked, so that what one kind of daemon has lost is not hidden by another."""
+    sections = run.sections | {"output": {"home_assistant": True}, "http": HTTP}
+    sections["learning"] = {"min_snapshots": 8, "max_snapshots": 8}
+    sections["sampling"] = {"sensors": None, "audit": None, "rest": "on_change"}
+    sections["sampling"] |= {"estimator": "least_squares", "target_error": 1}
+    (folder := folder / run.name).mkdir()
+    with any_broker(folder) as broker, running(folder, broker, hear=["#"], **sections) as rig:
+        devices = Devices(run)
+        for _ in range(12):
+            devices.play(rig)
+        rig.published(f"gsp/net/{run.names[-1]}/error" if run.quantities else ERROR, 3)
+        return [f"{run.name}: {line}" for line in _offered(rig)]
+
+
+def _offered(rig):
+    answers = {route: get(rig.daemon.http_address, route) for route in ROUTES}
     yield from (f"route {route}" for route, (code, _) in answers.items() if code == 200)
     yield from _paths("route /api/status ", json.loads(answers["/api/status"][1]))
     for family in text_string_to_metric_families(answers["/metrics"][1]):
@@ -133,9 +196,9 @@ def _daemon(folder):
             yield f"metric {family.name} {family.type}"
             labels = {label for sample in family.samples for label in sample.labels}
             yield from (f"metric {family.name} label {label}" for label in labels)
-    for message in messages:
+    for message in list(rig.peer.messages):
         if not message.topic.startswith("sensors/"):
-            topic = re.sub(r"/s\d+\b", "/<id>", message.topic)
+            topic = re.sub(r"\bs\d+\b", "<id>", message.topic)
             yield f"topic {topic}"
             if message.payload.startswith(b"{"):
                 yield from _paths(f"topic {topic} ", json.loads(message.payload))

@@ -8,10 +8,22 @@ import numpy as np
 import pytest
 
 from gsp_monitor.engine.engine import Engine
+from gsp_monitor.engine.persistence.migration import _renamed
+from gsp_monitor.engine.persistence.saved import NETWORK
 from gsp_monitor.service.state.file import StateFile
 from gsp_monitor.setup.loading import load_setup
 from tests.support import state_fixture
 from tests.support.daemon import write_config
+
+# These have no counterpart of the same meaning. `test_state_328fa3d.py` runs on from them.
+CONVERTED = (
+    "fitted_for",
+    "offsets.",
+    "running.audits",
+    "fit.correction.trend",
+    "fit.correction.least_width",
+    "fit.pacing.resolutions",
+)
 
 
 @pytest.mark.parametrize(
@@ -35,10 +47,19 @@ def test_all_that_a_format_holds_is_resumed_and_saved_again(tmp_path, path, quan
     with closing(StateFile(tmp_path)) as store:
         state = store.load()
     setup = load_setup(write_config(tmp_path, 1883, quantities=quantities))
-    engine = Engine(setup.network, *(each.settings for each in setup.quantities))
+    engine = Engine(setup.network, setup.settings)
     assert engine.restore_state(state.engine) == []
-    saved = engine.export_state()
     assert path == state_fixture.PATH_2 or state.record.slowed == {"s0": state_fixture.SLOWED}
+    # The layout has changed since, so each stored array is looked for under its present name.
+    saved, again = engine.export_state(), Engine(setup.network, setup.settings)
     for name, array in state.engine.items():
-        if not name.endswith("fitted_for"):  # which grows with the configuration
-            np.testing.assert_array_equal(saved[folder + name], array, name)
+        quantity, slash, old = name.rpartition("/")
+        new = folder + quantity + slash + _renamed(old)
+        if old == "running.suspect":
+            np.testing.assert_array_equal(saved[new.replace("running", "health")], array)
+        elif old == "running.balance":
+            assert saved[f"{NETWORK}/tally.balance"] == array
+        elif not old.startswith(CONVERTED):
+            np.testing.assert_array_equal(saved[new], array, name)
+    assert again.restore_state(saved) == []
+    np.testing.assert_equal(again.export_state(), saved)

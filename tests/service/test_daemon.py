@@ -21,6 +21,7 @@ from tests.support.daemon import (
     SIGNAL,
     START,
     STATUS,
+    View,
     field,
     running,
 )
@@ -184,7 +185,7 @@ def test_during_a_slow_save_it_stays_connected_and_notes_when_readings_arrive(
         wait_for(lambda: mosquitto.log().count(pings) >= before + 2, "pings during the save")
         rig.now += PERIOD
         done.set()
-        view = rig.daemon.settle(len(NODES))
+        view = View.of(rig.daemon.settle(len(NODES)))
         assert view.link.connections == 1
         assert view.frame.measured.all()  # s0 counts for the frame in which it arrived
 
@@ -286,8 +287,8 @@ def test_other_components_on_a_sensors_topic_are_routine_while_all_are_heard(tmp
     source = {"value": "t", "hold": "2h"}
     with running(tmp_path, broker, input=source) as rig:
         view = rig.send([("sensors/s0", '{"battery": 80}')])
-        assert "missing_field" in view.drops.keys() - view.routine_drops
+        assert "missing_field" in view.drops.keys() - view.routine_drops(*view.quantities)
         rig.send((f"sensors/{node}", '{"t": 20}') for node in NODES)
         view = rig.step()
-        assert "missing_field" in view.routine_drops
+        assert "missing_field" in view.routine_drops(*view.quantities)
         assert view.allowed_silence == 7200 + 5 * PERIOD

@@ -7,9 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 from gsp_monitor.cli import cli
-from gsp_monitor.engine.outputs import Orders
-from gsp_monitor.engine.rest.ledger import pace_of
-from gsp_monitor.model.devices import Pace, SimulatedDevices
+from gsp_monitor.scheduling.devices import Orders, Pace, SimulatedDevices, pace_of
 from tests.support.broker import any_broker, wait_for
 from tests.support.daemon import NODES, PERIOD, get, running, write_config
 from tests.support.fleet import weather
@@ -139,9 +137,9 @@ def test_one_command_sets_both_thresholds_and_a_stop_restores_them(tmp_path):
             view, sent = rig.step(), sent + len(speaking) * (row >= 25)
         assert sent < 0.5 * 35 * 12 and not view.savings.ignoring
         for each in view.quantities:
-            thresholds = told[:, 1 + list(TRUTH).index(each.quantity)]
+            thresholds = told[:, 1 + list(TRUTH).index(each.name)]
             np.testing.assert_allclose(each.status.orders.thresholds, thresholds)
-            assert (np.abs(each.frame.values - TRUTH[each.quantity][59]) <= 2 * thresholds).all()
+            assert (np.abs(each.frame.values - TRUTH[each.name][59]) <= 2 * thresholds).all()
         rig.daemon.stop()
         rig.join()
         wait_for(lambda: all(rig.peer.json(f"set/{n}")[-1] == [60, 0, 0] for n in NODES))

@@ -21,4 +21,4 @@ def test_a_history_is_read_as_the_configuration_says(tmp_path, text, graph):
     write(tmp_path, text, "history")
     source = f'input: {{topic: "farm/{{node}}", value: t, period: {STEP}}}'
     config = f"network: farm\n{source}\nlearning: {{history: history}}\n{graph}"
-    assert_network(load_setup(write(tmp_path, config, "c.yaml")).history, IDS)
+    assert_network(load_setup(write(tmp_path, config, "c.yaml")).quantities[0].history, IDS)

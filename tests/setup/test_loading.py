@@ -53,8 +53,8 @@ def test_graph_directed_reaches_the_edges(tmp_path):
 
 def test_the_history_is_framed_and_ordered_like_the_network(tmp_path):
     setup = load(tmp_path, THREE + "learning: {history: past.csv}\nfiles: {date_order: dmy}\n")
-    assert_array_equal(setup.history.values[:, 1], [1.5, np.nan, 3])
-    assert setup.history.times[0] == 1706745600
+    assert_array_equal(setup.quantities[0].history.values[:, 1], [1.5, np.nan, 3])
+    assert setup.quantities[0].history.times[0] == 1706745600
     assert mentions(setup.notes, "left out", "'c'")
 
 

@@ -17,6 +17,7 @@ import yaml
 from paho.mqtt.client import topic_matches_sub
 
 from gsp_monitor.engine.outputs import Phase
+from gsp_monitor.outputs.view import LiveView
 from gsp_monitor.service.daemon import Daemon
 from gsp_monitor.setup.loading import load_setup
 from tests.support.broker import TIMEOUT, Peer, wait_for
@@ -71,6 +72,18 @@ def get(address, path, method="GET"):
             return error.code, error.read().decode()
 
 
+class View(LiveView):
+    """Where there is one quantity, its `status`, `frame` and so on can be read here too."""
+
+    @classmethod
+    def of(cls, view):
+        return cls(**vars(view))
+
+    def __getattr__(self, name):
+        [quantity] = self.quantities
+        return getattr(quantity, name)
+
+
 class Rig:
     """A daemon in a thread, with a peer that plays its sensors and hears all that it publishes."""
 
@@ -102,7 +115,7 @@ class Rig:
 
     @property
     def view(self):
-        return self.daemon.view
+        return View.of(self.daemon.view)
 
     def send(self, messages):
         """Publish (topic, payload) pairs, and wait until those that reach the daemon are handled.
@@ -120,11 +133,11 @@ class Rig:
                 self.peer.publish(topic, payload)
         for topic, payload in heard:
             self.peer.publish(topic, payload)
-        return self.daemon.settle(before.traffic.messages + len(heard))
+        return View.of(self.daemon.settle(before.traffic.messages + len(heard)))
 
     def step(self, seconds=PERIOD):
         self.now += seconds
-        return self.daemon.settle()
+        return View.of(self.daemon.settle())
 
     def step_offline(self, seconds=PERIOD):
         """Move the clock and wake the daemon, without waiting for a broker's confirmation."""

@@ -2,9 +2,10 @@
 
 from gsp_monitor.config.method import LearningConfig, SamplingConfig
 from gsp_monitor.engine.engine import Engine
-from gsp_monitor.engine.inputs import PERIODIC, Network, Settings
 from gsp_monitor.engine.outputs import Phase
+from gsp_monitor.inputs import PERIODIC, Network
 from tests.support.daemon import NODES, PERIOD, START, field
+from tests.support.fields import settings_with
 
 EVERYONE = range(len(NODES))
 GRACE = PERIOD / 4
@@ -19,7 +20,7 @@ class Driver:
             # This estimator is the quickest to fit.
             "sampling": SamplingConfig(sensors=4, audit=1, estimator="least_squares"),
         }
-        self.engine = Engine(Network(NODES), Settings(PERIOD, **{**defaults, **settings}))
+        self.engine = Engine(Network(NODES), settings_with(PERIOD, **{**defaults, **settings}))
         self.now = now
         self.frames, self.times = [], []
 

@@ -1,10 +1,12 @@
 """Simulated networks for the engine, and a short way to replay them."""
 
+from dataclasses import fields
+
 import numpy as np
 
 from gsp_monitor.config.method import LearningConfig, SamplingConfig
-from gsp_monitor.engine.inputs import Network, Recording, Settings
 from gsp_monitor.engine.replay.run import replay
+from gsp_monitor.inputs import Network, Quantity, Recording, Settings
 from gsp_monitor.spectral import fourier_basis, graph_from_coordinates
 
 PERIOD, START = 60.0, 1_700_000_040.0
@@ -50,12 +52,23 @@ def recording_of(network, values, start=START, period=PERIOD):
     return Recording(network.nodes, start + period * np.arange(len(values)), values)
 
 
-def settings_of(sampling=None, learning=None, period=PERIOD, **others):
+def settings_with(period, sampling, **keys):
+    """Of one quantity, which gets the keys that are its own, and the errors of `sampling`."""
+    own = {each.name: keys.pop(each.name) for each in fields(Quantity) if each.name in keys}
+    errors = sampling.model_dump(include={"target_error", "max_error"})
     return Settings(
         period,
-        sampling=SamplingConfig(**sampling or {}),
+        sampling=sampling.model_copy(update=dict.fromkeys(errors)),
+        **{"quantities": (Quantity(**errors, **own),), **keys},
+    )
+
+
+def settings_of(sampling=None, learning=None, period=PERIOD, **others):
+    return settings_with(
+        period,
+        SamplingConfig(**sampling or {}),
         learning=LearningConfig(**learning or {}),
-        **{"learn_frames": LEARN, "fixed_recipe": UNTUNED, **others},
+        **{"learn_frames": LEARN, "fixed_hyperparameters": UNTUNED, **others},
     )
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsp_monitor.model.devices import Pace, SimulatedDevices
+from gsp_monitor.scheduling.devices import Pace, SimulatedDevices
 from gsp_monitor.service.state.file import StateFile
 from tests.support.broker import TIMEOUT, Peer
 from tests.support.daemon import EVENTS, NODES, PERIOD, START, Rig, write_config

@@ -10,11 +10,11 @@ from itertools import cycle
 import numpy as np
 
 from gsp_monitor.engine.outputs import Phase
-from gsp_monitor.model.calibration import Z_95
+from gsp_monitor.estimation.calibration import Z_95
 from gsp_monitor.service.broker import reconnector
 from gsp_monitor.service.process.logs import log
 from tests.support.broker import TIMEOUT, Mosquitto, wait_for
-from tests.support.daemon import PERIOD, START, Rig
+from tests.support.daemon import PERIOD, START, Rig, View
 from tests.support.fleet import BOTH, INTERVAL, REPLY, Fleet, commanding, record_in
 
 STOCK = {"on_change": (30 * PERIOD, 1.0), "slow": (5 * PERIOD, None)}
@@ -59,7 +59,7 @@ class Victim(Rig):
 
     @property
     def view(self):
-        return self._view
+        return View.of(self._view)
 
     def ask(self, method, *arguments):
         self._pipe.send((self.now, method, arguments))
@@ -180,5 +180,5 @@ def _audit(directory, fleet, tally):
         tally.off_record += name not in record.slowed
         if (told := record.told[name]).setting:
             allowed = told.setting.widened_to(told.pending or told.setting)
-            too_wide = (threshold or 0) > allowed.threshold
+            too_wide = (threshold or 0) > allowed.padded(1)[0]
             tally.wider += too_wide or interval > max(allowed.interval, PERIOD)

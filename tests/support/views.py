@@ -6,9 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from gsp_monitor.config.service import HttpConfig
-from gsp_monitor.engine.outputs import Orders
-from gsp_monitor.outputs.view import Savings
+from gsp_monitor.outputs.view import LiveView, Savings
+from gsp_monitor.scheduling.devices import Orders
 from gsp_monitor.service.http.server import HttpService
+
+
+def changed(view, **fields):
+    """A view of one quantity, with each field replaced where it belongs."""
+    [quantity] = view.quantities
+    own = {name: fields.pop(name) for name in vars(quantity).keys() & fields.keys()}
+    return LiveView(**{**vars(view), "quantities": (replace(quantity, **own),), **fields})
 
 
 def commanded(view):
@@ -20,9 +27,9 @@ def commanded(view):
     thresholds = np.array([0.1, 0.2, 0.2, 0.4, 0.5, 0.6, *[0] * 6])
     orders = Orders(np.array([*[3000.0] * 6, 120, 300, 600, 0, 0, 0]), thresholds)
     widths = np.r_[thresholds[:6], [np.nan] * 5, 0.25]
-    return replace(
+    return changed(
         view,
-        status=replace(view.status, orders=orders, widths=widths),
+        status=replace(view.quantities[0].status, orders=orders, widths=widths),
         savings=Savings(0.0, 0.4, nodes[:9], (nodes[6], twin), {"slow": 9, "restore": 0}),
         device_names={nodes[1]: twin, nodes[2]: twin},
     )

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
 
-from gsp_monitor.engine.inputs import Network
 from gsp_monitor.engine.outputs import Role
+from gsp_monitor.inputs import Network
 from gsp_monitor.spectral import graph_from_edges
 from gsp_monitor.web.axes import linear_axis, log_axis, time_axis
 from gsp_monitor.web.chart import Chart

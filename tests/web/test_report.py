@@ -79,7 +79,7 @@ def test_its_configuration_passes_check_and_asks_for_the_same(report, tmp_path):
     setup = checked(html.unescape(text), tmp_path)
     settings = setup.settings
     assert setup.network.nodes == IDS
-    assert (settings.period, settings.value_range) == (PERIOD, (0, 50))
+    assert (settings.period, settings.quantities[0].value_range) == (PERIOD, (0, 50))
     assert (settings.sampling.budget, settings.learning.snapshot_limits) == (Amount(4), (30, 30))
 
 
@@ -117,7 +117,7 @@ def test_a_given_configuration_is_kept_but_for_its_broker(tmp_path, monkeypatch)
     for section in ("network", "input", "sampling", "files"):
         assert getattr(setup.config, section) == getattr(trial.config, section)
     assert np.array_equal(setup.network.coordinates, trial.network.coordinates)
-    assert setup.network.adjacency.nnz == 4 and setup.history
+    assert setup.network.adjacency.nnz == 4 and setup.quantities[0].history
 
 
 @pytest.mark.parametrize(

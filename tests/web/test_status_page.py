@@ -6,14 +6,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gsp_monitor.engine.inputs import Network
-from gsp_monitor.engine.outputs import Orders, Role
+from gsp_monitor.engine.outputs import Role
+from gsp_monitor.inputs import Network
 from gsp_monitor.outputs.recent import RecentFrames
+from gsp_monitor.scheduling.devices import Orders
 from gsp_monitor.service.broker.embedded import free_port
 from gsp_monitor.web.status_page import MOST_ROWS, render_status_page
 from tests.support.broker import any_broker, wait_for
-from tests.support.daemon import NODES, Rig, running, write_config
-from tests.support.views import commanded, served
+from tests.support.daemon import NODES, Rig, View, running, write_config
+from tests.support.views import changed, commanded, served
 from tests.web.browser import DESKTOP, PHONE
 
 HTTP = {"listen": "127.0.0.1:0"}
@@ -35,16 +36,22 @@ def url_of(rig):
     return f"http://{rig.daemon.http_address}/"
 
 
+def page_of(view, *query, **named):
+    return render_status_page(view, *view.quantities, *query, **named)
+
+
 def resized(view, n_nodes):
     """The view of a larger or smaller network, whose last sensor is suspect."""
     points = np.random.default_rng(0).uniform(size=(n_nodes, 2))
     roles = (Role.SAMPLED, *[Role.RESTING] * (n_nodes - 2), Role.SUSPECT)
     tables = {"values": points[:, 0], "stddev": points[:, 1], "measured": points[:, 0] > 0.9}
     last_heard = np.full(n_nodes, view.frame.time)
-    unknown = dict.fromkeys(("graph", "widths", "lacking"))
-    return replace(
+    nodes = tuple(f"n{index}" for index in range(n_nodes))
+    unknown = dict.fromkeys(("graph", "widths", "lacking", "losses"))
+    return changed(
         view,
-        network=Network(tuple(f"n{index}" for index in range(n_nodes)), points),
+        network=Network(nodes, points),
+        nodes=nodes,
         status=replace(view.status, roles=roles, last_heard=last_heard, **unknown),
         frame=replace(view.frame, **tables),
     )
@@ -107,11 +114,11 @@ def test_a_click_on_a_sensor_shows_its_chart_until_it_is_closed(browser, rig):
 
 @pytest.mark.parametrize("width", [DESKTOP, PHONE])
 def test_it_shows_what_devices_were_told_and_who_obeys(browser, rig, width):
-    view, recent = commanded(rig.view), RecentFrames(len(IDS))
+    view, recent = View.of(commanded(rig.view)), RecentFrames(len(IDS))
     recent.snapshot(view.status.widths)
     for step, measured in enumerate((True, False, False)):
         recent.add(replace(view.frame, time=60.0 * step, measured=np.full(len(IDS), measured)))
-    with served(replace(view, recent=recent.snapshot(None))) as address:
+    with served(changed(view, recent=recent.snapshot(None))) as address:
         browser.open(f"http://{address}/?sensor=s3", width)
         summary, detail = browser.text("#summary"), browser.text("#detail")
         assert "6 on change, 3 less often, 3 every reading." in summary
@@ -143,18 +150,18 @@ def test_it_says_when_the_broker_or_the_daemon_is_gone(browser, tmp_path):
 @pytest.mark.parametrize("n_nodes", [2, 10_000])
 def test_any_size_stays_light_and_shows_trouble_first(rig, n_nodes):
     view = resized(rig.view, n_nodes)
-    page = render_status_page(view)
+    page = page_of(view)
     rows = re.findall(r"</svg>(n\d+)</a>", page)
     assert rows[0] == f"n{n_nodes - 1}" and len(rows) == min(n_nodes, MOST_ROWS)
     assert len(page) < 1_000_000 and page.count("<") < 10_000
-    assert f"n{n_nodes - 2}</a>" in render_status_page(view, f"n{n_nodes - 2}")
+    assert f"n{n_nodes - 2}</a>" in page_of(view, f"n{n_nodes - 2}")
 
 
 def test_targets_savings_and_problems_are_said(rig):
     view = rig.view
     status = replace(view.status, target_error=0.01, target_met=False, calibrated=False)
-    page = render_status_page(
-        replace(
+    page = page_of(
+        changed(
             view,
             status=replace(status, fitting=True, fit_problem="its process was killed"),
             link=replace(view.link, silence=7200),
@@ -177,7 +184,7 @@ def test_targets_savings_and_problems_are_said(rig):
 def test_silence_is_no_problem_while_every_device_may_rest(rig, silence, alarming):
     view, orders = rig.view, Orders(np.full(len(IDS), 3000.0), np.ones(len(IDS)))
     status, link = replace(view.status, orders=orders), replace(view.link, silence=silence)
-    page = render_status_page(replace(view, status=status, link=link))
+    page = page_of(changed(view, status=status, link=link))
     assert ("No message has arrived" in page) == alarming
 
 
@@ -185,12 +192,12 @@ def test_silence_is_no_problem_while_every_device_may_rest(rig, silence, alarmin
 def test_odd_values_and_a_clock_that_went_back_are_drawn(rig, value):
     view, recent = rig.view, RecentFrames(len(IDS))
     recent.add(frame := replace(view.frame, values=np.full(len(IDS), value)))
-    odd = replace(
+    odd = changed(
         view,
         frame=frame,
         recent=recent.snapshot(None),
         status=replace(view.status, energies=np.full(len(IDS), abs(value)), margin=np.inf),
         errors=(*view.errors, (0.0, view.frame.error)),
     )
-    paths = re.findall(r' d="([^"]*)"', render_status_page(odd, sensor="s3"))
+    paths = re.findall(r' d="([^"]*)"', page_of(odd, sensor="s3"))
     assert len(paths) > len(IDS) and not re.search("nan|inf", "".join(paths))

@@ -23,8 +23,8 @@ from gsp_monitor.cli.table_options import table_options
 from gsp_monitor.config.input import MAX_DURATION
 from gsp_monitor.config.service import LogConfig
 from gsp_monitor.config.tables import TableOptions
-from gsp_monitor.engine.inputs import Network
 from gsp_monitor.errors import InputError
+from gsp_monitor.inputs import Network
 from gsp_monitor.service.process.logs import configure_logging
 from gsp_monitor.text.remarks import printable
 from gsp_monitor.web.words import count, span
@@ -103,10 +103,11 @@ def _simulated() -> Show:
 
 def _recorded(path: Path, flags: Flags) -> Show:
     trial = load_trial(path, None, flags)
-    for note in trial.notes:
+    part, quantity = trial.quantities[0], trial.settings.quantities[0]
+    for note in part.notes:
         click.echo(f"Note: {note}", err=True)
-    times, values = trial.recording.times, trial.recording.values
-    usable = int((~np.isnan(trial.settings.in_range(values))).any(axis=1).sum())
+    times, values = part.recording.times, part.recording.values
+    usable = int((~np.isnan(quantity.in_range(values))).any(axis=1).sum())
     if usable < FEWEST_ROWS:
         raise InputError(
             f"{path}: {count(usable, 'row')} of readings cannot show learning and sampling; "

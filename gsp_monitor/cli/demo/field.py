@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gsp_monitor.arrays import FloatArray
-from gsp_monitor.engine.inputs import Network
+from gsp_monitor.inputs import Network
 
 UNIT = "°C"
 PERIOD = 600.0

@@ -8,7 +8,7 @@ import click
 import numpy as np
 
 from gsp_monitor.arrays import FloatArray
-from gsp_monitor.model.calibration import Z_95
+from gsp_monitor.estimation.calibration import Z_95
 from gsp_monitor.text.remarks import printable
 from gsp_monitor.web.words import amount, number, reading, share
 

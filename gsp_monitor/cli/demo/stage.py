@@ -20,15 +20,15 @@ from paho.mqtt.client import Client, MQTTMessage
 
 from gsp_monitor.arrays import FloatArray
 from gsp_monitor.config import Config
-from gsp_monitor.engine.inputs import Network
 from gsp_monitor.errors import RunError
-from gsp_monitor.model.devices import Pace, SimulatedDevices
+from gsp_monitor.inputs import Network
 from gsp_monitor.outputs.topics import Topics, topic_level
 from gsp_monitor.outputs.view import LiveView
+from gsp_monitor.scheduling.devices import Pace, SimulatedDevices
 from gsp_monitor.service.broker.embedded import LOOPBACK, embedded_broker
 from gsp_monitor.service.broker.paho_setup import build_client
 from gsp_monitor.service.daemon import Daemon
-from gsp_monitor.setup.loading import Setup, settings_from
+from gsp_monitor.setup.loading import QuantitySetup, Setup, settings_from
 
 GLANCE, MOST_GLANCES = 5.0, 120  # seconds each; fitting a large model may take minutes
 BROKER_GONE = "the embedded broker stopped answering; run the demo again"
@@ -73,12 +73,12 @@ class Stage:
     def running(self, **sections: Any) -> Iterator[None]:
         """A daemon with these sections, which resumes from the state of the one before."""
         config = self.config = Config.model_validate({**self._sections, **sections})
-        self.settings = settings_from(config)
+        self.settings = settings_from([config])
         self.received.clear()
         self._messages: queue.SimpleQueue[MQTTMessage] = queue.SimpleQueue()
         self._client = build_client(config.mqtt, "demo-sensors")
         self._client.on_message = self._on_message
-        setup = Setup(Path(), config, self._network, self.settings, None, ())
+        setup = Setup(Path(), self._network, self.settings, (QuantitySetup(config),))
         self.daemon = Daemon(setup, clock=lambda: self.time)
         self._sections["http"] = {"listen": str(self.daemon.http_address)}  # for an open page
         with ThreadPoolExecutor(1) as thread:

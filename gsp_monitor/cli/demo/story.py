@@ -36,7 +36,7 @@ class _Act:
     def _play(self, readings: FloatArray) -> Iterator[tuple[str, dict[str, Any]]]:
         """The daemon's messages. A signal comes with the `truth` of its frame."""
         stage = self._stage
-        self._truths[format_time(stage.time)] = stage.settings.in_range(readings)
+        self._truths[format_time(stage.time)] = stage.settings.quantities[0].in_range(readings)
         for topic, message in stage.play(readings):
             if topic != "signal":
                 yield topic, message

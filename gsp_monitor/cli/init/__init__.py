@@ -108,25 +108,24 @@ def command(
     found = find_families(
         traffic.tracks(), topic if NODE in topic and DEVICE not in topic else None
     )
-    family, *others = chosen = choose(found, fields, traffic, end)
-    offered = [] if others else companions(family, found)
+    chosen = choose(found, fields, traffic, end)
+    family, several = chosen[0], len(chosen) > 1
+    offered = [] if several else companions(family, found)
     parts = [(each, measure_timing(list(each.tracks.values()), end)) for each in chosen + offered]
     timing, topics = parts[0][1], sorted({message.topic for message in traffic})
     commands = commands_for(family, period or timing.period or GUESSED_PERIOD, topics)
-    if others and commands and commands.quantity:
+    if several and commands and commands.quantity:
         commands = None
     text = starter_config(
-        network or ("sensors" if others else name_of(family)),
+        network or ("sensors" if several else name_of(family)),
         mqtt,
-        family,
-        timing,
+        parts[: len(chosen)],
         period,
         folder=output.parent,
         state_dir=state_dir,
         commands=commands,
         rebirth=rebirth,
-        others=parts[1:],
-        together=bool(others),
+        offered=parts[len(chosen) :],
     )
     with _written(output, text, replace) as setup:
         proofs = _prove(setup, chosen, found, traffic)

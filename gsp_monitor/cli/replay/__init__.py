@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, get_args
 
@@ -30,6 +31,16 @@ def _positive(context: click.Context, flag: click.Parameter, error: float | None
     if error is not None and not 0 < error < math.inf:
         raise click.BadParameter("give a number above zero, in the sensors' unit")
     return error
+
+
+def _share_lost(context: click.Context, flag: click.Parameter, text: str) -> float:
+    try:
+        loss = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        loss = math.nan
+    if not 0 <= loss < 1:
+        raise click.BadParameter("give a share of at least 0 and below 1, like 0.3 or 30%")
+    return loss
 
 
 @click.command("replay", short_help="Try the method on a recording.")
@@ -85,6 +96,13 @@ def _positive(context: click.Context, flag: click.Parameter, error: float | None
     metavar="ROWS",
     help="End learning after exactly this many rows.",
 )
+@click.option(
+    "--loss",
+    default="0",
+    metavar="SHARE",
+    callback=_share_lost,
+    help="Lose this share of the devices' messages, like 0.3 or 30%.",
+)
 @click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 @click.option(
     "--report", type=FILE, metavar="FILE.html", help="Write a report to open in a browser."
@@ -99,6 +117,7 @@ def command(
     edges: Path | None,
     value_range: tuple[float, float] | None,
     learn: int | None,
+    loss: float,
     as_json: bool,
     report: Path | None,
     output: Path | None,
@@ -116,14 +135,14 @@ def command(
     graph, limits = given(nodes=nodes, edges=edges), given(range=value_range)
     recordings = (readings, *more)
     flags = Flags(table, graph, limits, given(**sampling), learn, fields, kinds)
-    trial = load_trial(recordings, config, flags)
+    trial = replace(load_trial(recordings, config, flags), loss=loss)
     destinations = given(**{"--output": output, "--report": report})
     check_destinations(destinations, _files_read(trial, *files_in(recordings), config))
     if as_json and STANDARD_OUTPUT in destinations.values():
         raise InputError(f"--json needs {STANDARD_OUTPUT} for itself; write to a file instead")
     noted = Counter(note for part in trial.quantities for note in set(part.notes))
     notes = (
-        note if noted[note] == len(trial.quantities) else f"{part.settings.name}: {note}"
+        note if noted[note] == len(trial.quantities) else f"{part.config.quantity}: {note}"
         for part in trial.quantities
         for note in part.notes
     )
@@ -136,7 +155,7 @@ def command(
     results, best = results_of(trial, runs)
     if report:
         name = name_of([Path(path.absolute().name) for path in recordings])
-        write_report(report, name, _files_read(trial, *recordings, config), results, best)
+        write_report(report, name, _files_read(trial, *recordings, config), trial, results, best)
     if as_json:
         click.echo(to_json(summary_document(results, best)))
     else:

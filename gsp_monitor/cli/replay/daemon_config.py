@@ -11,7 +11,7 @@ import yaml
 from gsp_monitor.cli.replay.trial import Trial
 from gsp_monitor.config.input import MAX_DURATION
 from gsp_monitor.devices.survey.timing import duration_text
-from gsp_monitor.engine.rest.paced import HEARTBEAT_FRAMES
+from gsp_monitor.scheduling.policy import HEARTBEAT_FRAMES
 from gsp_monitor.setup.cross_checks import check_rest, check_topics
 from gsp_monitor.text.remarks import printable
 
@@ -91,7 +91,9 @@ def _settled(trial: Trial, example_topic: str | None) -> dict[str, Sections]:
     config, settings = trial.config, trial.settings
     graph, sampling = config.graph, config.sampling
     nodes = _shareable(graph.nodes) if isinstance(graph.nodes, Path) else list(trial.network.nodes)
-    limits = dict.fromkeys(("min_snapshots", "max_snapshots"), settings.learn_frames)
+    history = trial.quantities[0].history  # whose frames the daemon counts too
+    frames = (settings.learn_frames or 0) + (len(history.times) if history else 0)
+    limits = dict.fromkeys(("min_snapshots", "max_snapshots"), frames)
     return {
         "input": {
             **({"topic": example_topic} if example_topic else {}),
@@ -117,7 +119,7 @@ def _quantities(trial: Trial, written: Sections) -> Sections:
     for part in trial.quantities:
         given, sampling = part.config.input, part.config.sampling
         keys = {
-            **(written.get(part.settings.name) or {}),
+            **(written.get(part.config.quantity) or {}),
             "kind": None if given.kind == "level" else given.kind,
             "range": list(given.range) if given.range else None,
             "target_error": sampling.target_error,
@@ -125,7 +127,9 @@ def _quantities(trial: Trial, written: Sections) -> Sections:
         }
         if sampling.rest == "unsubscribed" or any(check_rest(trial.config)):
             keys["commands"] = None
-        found[part.settings.name] = {key: value for key, value in keys.items() if value is not None}
+        found[part.config.quantity] = {
+            key: value for key, value in keys.items() if value is not None
+        }
     return found
 
 
@@ -133,8 +137,8 @@ def _example_commands(trial: Trial) -> Sections:
     period, given = trial.settings.period, trial.config.commands
     longest = given.resting_interval if given else HEARTBEAT_FRAMES * period
     threshold = ', "threshold": {threshold}' if trial.config.sampling.rest == "on_change" else ""
-    if threshold and trial.others:
-        names = (part.settings.name for part in trial.quantities)
+    if threshold and len(trial.quantities) > 1:
+        names = (part.config.quantity for part in trial.quantities)
         threshold = "".join(f", {json.dumps(name)}: {{threshold.{name}}}" for name in names)
     return {
         "topic": "devices/{node}/settings",

@@ -7,17 +7,17 @@ from itertools import islice
 import numpy as np
 
 from gsp_monitor.arrays import FloatArray
-from gsp_monitor.engine.inputs import Settings
 from gsp_monitor.engine.kinds.looks import apparent_kind
+from gsp_monitor.inputs import Quantity
 
 GAP_MARKERS = (-99999, -9999, -7999, -6999, -999.9, -999, -99.9, 999.9, 9999, 99999)  # of loggers
 LOOKS = {"counter": "only rise, like a meter's total", "angle": "wrap round, like a direction"}
 
 
-def hints_for(values: FloatArray, settings: Settings, field: str | None) -> list[str]:
+def hints_for(values: FloatArray, quantity: Quantity, field: str | None) -> list[str]:
     hints = _gap_markers(values)
-    if settings.kind == "level" and (kind := apparent_kind(values)) != "level":
-        flag = shlex.quote(f"{field}={kind}" if settings.name else kind)
+    if quantity.kind == "level" and (kind := apparent_kind(values)) != "level":
+        flag = shlex.quote(f"{field}={kind}" if quantity.name else kind)
         hints.append(
             f"the readings {LOOKS[kind]}; if so, use --kind {flag} "
             f"(or kind: {kind} in the configuration)"

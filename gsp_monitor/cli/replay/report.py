@@ -19,14 +19,19 @@ PERCENTAGES = (5, 12.5, 25, 50)
 
 
 def write_report(
-    path: Path, name: str, sources: list[Path], results: list[Result], best: Way | None
+    path: Path,
+    name: str,
+    sources: list[Path],
+    trial: Trial,
+    results: list[Result],
+    best: Way | None,
 ) -> None:
-    trial, parts = results[0].trial, []
+    parts = []
     for each, curve in zip(results, _budget_curves(trial, [r.run for r in results]), strict=True):
-        notes = list(each.trial.notes)
+        notes = list(each.part.notes)
         for source in sources:  # a report is for sharing, and a path tells of its author's machine
             notes = [note.replace(str(source), source.name or str(source)) for note in notes]
-        problems = [*data_problems(each.run, each.trial.recording.values), *notes]
+        problems = [*data_problems(each.run, each.part.recording.values), *notes]
         parts.append(
             Part(each.unit, each.run, each.score, each.verdict, curve, problems, each.ways)
         )

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from gsp_monitor.cli.replay.trial import Trial
+from gsp_monitor.cli.replay.trial import QuantityTrial, Trial
 from gsp_monitor.cli.replay.ways import Way, try_each_way
 from gsp_monitor.engine.replay.run import Replay
 from gsp_monitor.engine.replay.scoring import Score, score
@@ -11,7 +11,7 @@ from gsp_monitor.web.verdict import Verdict, judge
 
 @dataclass(frozen=True)
 class Result:
-    trial: Trial
+    part: QuantityTrial
     run: Replay
     score: Score
     verdict: Verdict
@@ -19,7 +19,7 @@ class Result:
 
     @property
     def unit(self) -> str:
-        return self.trial.config.input.unit or ""
+        return self.part.config.input.unit or ""
 
 
 def results_of(trial: Trial, runs: list[Replay]) -> tuple[list[Result], Way | None]:

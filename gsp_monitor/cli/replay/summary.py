@@ -7,10 +7,10 @@ from gsp_monitor.cli.replay.daemon_config import daemon_config
 from gsp_monitor.cli.replay.results import Result
 from gsp_monitor.cli.replay.ways import Way
 from gsp_monitor.devices.survey.timing import duration_text
-from gsp_monitor.engine.outputs import Orders
 from gsp_monitor.engine.replay.run import Replay
 from gsp_monitor.engine.replay.scoring import Score
 from gsp_monitor.outputs.messages import event_document
+from gsp_monitor.scheduling.devices import Orders
 from gsp_monitor.text.remarks import printable
 from gsp_monitor.text.times import format_time
 from gsp_monitor.web.verdict import SHARED
@@ -24,7 +24,7 @@ def summary_text(results: list[Result], best: Way | None) -> str:
     lines: list[str] = []
     for each in results:
         if len(results) > 1:
-            lines += ["", _filled("Quantity", printable(each.run.settings.name))]
+            lines += ["", _filled("Quantity", printable(each.run.quantity.name))]
         rows = (*_rows(each.run, each.score, each.unit), *_ways(each.ways, each.unit))
         sentences = (each.verdict.headline, each.verdict.judgement, *each.verdict.cautions)
         lines += [*(_filled(*row) for row in rows), ""]
@@ -43,7 +43,7 @@ def summary_document(results: list[Result], best: Way | None) -> dict[str, objec
     config = daemon_config(best.trial) if best else None
     if len(results) == 1:
         return _document(results[0], config)
-    return {"quantities": {each.run.settings.name: _document(each, config) for each in results}}
+    return {"quantities": {each.run.quantity.name: _document(each, config) for each in results}}
 
 
 def _document(result: Result, best_config: str | None) -> dict[str, object]:
@@ -68,6 +68,9 @@ def _document(result: Result, best_config: str | None) -> dict[str, object]:
         "median_error": score.median_error,
         "expected_rmse": score.expected_rmse,
         "coverage": score.coverage,
+        "published_coverage": score.published_coverage,
+        "loss": run.loss,
+        "estimated_loss": score.estimated_loss,
         "unscored": score.unscored,
         "partly_scored": score.unestimated,
         "rest": run.settings.sampling.rest,
@@ -86,7 +89,7 @@ def _document(result: Result, best_config: str | None) -> dict[str, object]:
         ],
         "best_config": best_config,
         "events": [event_document(event) for event in run.events],
-        "notes": result.trial.notes,
+        "notes": result.part.notes,
     }
 
 
@@ -123,6 +126,11 @@ def _rows(run: Replay, score: Score, unit: str) -> Iterator[tuple[str, str]]:
     else:
         yield "Saved", f"{share(score.share_saved)}; {per_frame} per frame, audits included"
         yield "", "These are not subscribed to. The devices still transmit them."
+    if run.loss:
+        yield (
+            "Lost",
+            f"{share(run.loss)} of the messages; it estimated {share(score.estimated_loss)}",
+        )
     if score.rmse is None:
         return
     errors = {

@@ -1,6 +1,6 @@
 """A recording with all that a replay of it needs, from a configuration and the flags over it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from pathlib import Path
@@ -15,13 +15,13 @@ from gsp_monitor.cli.replay.hints import hints_for
 from gsp_monitor.config import Config
 from gsp_monitor.config.file.reader import ConfigFile, read_config_file, refusal
 from gsp_monitor.config.input import MIN_PERIOD
-from gsp_monitor.engine.inputs import Network, Recording, Settings
 from gsp_monitor.engine.replay.run import Replay, replay_all
 from gsp_monitor.errors import InputError
 from gsp_monitor.files.networks.reader import read_network
 from gsp_monitor.files.recordings.reader import name_of, select_nodes_of
+from gsp_monitor.inputs import Network, Quantity, Recording, Settings
 from gsp_monitor.setup.cross_checks import MIN_NODES, check_errors_asked, check_sampling
-from gsp_monitor.setup.loading import FALLBACK_PERIOD, all_settings, ids_outside_graph
+from gsp_monitor.setup.loading import FALLBACK_PERIOD, ids_outside_graph, settings_from
 from gsp_monitor.setup.recordings import load_recording
 from gsp_monitor.text.remarks import how_to_set, quoted
 
@@ -31,60 +31,53 @@ Paths = Path | Sequence[Path]
 
 
 @dataclass(frozen=True)
-class Trial:
-    """Of the first quantity, or the only one."""
-
-    written: dict[str, Any]  # the configuration file's keys, as text; empty without one
+class QuantityTrial:
     config: Config  # with the flags applied
-    network: Network
-    settings: Settings
     recording: Recording  # like the history, with the network's nodes in their order
     history: Recording | None
-    notes: tuple[str, ...]  # what was skipped, merged or assumed in the files
-    others: tuple["Trial", ...] = ()
+    notes: tuple[str, ...] = ()  # what was skipped, merged or assumed in the files
+
+
+@dataclass(frozen=True)
+class Trial:
+    written: dict[str, Any]  # the configuration file's keys, as text; empty without one
+    network: Network
+    settings: Settings
+    quantities: tuple[QuantityTrial, ...]  # in the order of those in the settings
+    loss: float = 0.0  # the share of the devices' messages that is to be lost
 
     @property
-    def quantities(self) -> tuple["Trial", ...]:
-        return self, *self.others
+    def config(self) -> Config:
+        """For the keys that all quantities share."""
+        return self.quantities[0].config
 
     def run(self, label: str) -> list[Replay]:
         """By quantity. With a progress bar, if standard error is a terminal."""
-        rows, parts = len(self.recording.times), self.quantities
+        recordings = [part.recording for part in self.quantities]
+        histories = [part.history for part in self.quantities if part.history]
+        rows = len(recordings[0].times)
         with tqdm(total=rows, desc=label, unit=" rows", leave=False, disable=None) as bar:
             return replay_all(
                 self.network,
-                [part.settings for part in parts],
-                [part.recording for part in parts],
-                histories=[part.history for part in parts if part.history],
+                self.settings,
+                recordings,
+                histories=histories,
+                loss=self.loss,
                 on_frame=bar.update,
             )
 
     def with_sampling(self, keys: Keys) -> "Trial":
-        def changed(part: Trial) -> Trial:
-            config = sampling_with(part.config, keys)
-            return replace(
-                part, config=config, settings=replace(part.settings, sampling=config.sampling)
-            )
-
-        return self._each(changed)
+        parts = [replace(part, config=sampling_with(part.config, keys)) for part in self.quantities]
+        asked = settings_from([part.config for part in parts])
+        settings = replace(self.settings, sampling=asked.sampling, quantities=asked.quantities)
+        return replace(self, settings=settings, quantities=tuple(parts))
 
     def shortened(self, run: Replay) -> "Trial":
         """For further replays: learning as long as this one did, and not going on for ever."""
         rows = slice(run.learned_rows + MOST_ROWS_SCORED)
-        shorter = self._each(lambda part: replace(part, recording=part.recording.rows(rows)))
-        return shorter.learning_for(run.learned_rows)
-
-    def learning_for(self, rows: int) -> "Trial":
-        """The engine counts the history's frames too."""
-
-        def changed(part: Trial) -> Trial:
-            frames = rows + (len(part.history.times) if part.history else 0)
-            return replace(part, settings=replace(part.settings, learn_frames=frames))
-
-        return self._each(changed)
-
-    def _each(self, change: Callable[["Trial"], "Trial"]) -> "Trial":
-        return replace(change(self), others=tuple(map(change, self.others)))
+        parts = (replace(part, recording=part.recording.rows(rows)) for part in self.quantities)
+        settings = replace(self.settings, learn_frames=run.learned_rows)
+        return replace(self, settings=settings, quantities=tuple(parts))
 
 
 def load_trial(paths: Paths, config_path: Path | None, flags: Flags) -> Trial:
@@ -94,26 +87,19 @@ def load_trial(paths: Paths, config_path: Path | None, flags: Flags) -> Trial:
     recordings = _on_common_times(paths, configs, by_flag=not (file and file.config.quantity))
     network = _network_of(configs, recordings, readings, config_path, notes)
     period = configs[0].input.period or _median_step(recordings[0].times)
+    settings = replace(settings_from(configs), period=period, learn_frames=flags.learn)
     n_rows, parts = len(recordings[0].times), []
-    for config, recording, settings in zip(configs, recordings, all_settings(configs), strict=True):
+    for config, recording, quantity in zip(configs, recordings, settings.quantities, strict=True):
         _check_sampling(config, configs, network, file, flags)
-        part = Trial(
-            file.document.data if file else {},
-            config,
-            network,
-            replace(settings, period=period),
-            _of_network(readings, recording, network),
-            _history_of(config, network),
-            (),
-        )
-        parts.append(replace(part, notes=(*notes, *_notes_on(part, readings))))
+        own = _of_network(readings, recording, network)
+        part = QuantityTrial(config, own, _history_of(config, network))
+        parts.append(replace(part, notes=(*notes, *_notes_on(part, quantity, readings))))
     if flags.learn and flags.learn >= n_rows:
         raise InputError(
             f"--learn {flags.learn} leaves none of the {n_rows:,} rows of {readings} "
             "to estimate; give fewer, such as a third of them"
         )
-    trial = replace(parts[0], others=tuple(parts[1:]))
-    return trial.learning_for(flags.learn) if flags.learn else trial
+    return Trial(file.document.data if file else {}, network, settings, tuple(parts))
 
 
 def _on_common_times(paths: Paths, configs: Sequence[Config], *, by_flag: bool) -> list[Recording]:
@@ -161,21 +147,21 @@ def _history_of(config: Config, network: Network) -> Recording | None:
     return _of_network(str(path), load_recording(path, config), network) if path else None
 
 
-def _notes_on(part: Trial, readings: str) -> list[str]:
-    settings, config = part.settings, part.config
+def _notes_on(part: QuantityTrial, quantity: Quantity, readings: str) -> list[str]:
+    config = part.config
     notes = [*part.recording.notes, *(part.history.notes if part.history else ())]
     if len({(source.hold, source.deadband) for source in config.input.sources}) > 1:
         notes.append(
             "the sources differ in hold or deadband, so a replay gives every sensor the longest "
             "hold and learns its deadband"
         )
-    if np.isnan(values := settings.in_range(part.recording.values)).all():
-        low, high = settings.accepted_range
+    if np.isnan(values := quantity.in_range(part.recording.values)).all():
+        low, high = quantity.accepted_range
         raise InputError(
-            f"{readings}: no {settings.name or 'reading'} lies between {low:g} and {high:g}; "
+            f"{readings}: no {quantity.name or 'reading'} lies between {low:g} and {high:g}; "
             "widen --range (or input.range in the configuration)"
         )
-    return [*notes, *hints_for(values, settings, config.files.field)]
+    return [*notes, *hints_for(values, quantity, config.files.field)]
 
 
 def _check_sampling(

@@ -29,7 +29,7 @@ def try_each_way(trial: Trial, runs: list[Replay], results: list[Score]) -> list
     """The best first. None if the user has chosen, or there is nothing to compare."""
     asked = (getattr(part.config.sampling, key) for part in trial.quantities for key in ASKING_KEYS)
     # What lies between the reports of a recording made on change, no other setting can show.
-    if any(key is not None for key in asked) or any(run.settings.on_change.hold for run in runs):
+    if any(key is not None for key in asked) or any(run.quantity.on_change.hold for run in runs):
         return []
     if any(result.rmse is None or not result.share_saved for result in results):
         return []

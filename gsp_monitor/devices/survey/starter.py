@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from gsp_monitor.config.service import MqttConfig
-from gsp_monitor.devices.survey.family import Family
 from gsp_monitor.devices.survey.input_section import GUESSED_PERIOD, input_section
 from gsp_monitor.devices.survey.platforms import Platform
 from gsp_monitor.devices.survey.quantities import Part, quantities_section
-from gsp_monitor.devices.survey.timing import Timing, duration_text
+from gsp_monitor.devices.survey.timing import duration_text
 from gsp_monitor.devices.survey.yaml_text import (
     Lines,
     align,
@@ -26,24 +25,23 @@ FEWEST_FOR_A_SHARE = 6
 def starter_config(
     network: str,
     mqtt: MqttConfig,
-    family: Family,
-    timing: Timing,
+    watched: Sequence[Part],
     period: float | None = None,
     *,
     folder: Path = Path(),
     state_dir: Path | None = None,
     commands: Platform | None = None,
     rebirth: bool = False,
-    others: Sequence[Part] = (),
-    together: bool = False,
+    offered: Sequence[Part] = (),
 ) -> str:
     """`period` overrides the measured one. `folder` is where the file will be.
 
-    The sensors' `others` quantities are watched `together` with this one, or else only offered.
+    Quantities that are only `offered` are written as comments.
     """
+    (family, timing), parts = watched[0], [*watched, *offered]
     frame = period or timing.period or GUESSED_PERIOD
-    nodes = set(family.members).union(*(other.members for other, _ in others if together))
-    section = quantities_section([(family, timing), *others], frame, rebirth) if others else ()
+    nodes = {node for each, _ in watched for node in each.members}
+    section = list(quantities_section(parts, frame, rebirth)) if len(parts) > 1 else []
     state = file_path(state_dir, folder) if state_dir else "state"
     lines = [
         "# Written by `gsp-monitor init`. After a change, run `gsp-monitor check` on this file.",
@@ -56,7 +54,7 @@ def starter_config(
         "input:",
         *indent(input_section(family, timing, period, rebirth)),
         "",
-        *(_quantities(list(section), together) if others else ()),
+        *(_quantities(section, together=not offered) if section else ()),
         "# A budget hears each sensor as often as it deserves; a fixed set can lose to polling in",
         "# turn. The devices still send every reading: to save transmissions, see sampling.rest.",
         "sampling:",

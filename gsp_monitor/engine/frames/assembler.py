@@ -7,8 +7,8 @@ import numpy as np
 from gsp_monitor.arrays import FloatArray
 from gsp_monitor.engine.frames.attendance import Attendance, Expectation
 from gsp_monitor.engine.frames.clock import NetworkClock, Stray
-from gsp_monitor.engine.inputs import Settings
 from gsp_monitor.engine.outputs import Refusal
+from gsp_monitor.inputs import Settings
 
 # A longer gap in time is skipped rather than filled with frames that hold no reading.
 MOST_EMPTY_FRAMES = 200

@@ -1,21 +1,23 @@
-"""What each sensor tells of a frame: a value, a band around its last report, or nothing."""
+"""What each sensor's reading, or its silence, says in one frame."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
+from gsp_monitor.arrays import BoolArray, FloatArray
+from gsp_monitor.estimation.evidence import Bands
 
 
 @dataclass(frozen=True)
-class Evidence:
-    """Arrays have one entry per sensor."""
+class Frame:
+    """Arrays have shape (N,)."""
 
     time: float
+    elapsed: int  # frames since the one before
     values: FloatArray  # NaN without a reading
-    held: FloatArray  # the last report, where it still stands for lack of another; else NaN
-    holding: BoolArray  # reports on change, or says for how long its reports stand
-    widths: FloatArray  # how far a sensor may be from its last report; infinite if not known
+    bands: Bands | None  # if any sensor reports on change, or says for how long its reports stand
+    steps: FloatArray  # from the last report, unless one may have come while nobody listened
+    waits: FloatArray  # frames since the last report
     repeated: BoolArray  # sent its last value again, which is a sign of life but no reading
     silent: BoolArray  # overdue, as of the frame before
     asleep: BoolArray  # never reports at this hour
@@ -24,10 +26,9 @@ class Evidence:
     outage: bool  # nobody spoke, though somebody was due
 
     @property
-    def banded(self) -> IntArray:
-        return np.flatnonzero(~np.isnan(self.held) & np.isfinite(self.widths))
-
-    @property
     def known(self) -> FloatArray:
         """What a history keeps. Held values have the steps of the signal, in the mean square."""
-        return np.where(np.isnan(self.values), self.held, self.values)
+        if self.bands is None:
+            return self.values
+        held = np.where(self.bands.lost < 1, self.bands.centres, np.nan)
+        return np.where(np.isnan(self.values), held, self.values)

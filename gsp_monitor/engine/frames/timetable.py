@@ -14,8 +14,6 @@ REPORTED = -1
 
 @dataclass
 class Timetable:
-    """Its fields are part of the saved state."""
-
     skipped: NDArray[np.int8]  # (SLOTS, N) days, or REPORTED
     skipping: BoolArray  # (N,) in the slot under way
     slot: int = 0  # counted from 1970

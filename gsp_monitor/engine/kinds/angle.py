@@ -5,36 +5,36 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gsp_monitor.arrays import FloatArray
-from gsp_monitor.engine.frames.evidence import Evidence
-from gsp_monitor.engine.inputs import Settings
+from gsp_monitor.engine.frames.evidence import Frame
 from gsp_monitor.engine.kinds.level import Anticipate, Level
 from gsp_monitor.engine.outputs import FrameResult
+from gsp_monitor.inputs import Quantity, Settings
 
 TURN = 360.0
 ANYWHERE = TURN / 12**0.5  # the standard deviation of knowing nothing
 BIAS_GAIN = 0.02  # per reading
+MOST_VOTES = 50
 
 
 @dataclass
 class Bearings:
-    """Its fields are part of the saved state."""
-
     centre: float  # where the network points, whole turns included
     biases: FloatArray  # how far each sensor usually is from that; NaN until it is heard
-    signed: bool = False  # the sensors read from -180 to 180
+    signed: float = 0.0  # readings below 0, less those above 180: which range the sensors use
 
 
 class Angle(Level):
     """A reading is put on the network's turn, so that no sensor ends up a turn from the others."""
 
-    def __init__(self, n_nodes: int, settings: Settings) -> None:
-        super().__init__(n_nodes, settings)
-        self.records["bearings"] = self._bearings = Bearings(0.0, np.full(n_nodes, np.nan))
+    def __init__(self, n_nodes: int, settings: Settings, quantity: Quantity) -> None:
+        super().__init__(n_nodes, settings, quantity)
+        self.bearings = Bearings(0.0, np.full(n_nodes, np.nan))
 
-    def inward(self, evidence: Evidence, anticipate: Anticipate | None) -> Evidence:
-        bearings, readings = self._bearings, evidence.values
+    def inward(self, frame: Frame, anticipate: Anticipate | None) -> Frame:
+        bearings, readings = self.bearings, frame.values
         if (heard := ~np.isnan(readings)).any():
-            bearings.signed |= bool(readings[heard].min() < 0)
+            votes = np.count_nonzero(readings < 0) - np.count_nonzero(readings > TURN / 2)
+            bearings.signed = min(max(bearings.signed + votes, -MOST_VOTES), MOST_VOTES)
             known = heard & ~np.isnan(bearings.biases)
             apart = readings - bearings.centre - np.nan_to_num(bearings.biases)
             if known.any() or np.isnan(bearings.biases).all():
@@ -44,18 +44,19 @@ class Angle(Level):
             bearings.biases[known] += BIAS_GAIN * apart[known]
             bearings.biases[heard & ~known] = apart[heard & ~known]
         usual = bearings.centre + np.nan_to_num(bearings.biases)
-        values, held = (usual + self.difference(each, usual) for each in (readings, evidence.held))
-        return replace(evidence, values=values, held=held)
+        if bands := frame.bands:
+            bands = bands._replace(centres=usual + self.difference(bands.centres, usual))
+        return replace(frame, values=usual + self.difference(readings, usual), bands=bands)
 
-    def outward(self, result: FrameResult, evidence: Evidence) -> FrameResult:
-        lowest = -TURN / 2 if self._bearings.signed else 0.0
+    def outward(self, result: FrameResult, frame: Frame) -> FrameResult:
+        lowest = -TURN / 2 if self.bearings.signed > 0 else 0.0
         values = (result.values - lowest) % TURN + lowest
         error = result.error and replace(result.error, relative_error=None)  # north is no zero
         if error and error.expected_rmse:
             error = replace(error, expected_rmse=min(error.expected_rmse, ANYWHERE))
         return replace(
             result,
-            values=np.where(result.measured, evidence.values, values),
+            values=np.where(result.measured, frame.values, values),
             stddev=np.minimum(result.stddev, ANYWHERE),
             error=error,
         )

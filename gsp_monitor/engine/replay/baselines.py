@@ -6,15 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from gsp_monitor.arrays import BoolArray, FloatArray
-from gsp_monitor.model.devices import Pace, SimulatedDevices
-from gsp_monitor.model.pacing import smallest
+from gsp_monitor.scheduling.devices import Pace, SimulatedDevices, smallest
 
 
 class Held(NamedTuple):
     """Tables for the rows after learning."""
 
     values: FloatArray
-    sent: BoolArray
+    sent: BoolArray  # and not lost on the way
 
     @property
     def estimates(self) -> FloatArray:
@@ -27,17 +26,24 @@ def learning_mean(truth: FloatArray, learned_rows: int) -> FloatArray:
     return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
 
 
-def in_turn(truth: FloatArray, learned_rows: int, share: float) -> Held:
+def in_turn(
+    truth: FloatArray, learned_rows: int, share: float, lost: BoolArray | None = None
+) -> Held:
     """Every device reports in this share of the frames, and they take turns."""
     rows, n_nodes = truth[learned_rows:], truth.shape[1]
     # Polls go round the sensors, so this many have been made of each by the end of each frame.
     polls = np.arange(len(rows) + 1)[:, None] * min(share, 1) - np.arange(n_nodes) / n_nodes
     sent = (np.diff(np.ceil(polls - 1e-9), axis=0) > 0) & ~np.isnan(rows)
-    return _held(truth, learned_rows, sent)
+    return _held(truth, learned_rows, sent, lost)
 
 
 def on_change(
-    truth: FloatArray, learned_rows: int, share: float, heartbeat: float, shape: FloatArray
+    truth: FloatArray,
+    learned_rows: int,
+    share: float,
+    heartbeat: float,
+    shape: FloatArray,
+    lost: BoolArray | None = None,
 ) -> tuple[Held, FloatArray]:
     """With the smallest thresholds of this shape that stay within the share, by hindsight."""
     rows, last = truth[learned_rows:], _last_values(truth[:learned_rows])
@@ -50,10 +56,12 @@ def on_change(
 
     top = float(np.nanmax(rows) - np.nanmin(rows)) / float(shape.min()) or 1.0
     scale = smallest(lambda scale: bool(sent_at(scale).sum() <= allowed), 1e-7 * top, top, 12)
-    return _held(truth, learned_rows, sent_at(scale)), scale * shape
+    return _held(truth, learned_rows, sent_at(scale), lost), scale * shape
 
 
-def _held(truth: FloatArray, learned_rows: int, sent: BoolArray) -> Held:
+def _held(truth: FloatArray, learned_rows: int, sent: BoolArray, lost: BoolArray | None) -> Held:
+    if lost is not None:
+        sent = sent & ~lost[learned_rows:]
     first = _last_values(truth[:learned_rows])
     return Held(
         _carried(np.vstack([first, np.where(sent, truth[learned_rows:], np.nan)]))[1:], sent

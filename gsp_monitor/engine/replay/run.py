@@ -7,11 +7,11 @@ import numpy as np
 
 from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
 from gsp_monitor.engine.engine import Engine
-from gsp_monitor.engine.inputs import Network, Recording, Settings
 from gsp_monitor.engine.kinds import KINDS
-from gsp_monitor.engine.outputs import Event, EventKind, FrameResult, Orders, Phase, Status
-from gsp_monitor.engine.rest.ledger import pace_of
-from gsp_monitor.model.devices import Pace, SimulatedDevices
+from gsp_monitor.engine.outputs import FrameResult, Phase, Status
+from gsp_monitor.events import Event, EventKind
+from gsp_monitor.inputs import Network, Quantity, Recording, Settings
+from gsp_monitor.scheduling.devices import Orders, Pace, SimulatedDevices, pace_of
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,7 @@ class Replay:
 
     network: Network
     settings: Settings
+    quantity: Quantity
     times: FloatArray
     truth: FloatArray  # the recording, less its readings out of range
     values: FloatArray
@@ -27,11 +28,14 @@ class Replay:
     measured: BoolArray
     suspect: BoolArray
     expected_rmse: FloatArray  # per frame; NaN when there is none
+    coverage: FloatArray  # likewise, as it was published
     learned_rows: int  # before the first sampling frame; all of them if learning never ended
     events: tuple[Event, ...]
     status: Status  # at the end
     sent: BoolArray  # the readings that devices transmitted, heard or not
     commands: IntArray  # per frame
+    lost: BoolArray  # where a message would not have arrived, whether one was sent or not
+    loss: float = 0.0  # the share that was asked for
     # Where sensors report on change: the estimate and stddev of each report, made without it.
     blind: FloatArray | None = None
     overtaken: BoolArray | None = None  # of a counter: read, but below the total that stands
@@ -41,7 +45,7 @@ class Replay:
         return self.measured if self.overtaken is None else self.measured | self.overtaken
 
     def difference(self, one: FloatArray, other: FloatArray) -> FloatArray:
-        return KINDS[self.settings.kind].difference(one, other)
+        return KINDS[self.quantity.kind].difference(one, other)
 
     @property
     def chosen(self) -> tuple[str, ...]:
@@ -52,8 +56,9 @@ class Replay:
         return next(filter(None, earlier), ())
 
     def rows(self, which: slice) -> "Replay":
-        tables = ("times", "truth", "values", "stddev", "measured", "suspect", "expected_rmse")
-        cut = {name: getattr(self, name)[which] for name in (*tables, "sent", "commands")}
+        tables = ["times", "truth", "values", "stddev", "measured", "suspect", "expected_rmse"]
+        tables += ["coverage", "sent", "commands", "lost"]
+        cut = {name: getattr(self, name)[which] for name in tables}
         blind = None if self.blind is None else self.blind[:, which]
         overtaken = None if self.overtaken is None else self.overtaken[which]
         return replace(self, blind=blind, overtaken=overtaken, **cut)
@@ -65,33 +70,47 @@ def replay(
     recording: Recording,
     *,
     history: Recording | None = None,
+    loss: float = 0.0,
     on_frame: Callable[[], object] = lambda: None,
 ) -> Replay:
-    """The recording's columns must be the network's nodes, in order."""
+    """Of a single quantity. The recording's columns must be the network's nodes, in order."""
     histories = [] if history is None else [history]
-    return replay_all(network, [settings], [recording], histories=histories, on_frame=on_frame)[0]
+    return replay_all(
+        network, settings, [recording], histories=histories, loss=loss, on_frame=on_frame
+    )[0]
 
 
 def replay_all(
     network: Network,
-    quantities: Sequence[Settings],
+    settings: Settings,
     recordings: Sequence[Recording],
     *,
     histories: Sequence[Recording] = (),
+    loss: float = 0.0,
     on_frame: Callable[[], object] = lambda: None,
 ) -> list[Replay]:
-    """Of several quantities under one schedule. Their recordings have the same times."""
-    engine, period, times = Engine(network, *quantities), quantities[0].period, recordings[0].times
+    """Of several quantities under one schedule. Their recordings have the same times.
+
+    The share `loss` of the devices' messages never arrives, which neither side is told.
+    """
+    if not 0 <= loss < 1:
+        raise ValueError(f"loss must be at least 0 and below 1, not {loss}")
+    engine, period, times = Engine(network, settings), settings.period, recordings[0].times
+    quantities = settings.quantities
     for quantity, history in enumerate(histories):
         engine.warm_start(history, quantity)
     engine.work_in_line()
-    runs = [_blank(network, *each, engine) for each in zip(quantities, recordings, strict=True)]
+    runs = [
+        _blank(network, settings, *each, engine)
+        for each in zip(quantities, recordings, strict=True)
+    ]
     n_channels, learned_rows = len(runs) * len(network.nodes), len(times)
-    together = len(runs) if quantities[0].together else 1
+    together = len(runs) if settings.together else 1
     devices = SimulatedDevices(Pace.every_frame(n_channels), together)
     orders, offline = Orders(*np.zeros((2, n_channels))), _offline(recordings)
     events: list[list[Event]] = [[] for _ in runs]
     steps = np.maximum(np.diff(times, prepend=-np.inf) / period, 1)
+    chance = np.random.default_rng(0)
     for row, time in enumerate(times.tolist()):
         commands = 0
         if engine.orders is not orders:
@@ -100,38 +119,53 @@ def replay_all(
         readings = devices.report(np.concatenate([run.truth[row] for run in runs]), steps[row])
         if not engine.is_learning:
             learned_rows = min(learned_rows, row)
-        frames = engine.play_all(time, readings, None if offline is None else offline[row])
+        lost = np.tile(chance.random(n_channels // together) < loss, together)
+        arrived = np.where(lost, np.nan, readings)
+        frames = engine.play_all(time, arrived, None if offline is None else offline[row])
         engine.work_in_line()
-        for run, frame, sent in zip(runs, frames, readings.reshape(len(runs), -1), strict=True):
+        messages = np.array([~np.isnan(readings), lost]).reshape(2, len(runs), -1)
+        for run, frame in zip(runs, frames, strict=True):
             _enter(run, row, frame)
-            run.sent[row], run.commands[row] = ~np.isnan(sent), commands
+            run.sent[row], run.lost[row] = messages[:, frame.quantity]
+            run.commands[row] = commands
             events[frame.quantity] += engine.take_events(frame.quantity)
         on_frame()
     return [
-        replace(run, learned_rows=learned_rows, events=tuple(events[at]), status=engine.status(at))
+        replace(
+            run,
+            learned_rows=learned_rows,
+            events=tuple(events[at]),
+            status=engine.status(at),
+            loss=loss,
+        )
         for at, run in enumerate(runs)
     ]
 
 
-def _blank(network: Network, settings: Settings, recording: Recording, engine: Engine) -> Replay:
+def _blank(
+    network: Network, settings: Settings, quantity: Quantity, recording: Recording, engine: Engine
+) -> Replay:
     n_rows, shape = len(recording.times), recording.values.shape
-    is_counter = settings.kind == "counter"
+    is_counter = quantity.kind == "counter"
     return Replay(
         network,
         settings,
+        quantity,
         recording.times,
-        truth=settings.in_range(recording.values),
+        truth=quantity.in_range(recording.values),
         values=np.empty(shape),
         stddev=np.empty(shape),
         measured=np.empty(shape, dtype=bool),
         suspect=np.empty(shape, dtype=bool),
         expected_rmse=np.full(n_rows, np.nan),
+        coverage=np.full(n_rows, np.nan),
         learned_rows=n_rows,
         events=(),
         status=engine.status(),
         sent=np.empty(shape, dtype=bool),
         commands=np.zeros(n_rows, dtype=np.intp),
-        blind=np.full((2, *shape), np.nan) if settings.on_change.hold and not is_counter else None,
+        lost=np.empty(shape, dtype=bool),
+        blind=np.full((2, *shape), np.nan) if quantity.on_change.hold and not is_counter else None,
         overtaken=np.zeros(shape, dtype=bool) if is_counter else None,
     )
 
@@ -146,12 +180,12 @@ def _offline(recordings: Sequence[Recording]) -> BoolArray | None:
 def _enter(run: Replay, row: int, frame: FrameResult) -> None:
     run.values[row], run.stddev[row] = frame.values, frame.stddev
     run.measured[row], run.suspect[row] = frame.measured, frame.suspect
-    if run.blind is not None and frame.blind:
+    if run.blind is not None and frame.blind is not None:
         run.blind[:, row, frame.measured] = frame.blind
     if run.overtaken is not None and frame.overtaken is not None:
         run.overtaken[row] = frame.overtaken
     if frame.error:
-        run.expected_rmse[row] = frame.error.expected_rmse
+        run.expected_rmse[row], run.coverage[row] = frame.error.expected_rmse, frame.error.coverage
 
 
 def _deliver(engine: Engine, before: Orders, commands: list[int]) -> int:

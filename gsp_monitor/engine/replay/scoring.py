@@ -9,9 +9,9 @@ import numpy as np
 from gsp_monitor.arrays import BoolArray, FloatArray
 from gsp_monitor.engine.replay.baselines import in_turn, learning_mean, on_change
 from gsp_monitor.engine.replay.run import Replay
-from gsp_monitor.engine.rest.paced import HEARTBEAT_FRAMES
-from gsp_monitor.model.calibration import Z_95
-from gsp_monitor.model.pacing import threshold_shape
+from gsp_monitor.estimation.calibration import Z_95
+from gsp_monitor.scheduling.policy import HEARTBEAT_FRAMES
+from gsp_monitor.scheduling.thresholds import threshold_shape
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,8 @@ class Score:
     commands: int = 0
     not_subscribed: float = 0.0  # this share of the readings saves bytes from the broker
     not_transmitted: float = 0.0  # and this share is never sent, less the commands
+    published_coverage: float | None = None  # the mean of what the daemon would have said
+    estimated_loss: float | None = None  # its figure for the whole network, at the end
     unscored: tuple[str, ...] = ()  # outside the sampling set, with no estimate to compare
     unestimated: tuple[str, ...] = ()  # scored, but with no value for some unheard readings
 
@@ -49,41 +51,44 @@ def estimates_of(run: Replay) -> tuple[FloatArray, FloatArray]:
     return values, np.where(run.measured, instead[1], run.stddev)
 
 
-def misses_of(run: Replay) -> FloatArray:
+def errors_of(run: Replay) -> FloatArray:
     """Estimate less truth in the scored cells, and NaN in the others."""
     return run.difference(estimates_of(run)[0], run.truth)
 
 
-def within_interval(run: Replay, misses: FloatArray) -> BoolArray:
-    """The cells whose miss is at most 1.96 stddev."""
+def within_interval(run: Replay, errors: FloatArray) -> BoolArray:
+    """The cells whose error is at most 1.96 stddev."""
     widths = Z_95 * estimates_of(run)[1]
     # Rounding alone must not count as a miss of an interval that has no width.
     widths += 1e-12 * np.abs(run.truth)
-    return np.abs(misses) <= widths
+    return np.abs(errors) <= widths
 
 
-def expected_misses(run: Replay, misses: FloatArray) -> FloatArray:
-    """Its frame's expected RMSE in each cell that has a miss, and NaN in the others."""
-    return np.where(np.isnan(misses), np.nan, run.expected_rmse[:, None])
+def expected_errors(run: Replay, errors: FloatArray) -> FloatArray:
+    """Its frame's expected RMSE in each cell that has an error, and NaN in the others."""
+    return np.where(np.isnan(errors), np.nan, run.expected_rmse[:, None])
 
 
 def score(run: Replay) -> Score:
     start, truth = run.learned_rows, run.truth
-    misses = misses_of(run)
-    estimated, known = ~np.isnan(misses), ~np.isnan(truth[start:])
+    errors = errors_of(run)
+    estimated, known = ~np.isnan(errors), ~np.isnan(truth[start:])
     n_frames, n_readings = len(truth) - start, int(known.sum())
     n_heard, n_sent = int(run.heard[start:].sum()), int(run.sent[start:].sum())
     commands, commanded = int(run.commands[start:].sum()), run.settings.commanded
-    share = (n_sent + commands if commanded else n_heard) / max(n_readings, 1)
+    # A lost message has been transmitted, but no subscription could have brought it.
+    n_arriving = int((known & ~run.lost[start:]).sum())
+    share = (n_sent + commands) / max(n_readings, 1) if commanded else n_heard / max(n_arriving, 1)
+    published = run.coverage[start:][~np.isnan(run.coverage[start:])]
     scored = np.asarray(estimated.any(axis=0))
     lacking = (known & np.isnan(run.values[start:])).any(axis=0)
     in_set = np.isin(run.network.nodes, run.chosen)
-    rmse, expected = root_mean_square(misses), root_mean_square(expected_misses(run, misses))
+    rmse, expected = root_mean_square(errors), root_mean_square(expected_errors(run, errors))
     median = coverage = None
     if rmse is not None:
-        median = float(np.median(np.abs(misses[estimated])))
-        coverage = float(within_interval(run, misses)[estimated].mean())
-    del misses  # each table here costs 8 bytes for every reading of the recording
+        median = float(np.median(np.abs(errors[estimated])))
+        coverage = float(within_interval(run, errors)[estimated].mean())
+    del errors  # each table here costs 8 bytes for every reading of the recording
 
     def error_of(estimates: FloatArray) -> float | None:
         estimates[np.isnan(run.values[start:])] = np.nan
@@ -91,7 +96,7 @@ def score(run: Replay) -> Score:
 
     polled = stock = threshold = None
     if n_readings:
-        held = in_turn(truth, start, share)
+        held = in_turn(truth, start, share, run.lost)
         # A report that is compared with the estimate before it is so for the baseline too.
         if run.blind is None:
             polled = error_of(held.estimates)
@@ -99,12 +104,13 @@ def score(run: Replay) -> Score:
             polled = error_of(np.vstack([np.full_like(truth[0], np.nan), held.values[:-1]]))
         del held
     if rmse is not None and run.blind is None:
-        held, thresholds = on_change(truth, start, share, heartbeat_of(run), np.ones(len(scored)))
+        equal = np.ones(len(scored))
+        held, thresholds = on_change(truth, start, share, heartbeat_of(run), equal, run.lost)
         stock, threshold = error_of(held.estimates), float(thresholds[0])
     return Score(
         frames=n_frames,
         readings_per_frame=n_heard / max(n_frames, 1),
-        share_saved=1 - n_heard / n_readings if n_readings else None,
+        share_saved=1 - n_heard / n_arriving if n_arriving else None,
         rmse=rmse,
         median_error=median,
         expected_rmse=expected,
@@ -117,6 +123,8 @@ def score(run: Replay) -> Score:
         commands=commands,
         not_subscribed=0.0 if commanded else 1 - share,
         not_transmitted=1 - share if commanded else 0.0,
+        published_coverage=float(published.mean()) if published.size else None,
+        estimated_loss=run.status.loss,
         unscored=tuple(compress(run.network.nodes, ~scored & (lacking | ~in_set))),
         unestimated=tuple(compress(run.network.nodes, scored & lacking)),
     )
@@ -125,8 +133,8 @@ def score(run: Replay) -> Score:
 def thresholds_by_hand(run: Replay, result: Score) -> tuple[FloatArray, float | None]:
     """One for each device, on as many messages, and the error of then holding the last values."""
     truth, start = run.truth, run.learned_rows
-    shape = threshold_shape(truth)
-    held, thresholds = on_change(truth, start, result.share_of_messages, heartbeat_of(run), shape)
+    shape, share = threshold_shape(truth), result.share_of_messages
+    held, thresholds = on_change(truth, start, share, heartbeat_of(run), shape, run.lost)
     return thresholds, root_mean_square(run.difference(held.estimates, truth[start:]))
 
 
@@ -138,7 +146,7 @@ def heartbeat_of(run: Replay) -> float:
 
 
 def _mean_of(run: Replay) -> FloatArray:
-    if run.settings.kind != "angle":
+    if run.quantity.kind != "angle":
         return learning_mean(run.truth, run.learned_rows)
     parts = (
         learning_mean(part(np.radians(run.truth)), run.learned_rows) for part in (np.sin, np.cos)

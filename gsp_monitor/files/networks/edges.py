@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gsp_monitor.config.tables import TableOptions
-from gsp_monitor.engine.inputs import Network
 from gsp_monitor.files.networks.nodes import DEGREE_LIMITS, GEOGRAPHIC_AXES, PLANAR_AXES, positioned
 from gsp_monitor.files.tables.cells import NumberReader, is_number, parse_number, read_id
 from gsp_monitor.files.tables.delimited import Row, Table, column_key, find_column, parse_table
+from gsp_monitor.inputs import Network
 from gsp_monitor.text.decoding import decode_any
 from gsp_monitor.text.limits import MAX_EDGES
 from gsp_monitor.text.remarks import Remarks, listing, quoted

@@ -7,7 +7,6 @@ import numpy as np
 
 from gsp_monitor.arrays import FloatArray
 from gsp_monitor.config.tables import TableOptions
-from gsp_monitor.engine.inputs import LARGEST_READING, Network
 from gsp_monitor.files.tables.cells import NumberReader, read_id
 from gsp_monitor.files.tables.delimited import (
     NODE_KEYS,
@@ -17,6 +16,7 @@ from gsp_monitor.files.tables.delimited import (
     find_column,
     parse_table,
 )
+from gsp_monitor.inputs import LARGEST_READING, Network
 from gsp_monitor.text.limits import MAX_NODES, TOO_MANY_NODES
 from gsp_monitor.text.remarks import Remarks, listing, quoted
 

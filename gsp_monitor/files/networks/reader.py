@@ -9,10 +9,10 @@ from pathlib import Path
 from scipy.sparse import csr_array
 
 from gsp_monitor.config.tables import NO_OPTIONS, TableOptions
-from gsp_monitor.engine.inputs import LARGEST_READING, Network
 from gsp_monitor.errors import InputError
 from gsp_monitor.files.networks.edges import Edge, EdgeList, parse_edges
 from gsp_monitor.files.networks.nodes import parse_nodes
+from gsp_monitor.inputs import LARGEST_READING, Network
 from gsp_monitor.spectral import graph_from_edges
 from gsp_monitor.text.decoding import decode_any, read_bytes
 from gsp_monitor.text.limits import MAX_GRAPH_BYTES, MAX_NODES, TOO_MANY_NODES

@@ -4,7 +4,7 @@ import unicodedata
 
 import numpy as np
 
-from gsp_monitor.engine.inputs import Recording
+from gsp_monitor.inputs import Recording
 from gsp_monitor.text.remarks import Remarks, quoted
 
 MOST_NOTES = 5

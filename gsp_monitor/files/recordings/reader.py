@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from gsp_monitor.config.tables import NO_OPTIONS, TableOptions
-from gsp_monitor.engine.inputs import Network, Recording
 from gsp_monitor.errors import InputError, RunError
 from gsp_monitor.files.recordings.frames import to_frames
 from gsp_monitor.files.recordings.joining import JoinedRemarks, join, name_after_files
@@ -16,6 +15,7 @@ from gsp_monitor.files.recordings.pace import without_strays
 from gsp_monitor.files.recordings.parts import LogReader, read_parts
 from gsp_monitor.files.recordings.quantities import choose_quantity
 from gsp_monitor.files.recordings.readings import Part
+from gsp_monitor.inputs import Network, Recording
 from gsp_monitor.text.limits import MAX_NODES, TOO_MANY_NODES
 from gsp_monitor.text.remarks import Remarks, listing
 

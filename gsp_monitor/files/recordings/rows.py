@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Iterator
 
 from gsp_monitor.config.tables import TableOptions
-from gsp_monitor.engine.inputs import LARGEST_READING
 from gsp_monitor.files.recordings.heading import (
     Heading,
     date_order_in,
@@ -19,6 +18,7 @@ from gsp_monitor.files.recordings.row_times import RowTimes
 from gsp_monitor.files.tables.cells import NumberReader, read_id
 from gsp_monitor.files.tables.delimited import Row, Table
 from gsp_monitor.files.tables.units import Scales, known_unit, split_unit
+from gsp_monitor.inputs import LARGEST_READING
 from gsp_monitor.text.limits import MAX_NODES, MAX_SERIES, TOO_MANY_NODES
 from gsp_monitor.text.remarks import quoted
 

@@ -17,8 +17,8 @@ from gsp_monitor.devices.commands import (
 )
 from gsp_monitor.devices.replies import reply_topic
 from gsp_monitor.engine.engine import Engine
-from gsp_monitor.engine.outputs import Orders
 from gsp_monitor.outputs.view import Savings
+from gsp_monitor.scheduling.devices import Orders
 from gsp_monitor.service.broker.inbox import Clock
 from gsp_monitor.service.broker.outbox import Outbox
 from gsp_monitor.service.commands.courier import DEFAULT_RATE, Action, Courier
@@ -70,7 +70,7 @@ class Commander:
             elif slowed != device.entry:
                 self.releases.add(name, device.commands.restore)
         self.releases.plan()
-        if engine and not self._two_paces:
+        if engine:
             self._bring_up_to_date(engine.as_told)
 
     @property
@@ -96,7 +96,7 @@ class Commander:
         self._queue.clear()
         self.releases.add_all(within)
 
-    def heard(self, node: int, now: float, repeated: bool = False) -> None:
+    def heard(self, node: int, now: float) -> None:
         if self.releases.open:
             self.releases.heard(self._nodes[node % len(self._nodes)], now)
         if (device := self._device_of.get(node)) is None:
@@ -105,16 +105,11 @@ class Commander:
         if device.ready and told.sleeps:
             self._queue.append(device)
         setting = told.setting if name in self._record.slowed else None
-        if not device.conduct.heard(device.commands.config, setting, now, repeated):
-            return
-        if not device.wanted.threshold and not device.ignoring:
-            device.attempts = 0
-        if self._two_paces and setting == device.wanted == device.awake and not device.unsure:
-            del self._record.slowed[name]
+        device.reports += device.skipping.heard(device.commands.config, setting, now)
 
     def lost_track(self) -> None:
         for device in self._devices.values():
-            device.conduct.lost_track()
+            device.skipping.lost_track()
 
     def plan(self, save: Callable[[], bool]) -> None:
         """Queue what is due. A device is set wider only after `save` has put that on record."""
@@ -146,7 +141,7 @@ class Commander:
 
     def savings(self, not_subscribed: float) -> Savings:
         on_record = [each for name, each in self._devices.items() if name in self._record.slowed]
-        skipped = sum(device.conduct.skipping * len(device.commands.nodes) for device in on_record)
+        skipped = sum(device.skipping.share * len(device.commands.nodes) for device in on_record)
         awake = {
             device.commands.name
             for device in on_record
@@ -203,9 +198,20 @@ class Commander:
                 channels = device.commands.channels
                 finest = (min(thresholds[channel] for channel in each) for each in channels)
                 device.want(Setting.of(min(intervals[channel] for channel in channels[0]), finest))
-        astray = set(np.flatnonzero(engine.astray).tolist())
-        for device in self._devices.values():
-            device.found_astray(not astray.isdisjoint(device.commands.nodes))
+        verdicts = (engine.noncompliant, engine.astray, engine.confirmed)
+        noncompliant, astray, confirmed = (set(np.flatnonzero(each).tolist()) for each in verdicts)
+        for name, device in self._devices.items():
+            nodes, setting = device.commands.nodes, device.told.setting
+            is_set = name in self._record.slowed and setting is not None
+            device.noncompliant = is_set and not noncompliant.isdisjoint(nodes)
+            device.astray = is_set and not astray.isdisjoint(nodes)
+            if not is_set or not device.reports or device.ignoring or confirmed.isdisjoint(nodes):
+                continue
+            if not device.wanted.thresholds:
+                device.attempts = 0
+            settled = not (device.unsure or name in self.courier.underway)
+            if self._two_paces and settled and setting == device.wanted == device.awake:
+                del self._record.slowed[name]
 
     def _put_on_record(self, due: list[Device], save: Callable[[], bool]) -> None:
         slowed = self._record.slowed

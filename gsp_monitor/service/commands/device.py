@@ -8,16 +8,12 @@ from gsp_monitor.devices.commands import (
     DeviceCommands,
     Setting,
 )
-from gsp_monitor.service.commands.conduct import (
-    CONTRARY_REPORTS,
-    FORGIVEN_AFTER,
-    Conduct,
-    SlowOrNormal,
-)
 from gsp_monitor.service.commands.courier import AWAKE_FOR, DAY, retry_delay
+from gsp_monitor.service.commands.skipping import Skipping
 from gsp_monitor.service.state.file import Record, SlowedDevice, Told
 
 MAX_ATTEMPTS = 3
+REMIND_AFTER = 3  # reports since the last command, which gives that time to work
 
 
 class Device:
@@ -29,7 +25,7 @@ class Device:
     def __init__(self, commands: DeviceCommands, told: Told, two_paces: bool) -> None:
         self.commands, self.told, self._two_paces = commands, told, two_paces
         self.entry = SlowedDevice(commands.slow, commands.restore)
-        self.conduct = SlowOrNormal() if two_paces else Conduct()
+        self.skipping = Skipping()
         # The nearest that it comes to sending every reading.
         self.awake = self.wanted = commands.nearest(EVERY_READING)
         self.wake = commands.restore if two_paces else commands.command(self.awake)
@@ -40,8 +36,8 @@ class Device:
         self.untouched = False  # on record, but its turn has not come
         self.saved_for: Setting | None = None  # the coming command, once the state holds it
         self.ready = False  # a command is due, and on record
-        self.astray = False
-        self.attempts = self.failures = 0
+        self.noncompliant = self.astray = False  # as the engine has found it
+        self.attempts = self.failures = self.reports = 0
         self.per_day = math.inf  # its share, where a device takes several commands
 
     def resembles(self, other: "Device") -> bool:
@@ -62,16 +58,12 @@ class Device:
         told.pending = told.pending if self.unsure else None
 
     def assume_set(self) -> None:
-        slow = Setting(self.commands.config.resting_interval, 0.0)
+        slow = Setting(self.commands.config.resting_interval)
         self.told.setting = slow if self._two_paces else None
 
     @property
     def ignoring(self) -> bool:
-        return self._strays or self.conduct.doubted > 0 or self.failures >= MAX_ATTEMPTS
-
-    @property
-    def _strays(self) -> bool:
-        return self.astray or self.conduct.contrary >= CONTRARY_REPORTS
+        return self.noncompliant or self.failures >= MAX_ATTEMPTS
 
     @property
     def widens(self) -> bool:
@@ -108,21 +100,16 @@ class Device:
         return today + (self.wanted != self.awake) < self.per_day
 
     def sending(self, now: float) -> None:
-        repeat = self.wanted == self.told.setting
+        # One that rounds every threshold up would otherwise be reminded of each.
+        repeat = self.wanted == self.told.setting or (self.astray and not self.noncompliant)
         self.attempts = self.attempts + (not self.unsure) if repeat else 1
         if self.told.setting is not None or self.wanted != self.awake:
             self.last_command = now  # being woken for the first learning starts no gap
-        self.conduct.reports, self.ready, self.untouched, self.saved_for = 0, False, False, None
-
-    def found_astray(self, astray: bool) -> None:
-        self.astray = astray
-        if astray:
-            self.conduct.doubted = FORGIVEN_AFTER
+        self.reports, self.ready, self.untouched, self.saved_for = 0, False, False, None
 
     def believe(self, setting: Setting | None) -> None:
         if setting != self.told.setting:
-            self.told.setting, self.astray = setting, False
-            self.conduct.contrary = self.conduct.doubted = 0
+            self.told.setting, self.noncompliant, self.astray = setting, False, False
 
     def ended(self, arrived: bool, now: float) -> None:
         self.unsure, self.failures = not arrived, 0 if arrived else self.failures + 1
@@ -132,7 +119,6 @@ class Device:
             self.not_before = now + retry_delay(self.failures)
 
     def _needs_reminding(self, now: float) -> bool:
-        if not self.ignoring and now - self.last_command >= DAY:
+        if not (self.ignoring or self.astray) and now - self.last_command >= DAY:
             self.attempts = 0  # so that it is reminded when its defaults come back
-        judged = self.conduct.reports >= CONTRARY_REPORTS
-        return self._strays and judged and self.attempts < MAX_ATTEMPTS
+        return self.astray and self.reports >= REMIND_AFTER and self.attempts < MAX_ATTEMPTS

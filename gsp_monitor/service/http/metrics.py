@@ -12,8 +12,8 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.metrics_core import Metric
 
 from gsp_monitor.engine.outputs import ErrorReport, Phase, Role
-from gsp_monitor.outputs.reporting import Rule, reporting_of
-from gsp_monitor.outputs.view import LiveView
+from gsp_monitor.outputs.reporting import Reporting, Rule, reporting_of
+from gsp_monitor.outputs.view import LiveView, QuantityView
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 PREFIX = "gsp_monitor_"
@@ -44,10 +44,12 @@ class _ViewCollector:
     def collect(self) -> Iterator[Metric]:
         """What is of one quantity has its name as a label, where there are `quantities`."""
         metrics: dict[str, Metric] = {}
-        for view in self.view.quantities:
-            labels = {"quantity": view.quantity} if view.quantity else {}
-            families = [*_learning(view), *_errors(view), *_reporting(view, self.per_sensor)]
-            for family in (*families, *(_sensors(view) if self.per_sensor else ())):
+        for each in self.view.quantities:
+            labels = {"quantity": each.name} if each.name else {}
+            reporting = _reporting(each, reporting_of(self.view, each), self.per_sensor)
+            families = [*_learning(each), *_errors(each), *reporting]
+            families += _links(each, self.per_sensor)
+            for family in (*families, *(_sensors(each) if self.per_sensor else ())):
                 self._add(metrics, family, labels)
         for group in (_savings, _traffic, _health):
             for family in group(self.view):
@@ -77,8 +79,8 @@ class _ViewCollector:
         return metric
 
 
-def _learning(view: LiveView) -> Iterator[_Family]:
-    status, roles = view.status, Counter(view.status.roles)
+def _learning(quantity: QuantityView) -> Iterator[_Family]:
+    status, roles = quantity.status, Counter(quantity.status.roles)
     phases = {phase.value: phase is status.phase for phase in Phase}
     yield _Family("phase", "1 for the current phase.", phases, "phase")
     yield _Family("snapshots", "Frames learned from.", status.snapshots)
@@ -86,17 +88,17 @@ def _learning(view: LiveView) -> Iterator[_Family]:
     yield _Family("last_fit_successful", "0 after a fit has failed.", not status.fit_problem)
     yield _Family("support_margin", "Above 1 the support is proven exact.", status.margin)
     yield _Family("bandwidth", "Graph frequencies in the support.", status.bandwidth)
-    yield _Family("nodes", "Sensors in the network.", len(view.network.nodes))
+    yield _Family("nodes", "Sensors in the network.", len(quantity.nodes))
     yield _Family("sampling_set_size", "Sensors heard in every frame.", len(status.sampling_set))
     yield _Family("audits_per_frame", "Resting sensors heard per frame.", status.audits_per_frame)
     yield _Family("sensors", "Sensors by role.", {role.value: roles[role] for role in Role}, "role")
-    yield _Family("sensors_never_heard", "Sensors that never spoke.", len(view.never_heard))
-    unheard = view.traffic.reading_age > view.allowed_silence if view.quantity else None
+    yield _Family("sensors_never_heard", "Sensors that never spoke.", len(quantity.never_heard))
+    unheard = quantity.reading_age > quantity.allowed_silence if quantity.name else None
     yield _Family("quantity_unheard", "1 if no device is sending this quantity.", unheard)
 
 
-def _errors(view: LiveView) -> Iterator[_Family]:
-    status, error = view.status, (view.frame and view.frame.error) or _NO_ERROR
+def _errors(quantity: QuantityView) -> Iterator[_Family]:
+    status, error = quantity.status, (quantity.frame and quantity.frame.error) or _NO_ERROR
     yield _Family("audit_rmse", "Error of recent audits, in the sensors' unit.", error.audit_rmse)
     yield _Family("relative_error", "Audit misses over audit readings.", error.relative_error)
     yield _Family("expected_rmse", "Expected error of the unread sensors.", error.expected_rmse)
@@ -110,7 +112,7 @@ def _errors(view: LiveView) -> Iterator[_Family]:
 def _savings(view: LiveView) -> Iterator[_Family]:
     savings = view.savings
     for name, text, share in (
-        ("needed", "that the estimates do without", view.status.share_not_needed),
+        ("needed", "that the estimates do without", view.quantities[0].status.share_not_needed),
         ("subscribed", "that the broker does not forward", savings.not_subscribed),
         ("transmitted", "that commanded devices were seen to skip", savings.not_transmitted),
     ):
@@ -120,10 +122,11 @@ def _savings(view: LiveView) -> Iterator[_Family]:
     yield _Family("commands_total", "Commands sent to devices.", savings.commands, "action")
 
 
-def _reporting(view: LiveView, per_sensor: bool) -> Iterator[_Family]:
-    sensors = reporting_of(view)
+def _reporting(
+    quantity: QuantityView, sensors: dict[str, Reporting], per_sensor: bool
+) -> Iterator[_Family]:
     tally = Counter(each.rule for each in sensors.values())
-    rules = {rule.value: tally[rule] for rule in Rule} if view.status.orders else None
+    rules = {rule.value: tally[rule] for rule in Rule} if quantity.status.orders else None
     yield _Family("sensors_told", "Sensors by what they were told to report.", rules, "rule")
 
     def known(field: str) -> dict[str, float]:
@@ -141,6 +144,15 @@ def _reporting(view: LiveView, per_sensor: bool) -> Iterator[_Family]:
             yield _Family(f"sensor_{name}", f"{text}.", values, "node")
     if per_sensor:
         yield _Family("sensor_obeys", "0 if its device ignores a command.", known("obeys"), "node")
+
+
+def _links(quantity: QuantityView, per_sensor: bool) -> Iterator[_Family]:
+    losses, mean = quantity.losses, quantity.status.loss
+    text = "Estimated share of a sensor's messages that is lost"
+    summary = None if mean is None else {"mean": mean, "max": max(losses.values())}
+    yield _Family("link_loss_ratio", f"{text}, over the sensors.", summary, "statistic")
+    if per_sensor:
+        yield _Family("sensor_link_loss_ratio", f"{text}.", losses, "node")
 
 
 def _traffic(view: LiveView) -> Iterator[_Family]:
@@ -164,7 +176,7 @@ def _health(view: LiveView) -> Iterator[_Family]:
     yield _Family("subscriptions_refused", "Topic filters turned down.", len(link.refused))
     yield _Family("last_message_age_seconds", "Time since a message or the start.", link.silence)
     yield _Family("fit_failures_total", "Fits that ended without a result.", view.fit_failures)
-    age = min(each.traffic.reading_age for each in view.quantities)
+    age = min(each.reading_age for each in view.quantities)
     allowed = min(each.allowed_silence for each in view.quantities)
     yield _Family("last_reading_age_seconds", "Time since a reading or the start.", age)
     yield _Family("allowed_silence_seconds", "Time that calm devices may all be silent.", allowed)
@@ -174,13 +186,17 @@ def _health(view: LiveView) -> Iterator[_Family]:
     yield _Family("config_last_reload_successful", "0 after a bad reload.", not view.reload_problem)
 
 
-def _sensors(view: LiveView) -> Iterator[_Family]:
-    if view.frame is None:
+def _sensors(quantity: QuantityView) -> Iterator[_Family]:
+    if quantity.frame is None:
         return
     for name, text, array in (
-        ("sensor_value", "A sensor's latest value, measured or estimated.", view.frame.values),
-        ("sensor_stddev", "Standard deviation of that value.", view.frame.stddev),
-        ("sensor_measured", "1 if that value is the sensor's own reading.", view.frame.measured),
+        ("sensor_value", "A sensor's latest value, measured or estimated.", quantity.frame.values),
+        ("sensor_stddev", "Standard deviation of that value.", quantity.frame.stddev),
+        (
+            "sensor_measured",
+            "1 if that value is the sensor's own reading.",
+            quantity.frame.measured,
+        ),
     ):
-        pairs = zip(view.network.nodes, array.tolist(), strict=True)
+        pairs = zip(quantity.nodes, array.tolist(), strict=True)
         yield _Family(name, text, {node: x for node, x in pairs if math.isfinite(x)}, "node")

@@ -15,7 +15,7 @@ from gsp_monitor.config.service import Address, HttpConfig
 from gsp_monitor.errors import RunError
 from gsp_monitor.outputs.messages import to_json
 from gsp_monitor.outputs.status import api_document
-from gsp_monitor.outputs.view import LiveView
+from gsp_monitor.outputs.view import LiveView, QuantityView
 from gsp_monitor.service.http import metrics
 from gsp_monitor.service.process.logs import log
 
@@ -68,10 +68,9 @@ class HttpService:
         match path:
             case "/":
                 asked = dict(parse_qsl(query))
-                view = next(
-                    (q for q in view.quantities if q.quantity == asked.get("quantity")), view
-                )
-                page = self._page.get(view, asked.get("find", "").strip(), asked.get("sensor", ""))
+                named = (each for each in view.quantities if each.name == asked.get("quantity"))
+                find, sensor = asked.get("find", "").strip(), asked.get("sensor", "")
+                page = self._page.get(view, next(named, view.quantities[0]), find, sensor)
                 return Response(page, "text/html; charset=utf-8")
             case "/metrics":
                 body = metrics.render_metrics(view, self._config.per_sensor_metrics)
@@ -111,18 +110,18 @@ class _PageCache:
         self._latest: tuple[LiveView, tuple[str, ...], bytes] | None = None
         self._rest_until = 0.0
 
-    def get(self, view: LiveView, *query: str) -> bytes:
+    def get(self, view: LiveView, quantity: QuantityView, *query: str) -> bytes:
         # A daemon that nobody looks at never pays for the templates' memory.
         from gsp_monitor.web.status_page import render_status_page
 
-        key = (view.quantity, *query)
+        key = (quantity.name, *query)
         with self._lock:
             rest = max(self._rest_until - time.monotonic(), 0.0)
             if self._latest and self._latest[1] == key and (rest or self._latest[0] is view):
                 return self._latest[2]
             time.sleep(rest)
             started = time.thread_time()
-            self._latest = (view, key, render_status_page(view, *query).encode())
+            self._latest = (view, key, render_status_page(view, quantity, *query).encode())
             rest = min(PAGE_REST * (time.thread_time() - started), LONGEST_PAGE_REST)
             self._rest_until = time.monotonic() + rest
             return self._latest[2]

@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from gsp_monitor.engine.learning.jobs import Findings, Job
+from gsp_monitor.learning.jobs import Job, JobResult
 
 COMMAND = (sys.executable, "-P", "-m", "gsp_monitor.service.process.fit_worker")
 LONGEST_FIT = 4 * 3600.0
@@ -28,7 +28,7 @@ class Fitter:
         self._wake = wake
         self._process: subprocess.Popen[bytes] | None = None
         self._thread: threading.Thread | None = None
-        self._answers: list[Findings | str] = []
+        self._answers: list[JobResult | str] = []
 
     def work_on(self, job: Job | None) -> None:
         """Give up any other job."""
@@ -48,7 +48,7 @@ class Fitter:
         self._thread = threading.Thread(target=self._ask, args=(self._process, job), daemon=True)
         self._thread.start()
 
-    def take(self) -> Findings | str | None:
+    def take(self) -> JobResult | str | None:
         """The job's findings, or why there are none, once it has ended."""
         elapsed = time.monotonic() - self.since
         if self._answers:

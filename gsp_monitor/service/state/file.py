@@ -8,18 +8,18 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel
+from pydantic import BaseModel, BeforeValidator, PlainSerializer
 
 from gsp_monitor.config.commands import ReplyConfig
 from gsp_monitor.devices.commands import Command, Setting
 from gsp_monitor.errors import InputError, RunError
 
-# Format 2 adds a folder for each quantity. Without those the file is still written as format 1.
-FORMAT_VERSION = 2
+# The engine migrates the arrays of formats 1 and 2.
+FORMAT_VERSION = 3
 FILE_NAME = "state.npz"
 _ENGINE_PREFIX = "engine."
 
@@ -33,11 +33,26 @@ class SlowedDevice(NamedTuple):
     restore: Command
 
 
+def _read_setting(stored: Any) -> Any:
+    match stored:
+        case [interval, first, [*further]]:
+            return Setting.of(interval, (first, *further))
+    return stored
+
+
+def _write_setting(setting: Setting) -> tuple[float, float, tuple[float, ...]]:
+    return setting.interval, setting.padded(1)[0], setting.thresholds[1:]
+
+
+# On file the first threshold stands apart, which is how released versions read and write it.
+StoredSetting = Annotated[Setting, BeforeValidator(_read_setting), PlainSerializer(_write_setting)]
+
+
 class Told(BaseModel):
     """What one device has been told, and how it takes a command."""
 
-    setting: Setting | None = None  # None: its owner's, or unknown while it is in `slowed`
-    pending: Setting | None = None  # from before it is sent until it is known to have arrived
+    setting: StoredSetting | None = None  # None: its owner's, or unknown while it is in `slowed`
+    pending: StoredSetting | None = None  # from before it is sent until it is known to have arrived
     times: list[float] = []  # of the last day's commands
     sensors: tuple[str, ...] = ()
     device: str | None = None  # its own name, where that is not the one on record
@@ -179,9 +194,7 @@ def _give_to_owner_of(directory: int, file: int) -> None:
 
 def _write(file: IO[bytes], state: State) -> None:
     arrays = {
-        "format_version": np.array(
-            FORMAT_VERSION if any("/" in key for key in state.engine) else 1
-        ),
+        "format_version": np.array(FORMAT_VERSION),
         "record": np.frombuffer(state.record.model_dump_json().encode(), np.uint8),
         **{_ENGINE_PREFIX + name: array for name, array in state.engine.items()},
     }

@@ -17,13 +17,13 @@ RETRY_INTERVAL = 60.0
 
 def build_engine(setup: Setup, earlier: State | None) -> Engine:
     """An engine with all that is still valid of an earlier state. ValueError if it is damaged."""
-    engine = Engine(setup.network, *(each.settings for each in setup.quantities))
+    engine = Engine(setup.network, setup.settings)
     if earlier and earlier.engine:
         for discarded in engine.restore_state(dict(earlier.engine)):
             log.warning("the configuration has changed: %s", discarded, extra={"key": discarded})
     for quantity, each in enumerate(setup.quantities):
         if each.history is not None and engine.status(quantity).snapshots == 0:
-            what = f"learning {each.settings.name}".strip()
+            what = f"learning {each.config.quantity}".strip()
             log.info("%s from the %d frames of learning.history", what, len(each.history.times))
             engine.warm_start(each.history, quantity)
     return engine

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from gsp_monitor.engine.frames.assembler import LONGEST_SETTLE, MOST_EMPTY_FRAMES
 from gsp_monitor.engine.frames.attendance import FIRST_PATIENCE
-from gsp_monitor.engine.inputs import OnChange
 from gsp_monitor.engine.outputs import Refusal
+from gsp_monitor.inputs import OnChange
 from tests.support.daemon import PERIOD, START
 from tests.support.engine import EVERYONE, GRACE, Driver
 from tests.support.graphs import quick

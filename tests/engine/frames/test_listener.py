@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from gsp_monitor.engine.engine import Engine
-from gsp_monitor.engine.inputs import OnChange
 from gsp_monitor.engine.replay.scoring import score
-from gsp_monitor.model.devices import Pace, transmissions
+from gsp_monitor.inputs import OnChange
+from gsp_monitor.scheduling.devices import Pace, transmissions
 from tests.support.fields import (
     LEARN,
     PERIOD,

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from gsp_monitor.engine.engine import Engine
-from gsp_monitor.engine.inputs import Network
 from gsp_monitor.engine.replay.run import replay
+from gsp_monitor.inputs import Network
 from tests.support.fields import (
     LEARN,
     PERIOD,
@@ -21,7 +21,7 @@ from tests.support.fields import (
 )
 
 NETWORK = network_of()
-BY_ITSELF = {"learn_frames": None, "fixed_recipe": {}}
+BY_ITSELF = {"learn_frames": None, "fixed_hyperparameters": {}}
 
 
 @pytest.mark.parametrize("method", ["iterative", "refined"])
@@ -41,7 +41,7 @@ def test_it_is_exact_though_hardly_a_frame_was_complete():
     truth = field(NETWORK, 140, support=(0, 1, 4), noise=0)
     readings = truth.copy()
     readings[:LEARN][np.random.default_rng(0).random((LEARN, 24)) < 0.15] = np.nan
-    run = play(NETWORK, readings, {"audit": 0}, fixed_recipe={})
+    run = play(NETWORK, readings, {"audit": 0}, fixed_hyperparameters={})
     assert sorted(run.status.support) == [0, 1, 4]
     np.testing.assert_allclose(run.values[LEARN:], truth[LEARN:], atol=1e-3)
 
@@ -119,7 +119,7 @@ def test_the_readings_alone_give_a_graph():
 def test_the_smallest_networks_and_histories_work(n_nodes, sampling, learn_frames):
     network = network_of(n_nodes)
     truth = field(network, 25, support=(0,))
-    run = play(network, truth, sampling, learn_frames=learn_frames, fixed_recipe={})
+    run = play(network, truth, sampling, learn_frames=learn_frames, fixed_hyperparameters={})
     assert run.learned_rows == learn_frames
     assert np.abs(run.values - truth).max() < 5
     assert np.isfinite(run.stddev).all()
@@ -130,7 +130,8 @@ def test_the_smallest_networks_and_histories_work(n_nodes, sampling, learn_frame
 def test_the_unit_does_not_matter(scale, structure):
     truth, recipe = field(NETWORK, 160), {**UNTUNED, "structure": structure}
     plain, scaled = (
-        play(NETWORK, truth * unit, {"budget": 6}, fixed_recipe=recipe) for unit in (1, scale)
+        play(NETWORK, truth * unit, {"budget": 6}, fixed_hyperparameters=recipe)
+        for unit in (1, scale)
     )
     np.testing.assert_array_equal(scaled.measured, plain.measured)
     np.testing.assert_allclose(scaled.values / scale, plain.values, rtol=1e-6)

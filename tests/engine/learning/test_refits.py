@@ -24,7 +24,7 @@ def test_a_model_of_a_quiet_night_grows_into_the_day_without_waking_anyone():
     truth = field(NETWORK, 400, noise=0.2, memory=0.95)
     truth[:50] = 20 + np.random.default_rng(0).normal(0, 0.2, (50, 24))
     refitted, frozen = (
-        play(NETWORK, truth, {"budget": 8}, learning, learn_frames=50, fixed_recipe={})
+        play(NETWORK, truth, {"budget": 8}, learning, learn_frames=50, fixed_hyperparameters={})
         for learning in ({}, {"refit": False, "relearn": False})
     )
     assert refitted.measured[50:].sum(axis=1).max() <= 8
@@ -51,13 +51,13 @@ def test_a_model_that_has_stopped_fitting_comes_down_to_polling_in_turn():
     truth = field(NETWORK, 500)
     walks = np.random.default_rng(0).normal(0, 0.05, truth[LEARN:].shape).cumsum(axis=0)
     truth[LEARN:] = truth[LEARN - 1] + walks
-    run = play(NETWORK, truth, {"budget": 6}, {"relearn": False}, fixed_recipe={})
+    run = play(NETWORK, truth, {"budget": 6}, {"relearn": False}, fixed_hyperparameters={})
     assert rmse(run, truth, slice(300, None)) < 1.2 * score(run).round_robin_rmse
 
 
 def test_restless_sensors_are_heard_as_often_as_their_steps_deserve():
     truth = 20 + wandering(400, 24, 0.98, np.random.default_rng(0)) * np.r_[[10] * 3, [1] * 21]
-    run = play(NETWORK, truth, {"budget": 6}, fixed_recipe={})
+    run = play(NETWORK, truth, {"budget": 6}, fixed_hyperparameters={})
     shares, result = run.measured[LEARN:].mean(axis=0), score(run)
     assert shares[:3].min() > 3 * np.median(shares[3:])
     assert result.rmse < 0.6 * result.round_robin_rmse
@@ -78,7 +78,9 @@ def test_one_empty_cell_does_not_turn_the_verdict(seed):
     holed = whole.copy()
     holed[20, 1] = np.nan
     one, other = (
-        score(play(network_of(6), table, {"budget": 3}, learn_frames=None, fixed_recipe={}))
+        score(
+            play(network_of(6), table, {"budget": 3}, learn_frames=None, fixed_hyperparameters={})
+        )
         for table in (whole, holed)
     )
     assert other.rmse == pytest.approx(one.rmse, rel=0.3)

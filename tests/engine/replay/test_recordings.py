@@ -31,7 +31,9 @@ def test_a_budget_is_accurate_and_honest_on_the_weather(datasets):
 def test_dying_motes_are_found_without_a_range_and_spoil_nothing(datasets):
     case = load(datasets, "intel-lab-temperature").part("last days", slice(-1000, None), slice(26))
     screened, run = (
-        replace(case, value_range=limits).run({"budget": case.budget}, fixed_recipe=UNTUNED)
+        replace(case, value_range=limits).run(
+            {"budget": case.budget}, fixed_hyperparameters=UNTUNED
+        )
         for limits in (case.value_range, None)
     )
     assert case.rmse(run.values, run.measured) < 1.5 * score(screened).rmse

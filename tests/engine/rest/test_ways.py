@@ -5,10 +5,9 @@ import pytest
 
 from benchmarks.recordings import load
 from gsp_monitor.engine.engine import Engine
-from gsp_monitor.engine.inputs import ThresholdLimits
 from gsp_monitor.engine.replay.scoring import score
-from gsp_monitor.engine.rest.ledger import pace_of
-from gsp_monitor.model.devices import Pace, SimulatedDevices
+from gsp_monitor.inputs import ThresholdLimits
+from gsp_monitor.scheduling.devices import Pace, SimulatedDevices, pace_of
 from tests.support.fields import (
     LEARN,
     PERIOD,
@@ -136,6 +135,6 @@ def test_an_order_that_was_never_delivered_makes_no_band():
 
 def test_on_real_weather_it_beats_what_the_devices_do_alone(datasets):
     case = load(datasets, "molene-temperature")
-    run = case.run(ON_CHANGE, fixed_recipe=UNTUNED)
+    run = case.run(ON_CHANGE, fixed_hyperparameters=UNTUNED)
     assert (result := score(run)).rmse < 0.8 * result.on_change_rmse
     assert covered(run, case.truth, slice(case.history_rows, None)) > 0.9

@@ -174,14 +174,16 @@ def test_a_sensor_absent_in_learning_is_taken_in_without_waking_the_rest():
 def test_a_sensor_that_was_still_in_learning_does_not_shake_the_rest_when_it_moves(structure):
     truth = TRUTH.copy()
     truth[:200, 7] = 20.0
-    run = play(NETWORK, truth, {**AUDITED, "pin": ["s7"]}, fixed_recipe={"structure": structure})
+    run = play(
+        NETWORK, truth, {**AUDITED, "pin": ["s7"]}, fixed_hyperparameters={"structure": structure}
+    )
     assert rmse(run, truth, slice(200, 240)) < 2 * rmse(run, truth, slice(LEARN, 200))
 
 
 def test_a_history_of_nothing_but_a_quiet_night_is_made_up_for():
     truth = field(NETWORK, 400, noise=0.2, memory=0.95)
     truth[:50] = 20 + np.random.default_rng(0).normal(0, 0.2, (50, 24))
-    run = play(NETWORK, truth, AUDITED, learn_frames=50, fixed_recipe={})
+    run = play(NETWORK, truth, AUDITED, learn_frames=50, fixed_hyperparameters={})
     assert 50 < events_of(run, "drift")[0][0] < 150
     assert rmse(run, truth, slice(300, None)) < 1.5 * 0.2
 

@@ -37,11 +37,11 @@ def test_readings_that_were_not_heard_change_nothing(sampling):
     fixed = {} if "estimator" in sampling else UNTUNED
     readings = TRUTH[:260].copy()
     readings[150:200, ::5] = np.nan
-    honest = play(NETWORK, readings, sampling, fixed_recipe=fixed)
+    honest = play(NETWORK, readings, sampling, fixed_hyperparameters=fixed)
     unheard = ~honest.measured & ~np.isnan(readings)
     assert unheard[SAMPLING].mean() > 0.4
     readings[unheard] = np.random.default_rng(0).normal(0, 1000, unheard.sum())
-    altered = play(NETWORK, readings, sampling, fixed_recipe=fixed)
+    altered = play(NETWORK, readings, sampling, fixed_hyperparameters=fixed)
     for name in ("values", "stddev", "measured", "expected_rmse"):
         np.testing.assert_array_equal(getattr(altered, name), getattr(honest, name))
     assert altered.events == honest.events
@@ -73,7 +73,7 @@ def test_a_budget_is_kept_and_beats_both_simple_ways():
 
 def test_slow_independent_sensors_are_polled_in_turn():
     truth = field(NETWORK, 700, memory=0.999, own=1.0, noise=0.01)
-    run = play(NETWORK, truth, {"budget": 6}, learn_frames=500, fixed_recipe={})
+    run = play(NETWORK, truth, {"budget": 6}, learn_frames=500, fixed_hyperparameters={})
     assert len(run.status.sampling_set) <= 2
     assert score(run).rmse < 1.05 * score(run).round_robin_rmse
 
@@ -170,7 +170,7 @@ def test_estimates_stay_within_the_range():
 def test_the_least_squares_error_stays_within_its_bound():
     truth = field(NETWORK, 200)
     sampling = {"sensors": 6, "audit": 0, "estimator": "least_squares"}
-    engine = Engine(NETWORK, settings_of(sampling, fixed_recipe={}))
+    engine = Engine(NETWORK, settings_of(sampling, fixed_hyperparameters={}))
     frames = [engine.play(START + PERIOD * row, frame) for row, frame in enumerate(truth)]
     errors = np.linalg.norm([frame.values for frame in frames] - truth, axis=1)[SAMPLING]
     assert 0 < errors.max() <= frames[-1].error.bound < 20 * errors.max()
@@ -186,6 +186,6 @@ def test_heartbeats_of_slowed_sensors_are_the_audits():
 def test_a_network_too_large_for_a_full_covariance_is_estimated_as_well():
     network = network_of(450)
     truth = field(network, 90, support=range(8), own=0.05)
-    run = play(network, truth, {"budget": 40}, learn_frames=60, fixed_recipe={})
+    run = play(network, truth, {"budget": 40}, learn_frames=60, fixed_hyperparameters={})
     assert rmse(run, truth, slice(60, None)) < 0.1
     assert 0.9 <= score(run).coverage <= 0.99

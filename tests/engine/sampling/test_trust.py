@@ -80,6 +80,13 @@ def test_an_erratic_sensor_is_not_followed_where_its_slips_happen_to_agree(membe
     assert rmse(run, TRUTH, slice(240, None), [node]) < 2
 
 
+def test_a_sensor_that_was_erratic_in_learning_is_not_followed_afterwards(members):
+    node, readings = all_but(members)[0], TRUTH.copy()
+    readings[:, node] += 64 * (np.random.default_rng(0).random(len(TRUTH)) < 0.2)
+    run = play(NETWORK, readings, {"budget": 8})
+    assert rmse(run, TRUTH, slice(LEARN, None), [node]) < 2
+
+
 def test_fresh_estimates_keep_their_coverage_when_only_noise_is_left():
     moving = field(NETWORK, 400, memory=0.98, noise=0, own=2)
     moving[LEARN:] = moving[LEARN]
@@ -201,7 +208,7 @@ def unspoiled(datasets, variant):
     name = ("molene-temperature", "manitoba-temperature")[variant % 2]
     case = replace(load(datasets, name).part("", slice(330), np.arange(30)), history_rows=200)
     sampling = [{"budget": 8}, {"sensors": 7, "audit": 2}][variant // 2]
-    return case, sampling, case.run(sampling, fixed_recipe=UNTUNED)
+    return case, sampling, case.run(sampling, fixed_hyperparameters=UNTUNED)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -211,7 +218,7 @@ def test_whatever_befalls_some_sensors_the_healthy_stay_within_their_error_bars(
     truth, readings = case.truth, case.truth.copy()
     nodes, rows = spoil(readings, rng)
     spoiled = replace(case, recording=replace(case.recording, values=readings))
-    run = spoiled.run(sampling, fixed_recipe=UNTUNED)
+    run = spoiled.run(sampling, fixed_hyperparameters=UNTUNED)
     everyone = len(nodes) == 30
     healthy = np.arange(30) if everyone else np.delete(np.arange(30), nodes)
     first = max(rows.stop if everyone else rows.start, 200)

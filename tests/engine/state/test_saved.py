@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from gsp_monitor.engine.engine import Engine
-from gsp_monitor.engine.inputs import Network
+from gsp_monitor.inputs import Network
 from tests.support.fields import LEARN, PERIOD, START, field, network_of, settings_of
 
 NETWORK = network_of()

@@ -224,10 +224,11 @@ def test_silence_within_the_hold_is_no_cause_for_a_warning(tmp_path, monkeypatch
     monkeypatch.setattr("gsp_monitor.outputs.view.MIN_SILENCE", 0)
     monkeypatch.setattr("gsp_monitor.outputs.view.SILENT_FRAMES", 0)
     with Mosquitto(tmp_path) as broker, running(tmp_path, broker, input={"hold": "1h"}) as rig:
-        assert rig.view.hears_nothing  # before any reading, the topic may be wrong
+        # Before any reading, the topic may be wrong.
+        assert rig.view.hears_nothing(*rig.view.quantities)
         rig.play()
         caplog.clear()
-        assert not rig.step().hears_nothing
+        assert not rig.step().hears_nothing(*rig.view.quantities)
         assert "nothing has arrived" not in caplog.text
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from gsp_monitor.engine.engine import Engine
-from gsp_monitor.engine.outputs import Orders
+from gsp_monitor.scheduling.devices import Orders
 from tests.support.daemon import NODES
 
 
@@ -13,6 +13,7 @@ class Desk:
         self.orders = Orders(np.zeros(len(NODES)), np.zeros(len(NODES)))
         self.astray = np.zeros(len(NODES), dtype=bool)
         self.delivered = []
+        self.judges = True  # in place of the engine
 
     def order(self, node, interval, threshold=0.0):
         intervals, thresholds = self.orders.intervals.copy(), self.orders.thresholds.copy()
@@ -27,9 +28,17 @@ class Desk:
 def desk(monkeypatch):
     desk = Desk()
     monkeypatch.setattr(Engine, "orders", property(lambda _: desk.orders))
-    monkeypatch.setattr(Engine, "astray", property(lambda _: desk.astray))
+    really_delivered = Engine.delivered
 
-    def delivered(_, nodes, interval, thresholds):
+    def verdict(real):
+        return property(lambda engine: desk.astray if desk.judges else real.fget(engine))
+
+    for name in ("astray", "noncompliant"):
+        monkeypatch.setattr(Engine, name, verdict(getattr(Engine, name)))
+
+    def delivered(engine, nodes, interval, thresholds):
+        if not desk.judges:
+            really_delivered(engine, nodes, interval, thresholds)
         [threshold] = set(thresholds)
         desk.delivered.append((nodes, interval, threshold))
 

@@ -13,7 +13,7 @@ from click.testing import CliRunner
 from gsp_monitor.cli import cli
 from gsp_monitor.engine.outputs import Phase
 from gsp_monitor.errors import InputError
-from gsp_monitor.model.devices import Pace, SimulatedDevices
+from gsp_monitor.scheduling.devices import Pace, SimulatedDevices
 from gsp_monitor.service.broker.embedded import free_port
 from gsp_monitor.service.state.file import StateFile
 from gsp_monitor.setup.loading import load_setup

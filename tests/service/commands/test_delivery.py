@@ -104,7 +104,7 @@ def test_a_wider_setting_is_in_the_state_before_it_is_sent(run, desk, tmp_path):
         for threshold in (0.2, 0.4):
             desk.order(0, HEARTBEAT, threshold)
             fleet.play(rig)
-        assert [setting[:2] for setting in saved] == [(HEARTBEAT, 0.2), (HEARTBEAT, 0.4)]
+        assert saved == [(HEARTBEAT, (0.2,)), (HEARTBEAT, (0.4,))]
         (tmp_path / "state" / "state.tmp").mkdir()
         for threshold, expected in ((0.1, 0.1), (0.8, 0.1)):
             desk.order(0, HEARTBEAT, threshold)
@@ -251,7 +251,7 @@ def test_only_a_wider_setting_waits_for_min_gap(run, desk):
 
 
 def test_defaults_that_come_back_are_noticed_every_time(run, desk):
-    fleet = Fleet()
+    fleet, desk.judges = Fleet(), False
     with run(fleet, INTERVAL) as rig:
         desk.order([0, 1], 3 * PERIOD)
         fleet.deaf = {"s1"}

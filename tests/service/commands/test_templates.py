@@ -6,7 +6,7 @@ import math
 import pytest
 
 from gsp_monitor.config.commands import CommandsConfig, ReplyConfig
-from gsp_monitor.devices.commands import Setting, device_commands, nearest_setting
+from gsp_monitor.devices.commands import Setting, device_commands
 from gsp_monitor.devices.replies import verdict
 from gsp_monitor.setup.loading import load_setup
 from tests.support.daemon import write_config
@@ -23,9 +23,8 @@ PACKED = {"payload": "{base64}", "bytes": "{threshold:u8}"}
 
 def payload_for(order, **keys):
     config = CommandsConfig(**{**BASE, **keys})
-    return (
-        device_commands(config, ["a"])[0].command(nearest_setting(config, Setting(*order))).payload
-    )
+    [device] = device_commands(config, ["a"])
+    return device.command(device.nearest(Setting.of(order[0], order[1:]))).payload
 
 
 @pytest.mark.parametrize(
@@ -88,7 +87,8 @@ def load(folder, commands, **sampling):
 
 def test_the_engine_knows_the_devices_limits(tmp_path):
     settings = load(tmp_path, {"threshold": {"scale": 10, "min": 0.5}, "per_day": 6}).settings
-    assert (settings.threshold_limits, settings.commands_per_day) == ((0.5, math.inf, 0.1), 6)
+    [quantity] = settings.quantities
+    assert (quantity.threshold_limits, settings.commands_per_day) == ((0.5, math.inf, 0.1), 6)
 
 
 @pytest.mark.parametrize(

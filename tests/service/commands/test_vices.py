@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from gsp_monitor.model.calibration import Z_95
-from tests.support.daemon import NODES, PERIOD
+from gsp_monitor.estimation.calibration import Z_95
+from tests.support.daemon import EVENTS, NODES, PERIOD
 from tests.support.fleet import BOTH, INTERVAL, Fleet, commanding, daemon_for
 from tests.support.kills import kill_at_random
 
@@ -49,7 +49,9 @@ def test_thresholds_that_are_ignored_rounded_or_forgotten_are_noticed(tmp_path, 
         fleet.reboot("s2")
         fleet.play(rig, 60)
         inside = inside_their_intervals(fleet, rig, 60)
-        assert rig.view.savings.ignoring == ("s0", "s1")
+        assert rig.view.savings.ignoring == ("s0",)
+        notices = [each for each in fleet.peer.json(EVENTS) if "wider" in each["message"]]
+        assert [(each["kind"], each["nodes"]) for each in notices] == [("notice", ["s1"])]
         assert fleet.settings["s2"] == (BOTH["resting_interval"], 0.15)
         assert max(len(fleet.told(name)) for name in NODES) == 3
     assert inside.mean() > 0.9

@@ -9,6 +9,7 @@ import sys
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 from prometheus_client.parser import text_string_to_metric_families
@@ -16,18 +17,30 @@ from prometheus_client.parser import text_string_to_metric_families
 from gsp_monitor.cli import cli
 from gsp_monitor.config.service import HttpConfig
 from gsp_monitor.devices.readings import Reason
-from gsp_monitor.engine.outputs import EventKind, Refusal
+from gsp_monitor.engine.outputs import Refusal
 from gsp_monitor.errors import RunError
+from gsp_monitor.estimation.calibration import STALE_FRAMES
+from gsp_monitor.events import EventKind
 from gsp_monitor.outputs.view import RETAINED
 from gsp_monitor.service.broker import inbox, outbox
 from gsp_monitor.service.broker.embedded import free_port
 from gsp_monitor.service.http import server as http
 from gsp_monitor.service.http.metrics import render_metrics
 from tests.support.broker import TIMEOUT, any_broker, wait_for
-from tests.support.daemon import ERROR, EVENTS, SIGNAL, STATUS, Rig, get, running, write_config
+from tests.support.daemon import (
+    ERROR,
+    EVENTS,
+    PERIOD,
+    SIGNAL,
+    STATUS,
+    Rig,
+    get,
+    running,
+    write_config,
+)
 from tests.support.reference import ROOT
 from tests.support.tools import tool
-from tests.support.views import commanded, served
+from tests.support.views import changed, commanded, served
 
 DOCS = ROOT / "docs"
 HTTP = {"listen": "127.0.0.1:0"}
@@ -53,8 +66,8 @@ def rig(tmp_path_factory):
 def commanding(rig):
     """The address of a daemon that commands its devices, and whose fit is being tried again."""
     view = commanded(rig.view)
-    status = replace(view.status, fitting=True, fit_problem="fitting a model failed")
-    with served(replace(view, status=status), per_sensor_metrics=True) as address:
+    status = replace(view.quantities[0].status, fitting=True, fit_problem="fitting a model failed")
+    with served(changed(view, status=status), per_sensor_metrics=True) as address:
         yield address
 
 
@@ -150,7 +163,7 @@ def test_the_status_page_is_served(rig):
 def test_the_page_is_drawn_once_a_snapshot_and_not_while_resting(rig, monkeypatch):
     drawn = []
 
-    def render(view, find, sensor):
+    def render(view, quantity, find, sensor):
         drawn.append(view)
         return str(len(drawn))
 
@@ -258,3 +271,37 @@ def test_a_busy_port_is_fatal_only_if_it_was_asked_for(tmp_path, rig, caplog):
     service = http.HttpService(rig.view)
     service.configure(HttpConfig.model_construct(_fields_set=set(), listen=taken))
     assert service.address is None and "cannot serve HTTP" in caplog.text
+
+
+def test_each_links_loss_is_shown(rig):
+    losses = np.r_[0.5, np.nan, [0.06] * 10]
+    view = changed(rig.view, status=replace(rig.view.status, losses=losses))
+    with served(view, per_sensor_metrics=True) as address:
+        metrics, status = metrics_of(address), json.loads(get(address, "/api/status")[1])
+        words = CliRunner().invoke(cli, ["status", str(address), "--sensors"]).output
+        page = get(address, "/?sensor=s0")[1]
+    assert status["loss"] == metrics["link_loss_ratio mean"] == pytest.approx(0.1)
+    assert status["losses"]["s0"] == metrics["sensor_link_loss_ratio s0"] == 0.5
+    assert "s1" not in status["losses"] and "sensor_link_loss_ratio s1" not in metrics
+    assert "10% of the messages are lost, and 50% from s0" in words
+    assert re.search(r"^s2 +6%$", words, re.M)
+    assert "10% of the messages" in page and "50% of its messages" in page
+
+
+def test_figures_of_audits_vanish_when_nothing_has_checked_them_lately(tmp_path):
+    with any_broker(tmp_path) as broker, running(tmp_path, broker, http=HTTP) as rig:
+        rig.learn()
+        rig.play(5)
+        address = rig.daemon.http_address
+        assert "coverage_ratio" in metrics_of(address)
+        for _ in range(STALE_FRAMES + 2):
+            rig.step(PERIOD)
+        error = rig.published(ERROR, rig.view.traffic.frames - 20)[-1]
+        metrics, status = metrics_of(address), json.loads(get(address, "/api/status")[1])
+        words, page = CliRunner().invoke(cli, ["status", str(address)]).output, get(address, "/")[1]
+    for figures in (error, status["error"]):
+        assert [figures[key] for key in ("audit_rmse", "relative_error", "coverage")] == [None] * 3
+    assert not {"audit_rmse", "relative_error", "coverage_ratio"} & metrics.keys()
+    assert (status["calibrated"], metrics["error_calibrated"]) == (False, 0)
+    assert "no recent reading has checked it" in words
+    assert "no audit has checked it lately" in page and "intervals hold" not in page

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from gsp_monitor.engine.learning.jobs import Job
+from gsp_monitor.learning.jobs import Job
 from gsp_monitor.service.process import fitter
 from gsp_monitor.service.process.fitter import Fitter
 from tests.support.broker import Peer, wait_for

@@ -50,7 +50,7 @@ def test_a_state_comes_back_and_is_a_plain_npz_file(store):
     assert store.save(STATE) == store.path.stat().st_size
     assert_same(store.load(), STATE)
     with np.load(store.path, allow_pickle=False) as arrays:
-        assert arrays["format_version"] == 2
+        assert arrays["format_version"] == 3
 
 
 def test_nothing_is_pickled_or_unpickled(store):

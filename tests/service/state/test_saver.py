@@ -104,9 +104,9 @@ def test_a_damaged_file_is_set_aside(tmp_path, broker, caplog, damage):
 def test_a_newer_format_is_refused_and_left_untouched(tmp_path):
     path = tmp_path / "state" / "state.npz"
     path.parent.mkdir()
-    np.savez(path, format_version=3, anything=np.ones(2))
+    np.savez(path, format_version=4, anything=np.ones(2))
     content = path.read_bytes()
-    with pytest.raises(InputError, match="format 3, from a newer gsp-monitor"):
+    with pytest.raises(InputError, match="format 4, from a newer gsp-monitor"):
         Rig(write_config(tmp_path, free_port()), None)
     assert (list(path.parent.iterdir()), path.read_bytes()) == ([path], content)
 

@@ -1,1 +1,0 @@
-"""From a history of frames to a fitted model."""

@@ -1,1 +1,0 @@
-"""Estimating with a fitted model, and choosing whom to hear."""

@@ -1,0 +1,1 @@
+"""Whether a sensor can be believed. Internal."""

@@ -1,0 +1,1 @@
+"""From a history of frames to a model and a plan, by backtests. Internal."""
