@@ -24,7 +24,7 @@ from gsp_monitor.service.process.logs import configure_logging
 from gsp_monitor.service.recorder import Recorder
 from gsp_monitor.setup.loading import Setup, setup_from
 from gsp_monitor.text.remarks import listing
-from gsp_monitor.web.words import count
+from gsp_monitor.text.words import count
 
 CLEAR_LINE = "\r\033[K"
 LINE_INTERVAL = 600.0  # of the progress, where that goes to a log

@@ -13,7 +13,7 @@ import click
 from gsp_monitor.config.service import DEFAULT_LISTEN
 from gsp_monitor.errors import InputError, RunError
 from gsp_monitor.text.remarks import printable
-from gsp_monitor.web.words import amount, count, share, span
+from gsp_monitor.text.words import amount, count, share, span
 
 TIMEOUT = 10.0
 MAX_RESPONSE_BYTES = 32 << 20

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gsp_monitor.arrays import FloatArray
-from gsp_monitor.web.words import in_steps_of, number
+from gsp_monitor.text.words import in_steps_of, number
 
 MOST_TIME_TICKS = 5  # as many as fit on a phone
 MOST_DECADES = 8

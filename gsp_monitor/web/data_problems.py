@@ -9,7 +9,7 @@ from gsp_monitor.engine.replay.run import Replay
 from gsp_monitor.events import EventKind
 from gsp_monitor.model.history import BREAK
 from gsp_monitor.text.remarks import listing
-from gsp_monitor.web.words import count, moment, share, span
+from gsp_monitor.text.words import count, moment, share, span
 
 MOSTLY_MISSING = 0.5
 

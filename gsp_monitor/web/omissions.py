@@ -7,7 +7,7 @@ import numpy as np
 from gsp_monitor.engine.replay.run import Replay
 from gsp_monitor.engine.replay.scoring import Score
 from gsp_monitor.text.remarks import listing
-from gsp_monitor.web.words import count, span
+from gsp_monitor.text.words import count, span
 
 # A longer time without any reading is a night or an outage, and no matter of the period.
 LONGEST_PAUSE = 4 * 3600.0

@@ -7,7 +7,8 @@ from functools import cache
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from gsp_monitor.web import chart, floor_plan, words
+from gsp_monitor.text import words
+from gsp_monitor.web import chart, floor_plan
 from gsp_monitor.web.network_map import outline
 
 _LOADER = PackageLoader(__package__)

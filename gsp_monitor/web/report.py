@@ -23,7 +23,7 @@ from gsp_monitor.web.floor_plan import floor_plan
 from gsp_monitor.web.network_map import NetworkMap, network_map
 from gsp_monitor.web.pages import render
 from gsp_monitor.web.verdict import SHARED, Verdict
-from gsp_monitor.web.words import amount
+from gsp_monitor.text.words import amount
 
 MOST_EVENTS = 200
 

@@ -12,7 +12,7 @@ from gsp_monitor.outputs.reporting import Reporting
 from gsp_monitor.outputs.view import LiveView, QuantityView
 from gsp_monitor.web.axes import linear_axis, time_axis
 from gsp_monitor.web.chart import Chart
-from gsp_monitor.web.words import span
+from gsp_monitor.text.words import span
 
 
 class Row(NamedTuple):

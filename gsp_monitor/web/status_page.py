@@ -16,7 +16,7 @@ from gsp_monitor.web.floor_plan import FloorPlan, floor_plan
 from gsp_monitor.web.network_map import network_map
 from gsp_monitor.web.pages import render
 from gsp_monitor.web.sensor_detail import sensor_detail, sensor_row
-from gsp_monitor.web.words import reading
+from gsp_monitor.text.words import reading
 
 MOST_ROWS = 250
 # Trouble first. Audited sensors stay among the resting, or the rows would jump with each frame.

@@ -27,7 +27,7 @@ from gsp_monitor.errors import InputError
 from gsp_monitor.inputs import Network
 from gsp_monitor.service.process.logs import configure_logging
 from gsp_monitor.text.remarks import printable
-from gsp_monitor.web.words import count, span
+from gsp_monitor.text.words import count, span
 
 MOST_SNAPSHOTS = 120
 BUDGET, HEARTBEAT_FRAMES = "25%", 36

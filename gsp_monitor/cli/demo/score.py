@@ -10,7 +10,7 @@ import numpy as np
 from gsp_monitor.arrays import FloatArray
 from gsp_monitor.estimation.calibration import Z_95
 from gsp_monitor.text.remarks import printable
-from gsp_monitor.web.words import amount, number, reading, share
+from gsp_monitor.text.words import amount, number, reading, share
 
 FRAMES_PER_LINE = 10
 NAME_LENGTH = 12

@@ -12,7 +12,7 @@ from gsp_monitor.cli.demo.score import FRAMES_PER_LINE, NAME_LENGTH, Score, hear
 from gsp_monitor.cli.demo.stage import COMMAND, Stage
 from gsp_monitor.text.remarks import printable
 from gsp_monitor.text.times import format_time
-from gsp_monitor.web.words import amount, count, reading, share, span
+from gsp_monitor.text.words import amount, count, reading, share, span
 
 SAMPLED_FRAMES = 120  # in each act
 NAMES_SHOWN = 16

@@ -14,7 +14,7 @@ from gsp_monitor.scheduling.devices import Orders
 from gsp_monitor.text.remarks import printable
 from gsp_monitor.text.times import format_time
 from gsp_monitor.web.verdict import SHARED
-from gsp_monitor.web.words import amount, count, share, span
+from gsp_monitor.text.words import amount, count, share, span
 
 WIDTH, LABEL_WIDTH = 100, 13
 NAMES_SHOWN = 60
