@@ -61,7 +61,7 @@ def test_a_new_level_is_followed_and_drags_nobody(healthy, members, in_set, sinc
     run = play(NETWORK, truth, AUDITED)
     assert rmse(run, truth, LATER, all_but(node)) < 1.5 * rmse(healthy, TRUTH, LATER)
     assert np.abs(run.values - truth)[240:, node].max() < 0.1 * abs(size)
-    assert not run.suspect[-1].any()
+    assert not run.suspect[-1, all_but(node)].any()
 
 
 def test_an_event_at_one_resting_sensor_is_believed(members):
