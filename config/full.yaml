@@ -37,6 +37,7 @@ mqtt:
   #max_topic_levels: 8
   #max_packet_size: 131072          # the broker's limit in bytes; larger results are not sent
   allow_relearn: false              # true lets a message on gsp/<network>/relearn start one
+  allow_accept: false               # true lets an id on gsp/<network>/accept close its findings
 
 graph:
   # The sensors' ids. Or a CSV file of id, with x,y[,z] or lat,lon if you know where they are.
@@ -124,10 +125,17 @@ sampling:
   #costs:                           # against 1 for the others, such as battery against mains
     #east: 5
 
+health:
+  #tolerance: 0.5                    # the smallest offset worth a finding, in the sensors' unit
+  #battery:
+    #value: battery                  # the path to its level or voltage in the payload
+    #below: 20
+
 output:
   prefix: gsp                       # the first level or levels of every topic
   per_sensor: false                 # also publish gsp/<network>/node/<id>
   home_assistant: false             # announce each sensor by discovery; turns per_sensor on
+  fallback: false                   # a dead or broken sensor's topic carries an estimate
   discovery_prefix: homeassistant
   #device_class: temperature        # Home Assistant's; input.unit must fit it
   #precision: 1                     # the decimals that it displays

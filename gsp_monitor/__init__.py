@@ -15,6 +15,7 @@ __all__ = [
     "Support",
     "SupportTracker",
     "align_basis",
+    "check_sensors",
     "fill_gaps",
     "fourier_basis",
     "graph_from_coordinates",
@@ -25,7 +26,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from gsp_monitor.library import SensorModel, Stream, fill_gaps
+    from gsp_monitor.library import SensorModel, Stream, check_sensors, fill_gaps
     from gsp_monitor.spectral import (
         FourierBasis,
         Reconstructor,

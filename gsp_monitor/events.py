@@ -5,6 +5,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
+import numpy as np
+
+from gsp_monitor.arrays import BoolArray
+
 MOST_KEPT = 1000
 MOST_NAMED = 5
 
@@ -15,6 +19,7 @@ class EventKind(StrEnum):
     RECOVERED = "recovered"
     SUSPECT = "suspect"
     SILENT = "silent"
+    FINDING = "finding"  # of a low battery, or a further one of a sensor that has been named
     DRIFT = "drift"
     JOINED = "joined"
     BUDGET = "budget"
@@ -38,6 +43,11 @@ class Journal:
 
     def note(self, kind: EventKind, message: str, nodes: Iterable[int] = ()) -> None:
         self._events.append(Event(self.time, kind, message, self.ids(nodes)))
+
+    def note_of(self, kind: EventKind, which: BoolArray, template: str) -> None:
+        """About these sensors, if any. Their names take the place of {}."""
+        if nodes := np.flatnonzero(which).tolist():
+            self.note(kind, template.format(self.names(nodes)), nodes)
 
     def take(self) -> list[Event]:
         events = list(self._events)

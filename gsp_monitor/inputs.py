@@ -58,6 +58,10 @@ class Quantity:
     max_error: float | None = None
     weight: float = 1.0
     command: int = 0  # quantities with the same number are set by one command
+    unit: str = ""
+    tolerance: float | None = None  # the smallest offset worth a finding
+    low_battery: float | None = None
+    fallback: bool = False  # whether frames carry what the other sensors say of each
     source: str = field(default="", compare=False)  # knows the quantity again under another name
 
     @property

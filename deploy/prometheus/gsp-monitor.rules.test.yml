@@ -285,3 +285,25 @@ tests:
           - exp_labels: {network: bad, severity: warning}
             exp_annotations:
               summary: "bad refused its new configuration, and would not restart with it."
+
+  - interval: 1m
+    input_series:
+      - {series: 'gsp_monitor_findings{network="bad", kind="drift"}', values: 2x400}
+      - {series: 'gsp_monitor_findings{network="bad", kind="battery"}', values: 3x400}
+      - {series: 'gsp_monitor_findings{network="bad", kind="silent"}', values: 1x400}
+      - {series: 'gsp_monitor_findings{network="good", kind="drift"}', values: 0x400}
+    alert_rule_test:
+      - {alertname: GspMonitorSensorsMiscalibrated, eval_time: 350m}
+      - alertname: GspMonitorSensorsMiscalibrated
+        eval_time: 370m
+        exp_alerts:
+          - exp_labels: {network: bad, kind: drift, severity: warning}
+            exp_annotations:
+              summary: "bad has 2 findings of the kind drift. The status gives the corrections."
+      - {alertname: GspMonitorBatteriesLow, eval_time: 50m}
+      - alertname: GspMonitorBatteriesLow
+        eval_time: 70m
+        exp_alerts:
+          - exp_labels: {network: bad, kind: battery, severity: warning}
+            exp_annotations:
+              summary: "bad has 3 low batteries. The status names them."

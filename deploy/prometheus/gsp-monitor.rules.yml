@@ -78,6 +78,20 @@ groups:
         annotations:
           summary: "{{ $labels.network }}{{ with $labels.quantity }} ({{ . }}){{ end }} has {{ $value }} {{ $labels.role }} sensors. The status names them."
 
+      - alert: GspMonitorSensorsMiscalibrated
+        expr: gsp_monitor_findings{kind=~"offset|drift|gain|swapped"} > 0
+        for: 6h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.network }}{{ with $labels.quantity }} ({{ . }}){{ end }} has {{ $value }} findings of the kind {{ $labels.kind }}. The status gives the corrections."
+
+      - alert: GspMonitorBatteriesLow
+        expr: gsp_monitor_findings{kind="battery"} > 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.network }} has {{ $value }} low batteries. The status names them."
+
       - alert: GspMonitorSensorsNeverHeard
         expr: gsp_monitor_sensors_never_heard > 0
         for: 6h

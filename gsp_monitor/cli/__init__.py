@@ -8,7 +8,18 @@ import click
 
 from gsp_monitor.errors import InputError, RunError
 
-COMMANDS = ("demo", "init", "check", "decode", "record", "replay", "run", "status", "restore")
+COMMANDS = (
+    "demo",
+    "init",
+    "check",
+    "decode",
+    "record",
+    "replay",
+    "health",
+    "run",
+    "status",
+    "restore",
+)
 BLAS_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 

@@ -51,3 +51,16 @@ range_option = click.option(
     callback=_ordered,
     help="Readings outside it count as missing.",
 )
+kind_option = click.option(
+    "--kind",
+    "kinds",
+    multiple=True,
+    metavar="[FIELD=]KIND",
+    help="level, or counter for a running total, or angle for degrees.",
+)
+
+
+def positive(context: click.Context, flag: click.Parameter, size: float | None) -> float | None:
+    if size is not None and not 0 < size < math.inf:
+        raise click.BadParameter("give a number above zero, in the sensors' unit")
+    return size

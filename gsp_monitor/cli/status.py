@@ -1,6 +1,7 @@
 """`gsp-monitor status`."""
 
 import json
+import math
 import statistics
 from collections.abc import Callable, Iterator, Sequence
 from http.client import HTTPException
@@ -13,7 +14,7 @@ import click
 from gsp_monitor.config.service import DEFAULT_LISTEN
 from gsp_monitor.errors import InputError, RunError
 from gsp_monitor.text.remarks import printable
-from gsp_monitor.text.words import amount, count, share, span
+from gsp_monitor.text.words import amount, count, sensitivity, share, span
 
 TIMEOUT = 10.0
 MAX_RESPONSE_BYTES = 32 << 20
@@ -26,7 +27,7 @@ Row = tuple[str, str]
 @click.command("status", short_help="Show what a running daemon is doing.")
 @click.argument("url", default=f"http://{DEFAULT_LISTEN}")
 @click.option("--json", "as_json", is_flag=True, help="Print /api/status as it is.")
-@click.option("--sensors", is_flag=True, help="Also list each one's setting and loss.")
+@click.option("--sensors", is_flag=True, help="Also list each one's setting, loss and check.")
 def command(url: str, as_json: bool, sensors: bool) -> None:
     """Show what the daemon at URL is doing, and what it is waiting for.
 
@@ -131,6 +132,15 @@ def _quantity_rows(status: dict[str, Any]) -> Iterator[Row]:
     ):
         if names:
             yield label, _names(names)
+    yield from _health_rows(status)
+
+
+def _health_rows(status: dict[str, Any]) -> Iterator[Row]:
+    """An older daemon has none of these keys."""
+    yield from (("Finding", each["message"]) for each in status.get("findings", ()))
+    if offsets := status.get("smallest_offsets"):
+        sizes = [math.nan if size is None else size for size in offsets.values()]
+        yield "Health", sensitivity(sizes, status["unit"] or "")
 
 
 def _sampling_rows(status: dict[str, Any]) -> Iterator[Row]:
@@ -176,6 +186,11 @@ def _spread(values: list[float], in_words: Callable[[float], str]) -> str:
 
 def _sensor_lines(status: dict[str, Any]) -> Iterator[str]:
     yield from _setting_lines(status)
+    if offsets := status.get("smallest_offsets"):
+        yield from ("", f"{'Sensor':<20} Smallest offset that could be seen")
+        for node, size in offsets.items():
+            text = "cannot be checked" if size is None else amount(size, status["unit"] or "", 2)
+            yield f"{printable(node, 400):<20} {printable(text)}"
     if lossy := {node: loss for node, loss in status.get("losses", {}).items() if loss >= 0.005}:
         yield from ("", f"{'Sensor':<20} {'Lost':>12}")
         for node in sorted(lossy, key=lambda node: -lossy[node]):

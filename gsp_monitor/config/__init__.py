@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field, PositiveFloat
 
 from gsp_monitor.config.commands import CommandsConfig
 from gsp_monitor.config.fields import ConfigPath, Section
+from gsp_monitor.config.health import HealthConfig
 from gsp_monitor.config.input import InputConfig
 from gsp_monitor.config.method import GraphConfig, LearningConfig, SamplingConfig
 from gsp_monitor.config.service import HttpConfig, LogConfig, MqttConfig, OutputConfig
@@ -34,6 +35,7 @@ class Config(Section):
     quantities: dict[str, PositiveFloat] = Field(default_factory=dict)
     learning: LearningConfig = Field(default_factory=LearningConfig)
     sampling: SamplingConfig = Field(default_factory=SamplingConfig)
+    health: HealthConfig = Field(default_factory=HealthConfig)
     output: OutputConfig = Field(default_factory=OutputConfig)
     commands: CommandsConfig | None = None
     files: TableOptions = Field(default_factory=TableOptions)

@@ -20,7 +20,8 @@ _TOPICS = ("topic", "topics", "sources")
 HOMES = {
     **{key: "input" for key in InputConfig.model_fields if key not in _SHARED},
     **dict.fromkeys(("target_error", "max_error"), "sampling"),
-    **dict.fromkeys(("device_class", "precision"), "output"),
+    **dict.fromkeys(("device_class", "precision", "fallback"), "output"),
+    "tolerance": "health",
     "field": "files",
 }
 OWN_COMMANDS = ("topic", "payload", "restore_payload", "bytes", "threshold", "reply")

@@ -117,6 +117,7 @@ class MqttConfig(Section):
     subscriptions: Literal["exact", "wildcard"] = "exact"
     subscription_batch: int = Field(default=8, ge=1, le=10_000)
     allow_relearn: bool = False
+    allow_accept: bool = False
     # The broker's limits. None is found out where that can be done, and otherwise no limit.
     retain: bool | None = None
     max_qos: int | None = Field(default=None, ge=0, le=2)
@@ -174,6 +175,7 @@ class OutputConfig(Section):
     prefix: TopicText = "gsp"
     per_sensor: bool = False
     home_assistant: bool = False
+    fallback: bool = False
     discovery_prefix: TopicText = "homeassistant"
     device_class: Annotated[str, StringConstraints(to_lower=True)] | None = None
     precision: int | None = Field(default=None, ge=0, le=12)
@@ -181,8 +183,8 @@ class OutputConfig(Section):
 
     @property
     def sensor_topics(self) -> bool:
-        """Home Assistant reads the per-sensor topics, so discovery turns them on."""
-        return self.per_sensor or self.home_assistant
+        """Home Assistant and the fallback are of no use without them."""
+        return self.per_sensor or self.home_assistant or self.fallback
 
 
 class HttpConfig(Section):

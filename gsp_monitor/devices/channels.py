@@ -61,7 +61,7 @@ class ChannelDecoder:
 
     def overdue(self) -> list[tuple[str, Rejection]]:
         return [
-            (topic, _offline_in(rejection, channels))
+            (topic, _rejection_in(rejection, channels))
             for decoder, channels in self._parts
             for topic, rejection in decoder.overdue()
         ]
@@ -110,10 +110,12 @@ def _is_its_own(rejection: Rejection) -> bool:
 
 def _in_channels(outcome: Reading | Rejection, channels: list[int]) -> Reading | Rejection:
     if isinstance(outcome, Rejection):
-        return _offline_in(outcome, channels)
+        return _rejection_in(outcome, channels)
     return Reading(channels[outcome.node], outcome.value, outcome.time, outcome.on_change)
 
 
-def _offline_in(rejection: Rejection, channels: list[int]) -> Rejection:
-    offline = rejection.offline
-    return rejection if offline is None else rejection._replace(offline=channels[offline])
+def _rejection_in(rejection: Rejection, channels: list[int]) -> Rejection:
+    offline, node = (
+        at if at is None else channels[at] for at in (rejection.offline, rejection.node)
+    )
+    return rejection._replace(offline=offline, node=node)

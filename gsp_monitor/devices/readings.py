@@ -41,6 +41,7 @@ class Rejection(NamedTuple):
     detail: str  # one short printable line: the cause and the remedy
     offline: int | None = None  # the sensor that has said it is unavailable
     strangers: tuple[str, ...] = ()  # ids that are no sensor's
+    node: int | None = None  # the sensor whose value it was, where that is no usable number
 
 
 Outcomes = list[Reading | Rejection]

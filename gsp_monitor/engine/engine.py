@@ -1,5 +1,6 @@
 """The engine as its drivers see it: readings and the time in, frames and subscriptions out."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from operator import is_
@@ -18,7 +19,8 @@ from gsp_monitor.engine.schedule import Schedule
 from gsp_monitor.engine.status import status_of
 from gsp_monitor.estimation.state import State
 from gsp_monitor.events import Event
-from gsp_monitor.inputs import PERIODIC, Network, OnChange, Quantity, Recording, Settings
+from gsp_monitor.health.health import Health
+from gsp_monitor.inputs import PERIODIC, Network, OnChange, Recording, Settings
 from gsp_monitor.learning.fit import Fit
 from gsp_monitor.learning.jobs import Job, JobResult
 from gsp_monitor.model.history import History
@@ -63,10 +65,11 @@ class Engine:
     ) -> Refusal | None:
         """Take one reading. `now` is when it arrived, and `time` what it says of itself."""
         low, high = self._ranges[channel]
-        if not low <= value <= high:
-            return Refusal.OUT_OF_RANGE
         if not self._prepared:
             self.prepare()
+        if not low <= value <= high:
+            self.refuse(channel, value)
+            return Refusal.OUT_OF_RANGE
         if on_change is not self._declared[channel]:
             self._declared[channel] = on_change
             listener, node = self._listener_of(channel)
@@ -78,6 +81,24 @@ class Engine:
             if refusal in (Refusal.LATE, Refusal.DUPLICATE) and self._frames.is_past(now, time):
                 listener.came_late(node, value, time or now + self._frames.clock.offset)
         return refusal
+
+    def refuse(self, channel: int, value: float = math.nan) -> None:
+        """A message had a value out of range, or no number. That counts against its sensor."""
+        self.prepare()
+        quantity, node = divmod(channel, self._n_nodes)
+        self._monitors[quantity].health.refuse(node, value)
+
+    def note_battery(self, node: int, level: float, now: float) -> None:
+        self._monitors[0].health.note_battery(node, level, now + self._frames.clock.offset)
+
+    def accept(self, node: int) -> None:
+        """The sensor was replaced or recalibrated, or its new level is right."""
+        self.prepare()
+        for monitor in self._monitors:
+            monitor.accept(node)
+
+    def health(self, quantity: int = 0) -> Health:
+        return self._monitors[quantity].health
 
     def went_offline(self, channel: int) -> None:
         """The device has said that it has no reading, so its last report no longer stands."""
@@ -171,7 +192,7 @@ class Engine:
         """A whole frame at once, by channel, as from a recording. It waits for any job."""
         self.work_in_line()
         self._note_presence(readings, offline)
-        return self._step(time, self._in_range(readings))
+        return self._step(time, readings)
 
     def play(
         self, time: float, readings: FloatArray, offline: BoolArray | None = None
@@ -265,7 +286,8 @@ class Engine:
         return self._monitors[quantity].journal.take()
 
     def status(self, quantity: int = 0) -> Status:
-        return status_of(self._schedule, quantity)
+        arriving = self._frames.arrived.reshape(-1, self._n_nodes)[quantity]
+        return status_of(self._schedule, quantity, arriving)
 
     def relearn(self, now: float) -> None:
         self.prepare()
@@ -278,8 +300,9 @@ class Engine:
         monitor = self._monitors[quantity]
         for row, time in enumerate(history.times.tolist()):
             offline = None if history.offline is None else history.offline[row]
-            monitor.learn_from(time, monitor.quantity.in_range(history.values[row]), offline)
+            monitor.learn_from(time, history.values[row], offline)
         monitor.listener.forget_silences()
+        monitor.health.findings.closed.clear()
         if monitor.learner:
             monitor.learner.frames = 0  # `learn_frames` leaves out histories, whose lengths differ
         self._schedule.plan(anew=True)
@@ -300,10 +323,6 @@ class Engine:
     def _listener_of(self, channel: int) -> tuple[Listener, int]:
         quantity, node = divmod(channel, self._n_nodes)
         return self._monitors[quantity].listener, node
-
-    def _in_range(self, readings: FloatArray) -> FloatArray:
-        rows = readings.reshape(-1, self._n_nodes)
-        return np.concatenate(list(map(Quantity.in_range, self._quantities, rows)))
 
     def _expect(self) -> None:
         wanted = self._schedule.request.wanted

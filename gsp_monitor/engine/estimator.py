@@ -1,4 +1,4 @@
-"""One quantity's fitted model at work: health's verdicts, the estimator's step, and the audits."""
+"""One quantity's fitted model at work: the estimator's step, and the audits."""
 
 import math
 from dataclasses import replace
@@ -13,8 +13,7 @@ from gsp_monitor.estimation.observation import FIELD_SWINGS
 from gsp_monitor.estimation.outlook import outlook, precompute
 from gsp_monitor.estimation.state import State
 from gsp_monitor.estimation.step import step
-from gsp_monitor.events import Journal
-from gsp_monitor.health.watch import FaultWatch
+from gsp_monitor.health.health import Health
 from gsp_monitor.inputs import Quantity, Settings
 from gsp_monitor.learning.drift import Drift
 from gsp_monitor.learning.fit import Fit, Fitted
@@ -28,11 +27,11 @@ WELL_HEARD = 8  # frames between two audits of a sensor
 
 class QuantityEstimator:
     def __init__(
-        self, fit: Fit, n_learned: int, settings: Settings, quantity: Quantity, journal: Journal
+        self, fit: Fit, n_learned: int, settings: Settings, quantity: Quantity, health: Health
     ) -> None:
         n_nodes, self._settings, self._quantity = len(fit.modelled), settings, quantity
         self.fit, self.state = fit, State.initial(fit.model)
-        self.watch = FaultWatch(fit.envelope, fit.spectrum.adjacency, journal)
+        self._health = health
         self.weights = np.where(fit.modelled, quantity.weight, 0.0)
         # Refits make up for a short history only where they hear every sensor often.
         well_heard = self.refits and WELL_HEARD * fit.plan.audits >= fit.modelled.sum()
@@ -61,13 +60,12 @@ class QuantityEstimator:
     def urgent(self) -> BoolArray:
         """Whose last reading has jumped by more than its usual swing, and needs confirming."""
         jumped = self.state.levels.jumps**2 > self.fit.model.variances
-        return jumped & ~self.watch.is_useless
+        return jumped & ~self._health.gate.is_useless
 
     def begin(self, fitted: Fitted) -> None:
         """With what the backtest has learned. Follow it, like `renew`, with `start_from`."""
         self.state.calibration = fitted.calibration
         self.learn_bounds(fitted.history)
-        self.watch.count_spikes(fitted.history.frames)
 
     def learn_bounds(self, history: History) -> None:
         frames, envelope = history.frames, self.fit.envelope
@@ -85,7 +83,6 @@ class QuantityEstimator:
             usual_audit_error=min(max(usual, refit.errors[1]), 1.5 * usual),
             usual_spread=spread,
         )
-        self.watch.envelope = refit.envelope
 
     def replan(self, planned: Fit) -> None:
         """Take only what depends on the operator's wishes."""
@@ -98,13 +95,13 @@ class QuantityEstimator:
             return None
         offsets = self.offsets
         values = latest.values - offsets * (np.abs(offsets) > FIELD_SWINGS * self.fit.model.swings)
-        return np.where(self.fit.modelled & ~latest.suspect, values, np.nan)
+        return np.where(self.fit.modelled & ~self._health.doubted, values, np.nan)
 
     def start_from(self, latest: FrameResult, offsets: FloatArray | float) -> None:
         envelope = self.fit.envelope
         plausible = np.abs(envelope.excursions(latest.values - offsets)) <= envelope.limit
         usable = np.where(
-            self.fit.modelled & ~self.watch.is_useless & plausible, latest.values, np.nan
+            self.fit.modelled & ~self._health.gate.is_useless & plausible, latest.values, np.nan
         )
         self.state = self.state.started_from(
             self.fit.model, latest.time, usable, latest.stddev**2, offsets
@@ -115,7 +112,6 @@ class QuantityEstimator:
     ) -> FrameResult:
         """The sensors that the model lacks are unknown, unless they have been read."""
         fit, measured, bands = self.fit, ~np.isnan(frame.values), frame.bands
-        faults = self.watch.check(frame.values, *self._forecast(frame.time))
         audited = measured & (phase is Phase.SAMPLING)
         audited[sampled] = False
         if bands:
@@ -127,13 +123,13 @@ class QuantityEstimator:
             frame.elapsed,
             outage,
             bands,
-            faults,
+            self._health.faults,
             audited,
             companions,
             not fit.plan.audits,
         )
         self.state, estimate = step(fit.model, self.state, evidence)
-        self.residuals, suspect = estimate.residuals, self.watch.suspect.copy()
+        self.residuals, suspect = estimate.residuals, self._health.suspect
 
         known = fit.modelled & ~frame.asleep
         values = np.where(measured, frame.values, np.where(known, estimate.values, np.nan))
@@ -142,7 +138,7 @@ class QuantityEstimator:
         if phase is Phase.SAMPLING:
             self._watch_for_drift(frame, audited)
             # Nothing can check the estimate of a silent or suspect sensor.
-            checkable = known & ~(measured | suspect | frame.silent)
+            checkable = known & ~(measured | self._health.doubted | frame.silent)
             used, squares = ~np.isnan(estimate.residuals), estimate.squares
             if bands:
                 checkable &= ~(frame.absent & (bands.lost >= 1))
@@ -157,7 +153,7 @@ class QuantityEstimator:
 
     def anticipate(self, time: float, readings: FloatArray) -> FloatArray:
         """What `estimate` would make of these readings."""
-        usable = np.where(self.fit.modelled & ~self.watch.suspect, readings, np.nan)
+        usable = np.where(self.fit.modelled & ~self._health.doubted, readings, np.nan)
         return step(self.fit.model, self.state, Evidence(time, usable))[1].values
 
     def precompute(self, planned: IntArray) -> None:
@@ -168,17 +164,10 @@ class QuantityEstimator:
         """Of the frame after the coming one, in which these sensors are to be read."""
         # The factors are noisy, so they steer the audits only a little.
         weights = self.weights * self.state.calibration.sensor_factors**0.3
-        if self.watch.suspect.any():  # ignoring its readings keeps a sensor the least certain
-            weights[self.watch.is_useless] *= 1e-9
+        if self._health.doubted.any():  # ignoring its readings keeps a sensor the least certain
+            weights[self._health.gate.is_useless] *= 1e-9
         planned = planned[self.fit.modelled[planned]]
         return WeightedCovariance(outlook(self.fit.model, self.state, planned), weights)
-
-    def _forecast(self, time: float) -> tuple[FloatArray, FloatArray]:
-        """The shared field before this frame's readings, and each sensor's own level."""
-        model, levels = self.fit.model, self.state.levels
-        warped = model.mean_at(time) + self.state.predicted().mean + levels.common
-        field = model.unwarp(warped)
-        return field, model.unwarp(warped + levels.own) - field
 
     def _watch_for_drift(self, frame: Frame, audited: BoolArray) -> None:
         if (nodes := np.flatnonzero(audited & ~np.isnan(self.residuals))).size:

@@ -19,6 +19,8 @@ from gsp_monitor.engine.kinds import KINDS
 from gsp_monitor.engine.last_values import LastValues
 from gsp_monitor.engine.outputs import FrameResult, Phase
 from gsp_monitor.events import EventKind, Journal
+from gsp_monitor.health.fallback import from_the_others
+from gsp_monitor.health.health import Health, Silences
 from gsp_monitor.inputs import Network, Quantity, Settings
 from gsp_monitor.learning.analysis import HistoryAnalyzer
 from gsp_monitor.learning.fit import Fit
@@ -34,6 +36,8 @@ from gsp_monitor.scheduling.policy import Request
 RETRY_FRAMES, LONGEST_RETRY = 4, 1024
 # A relearn wakes every device, so it is given up after this many.
 RELEARN_FAILURES = 3
+# Frames for which the estimate of a silent counter or angle stands in for it.
+LONGEST_FALLBACK = 100
 
 
 class Monitor:
@@ -53,7 +57,7 @@ class Monitor:
         self.fit_problem: str | None = None
         self.latest: FrameResult | None = None  # as the model sees it
         self.revision = 0
-        self.silences = notices.Silences(n_nodes, self.journal)
+        self.health = Health(network.nodes, settings, quantity, self.journal)
         self.last_values = LastValues(self.listener)
         self.newcomers: Newcomers | None = None
         self._refit: History | None = None
@@ -85,24 +89,46 @@ class Monitor:
         """Of this frame's readings, in their usual swings, for the other quantities to go by."""
         if not self.estimator or self.quantity.kind != "level":
             return np.zeros(self.analyzer.n_nodes)
-        steps = np.nan_to_num(self.frame.steps) * ~self.estimator.watch.suspect
+        steps = np.nan_to_num(self.frame.steps) * ~self.health.doubted
         return (steps / self.estimator.fit.model.swings).clip(-3, 3)
 
     def hear(self, time: float, readings: FloatArray, wanted: BoolArray) -> None:
         """Begin a frame. Readings that were not asked for are never looked at."""
-        self.journal.time = time
+        self.journal.time, (low, high) = time, self.quantity.accepted_range
+        if (refused := (readings < low) | (readings > high)).any():
+            for node in np.flatnonzero(refused).tolist():
+                self.health.refuse(node, float(readings[node]))
+            readings = np.where(refused, np.nan, readings)
         self.frame = self.listener.frame_of(time, readings, wanted)
         anticipate = self.estimator.anticipate if self.estimator else None
         self._levels = self.kind.inward(self.frame, anticipate)
+        self.health.check(time, self._levels.values, self._levels.widths)
 
     def estimate(self, request: Request, companions: FloatArray | None = None) -> FrameResult:
+        self._announce()
+        result = self._estimate(request, companions)
+        if not self.quantity.fallback:
+            return result
+        fallback = np.full((2, len(result.values)), np.nan)
+        if self.quantity.kind == "level":
+            reference, failing = self.health.comparer.reference, self.health.doubted
+            failing = failing | (self.frame.silent & ~result.measured)
+            fallback = from_the_others(reference, result.values, result.stddev, failing)
+            fallback[0] = fallback[0].clip(*self.quantity.accepted_range)
+        # Soon after a sensor has stopped, its own last readings still say more.
+        better = ~(result.suspect | result.measured) & (result.stddev < fallback[1])
+        if self.quantity.kind != "level":  # no reference serves these
+            better = ~result.suspect & (self.listener.reports.missed < LONGEST_FALLBACK)
+        return replace(result, fallback=np.where(better, (result.values, result.stddev), fallback))
+
+    def _estimate(self, request: Request, companions: FloatArray | None) -> FrameResult:
         frame, estimator = self.frame, self.estimator
         if self.latest and frame.time <= self.latest.time:
             notices.time_went_back(self.journal, self.latest.time - frame.time)
         if estimator is None:
             assert self.learner
             values, stddev = self.last_values.estimate(frame)
-            measured, suspect = ~np.isnan(frame.values), self.learner.suspects
+            measured, suspect = ~np.isnan(frame.values), self.health.suspect
             result = FrameResult(frame.time, self.phase, values, stddev, measured, suspect, None)
             self.latest = result if self._levels is frame else self._as_levels(result)
             return result
@@ -118,11 +144,33 @@ class Monitor:
     def record(self, wanted: BoolArray, sizes: FloatArray | None = None) -> None:
         """End a frame, whether it was estimated or is of a history."""
         if self.learner:
-            self.learner.add(self._levels.time, self._levels.known)
+            known, broken = self._levels.known, self.health.findings.broken
+            if self.estimator and broken.any():  # a relearn must not learn the fault
+                expected = self.health.comparer.reference.expected(known, 1.0 * ~broken)
+                known = np.where(broken & ~np.isnan(expected), expected, known)
+            self.learner.add(self._levels.time, known)
         self.listener.record(self.frame, wanted, sizes)
 
+    def check_health(self, wanted: BoolArray, lacking: BoolArray, needed: BoolArray) -> None:
+        """After `record`, and once it is known who is silent."""
+        frame, listener = self.frame, self.listener
+        missed, excused = listener.reports.missed, lacking | frame.asleep
+        silences = Silences(listener.silent, missed, listener.last_heard, excused, needed)
+        self.health.record(~np.isnan(frame.values) | frame.repeated, wanted, silences)
+        self._announce()
+
+    def _announce(self) -> None:
+        if self.estimator and any(f.kind.spoils_readings for _, f in self.health.findings.opened):
+            self.estimator.drift.forgive()  # that sensor explains why the audits were bad
+        self.health.announce()
+
     def learn_from(self, time: float, readings: FloatArray, offline: BoolArray | None) -> None:
-        """A frame of a history, which is not published."""
+        """A frame of a history, which is not published, and whose silences are over."""
+        self.listen_to_all(time, readings, offline)
+        everyone = np.ones(len(readings), dtype=bool)
+        self.health.record(~np.isnan(self.frame.values), everyone, None)
+
+    def listen_to_all(self, time: float, readings: FloatArray, offline: BoolArray | None) -> None:
         everyone = np.ones(len(readings), dtype=bool)
         if offline is not None:
             self.listener.note_presence(readings, offline)
@@ -158,13 +206,20 @@ class Monitor:
             self.newcomers
             and not self._refit
             and self.newcomers.add(
-                latest.time, np.where(latest.suspect, np.nan, latest.values), latest.measured
+                latest.time, np.where(self.health.doubted, np.nan, latest.values), latest.measured
             )
         ):
             history, joined = self.newcomers.appended_to(self.history)
             message = f"heard enough of {self.journal.names(joined)} to take into the model"
             self.journal.note(EventKind.JOINED, message, joined)
             self.refit(history)
+
+    def accept(self, node: int) -> None:
+        self.health.accept(node)
+        message = f"{self.journal.names([node])} is taken to be right as it reads from now on"
+        self.journal.note(EventKind.NOTICE, message, [node])
+        self.health.announce()
+        self.revision += 1
 
     def relearn(self, reason: str) -> None:
         self.resume_learning(Learner(self.analyzer, self.history or None))
@@ -220,10 +275,6 @@ class Monitor:
         elif result.fitted:
             estimator = self.adopt(result.fitted.fit, result.fitted.history)
             estimator.begin(result.fitted)
-            if learner:
-                is_level = self.quantity.kind == "level"
-                latest = self.listener.reports.values if is_level else self.history.frames[-1]
-                estimator.watch.distrust(result.still_faulty, latest)
             self.fitted_for = None
             self._carry_on(offsets)
 
@@ -242,13 +293,12 @@ class Monitor:
 
     def adopt(self, fit: Fit, history: History) -> QuantityEstimator:
         before = self.estimator
-        estimator = QuantityEstimator(fit, len(history), self.settings, self.quantity, self.journal)
+        estimator = QuantityEstimator(fit, len(history), self.settings, self.quantity, self.health)
         if before:
             estimator.drift.relearns, estimator.state.recent = (
                 before.drift.relearns,
                 before.state.recent,
             )
-            estimator.watch.record = before.watch.record
         if self.learner:
             self.buffer = RefitBuffer(self.analyzer.n_nodes)
         self.buffer.refitted_at = 0  # this model has seen none of it

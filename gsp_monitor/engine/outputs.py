@@ -1,12 +1,15 @@
 """What the engine reports. All of it is immutable, so other threads may read it."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from gsp_monitor.arrays import BoolArray, FloatArray
+from gsp_monitor.health.comparer import Evidence
+from gsp_monitor.health.findings import Finding
 from gsp_monitor.scheduling.devices import Orders
 
 
@@ -57,13 +60,15 @@ class FrameResult:
     values: FloatArray
     stddev: FloatArray
     measured: BoolArray  # the value is the sensor's own reading
-    suspect: BoolArray  # believed stuck or wild: its readings are published, but inform nothing
+    suspect: BoolArray  # believed faulty: its readings are published, but inform nothing
     error: ErrorReport | None  # None while learning
     # Per measured sensor, what would have been published without its reading: value and stddev.
     blind: FloatArray | None = None
     quantity: int = 0
     # Read too, but below a total that has been published already, which stands as an estimate.
     overtaken: BoolArray | None = None
+    # (2, N), if asked for: what the others alone say, and its stddev; NaN unless worth having.
+    fallback: FloatArray | None = None
 
     @property
     def heard(self) -> BoolArray:
@@ -96,6 +101,11 @@ class Status:
     fitting: bool = False  # a study or a fit is under way
     fit_problem: str | None = None  # why the last one failed
     lacking: BoolArray | None = None  # per sensor: it has sent other quantities, but never this
+    findings: tuple[Finding, ...] = ()  # those that are open
+    # Per sensor, the smallest offset that could be seen; NaN where it cannot be checked.
+    smallest_offsets: FloatArray | None = None
+    evidence: Mapping[str, Evidence] = field(default_factory=dict)  # by sensor, for the findings
+    arriving: BoolArray | None = None  # per sensor: it has a reading in the frame that is open
 
     @property
     def loss(self) -> float | None:

@@ -33,14 +33,14 @@ class Planner:
     def request(self, after: Request | None) -> Request:
         """Of the frame that follows the one of `after`, or of the very next."""
         members, excluded, modelled = self.sampling_set, self._excluded, self._modelled
-        watches = [estimator.watch for estimator in self._estimators]
+        healths = [monitor.health for monitor in self._monitors]
         listeners = [monitor.listener for monitor in self._monitors]
         planned = _planned(after) if after else members.sampled[:0]
-        suspect = np.array([watch.suspect for watch in watches])
+        suspect = np.array([health.suspect for health in healths])
         suspect_in_all = self._in_all(suspect)
         if self._policy.substitutes:
             unfit = np.array(
-                [m.silent | w.is_given_up for m, w in zip(listeners, watches, strict=True)]
+                [m.silent | h.is_given_up for m, h in zip(listeners, healths, strict=True)]
             )
             unfit[:, members.failed] |= suspect[:, members.failed]
             members.substitute(self._in_all(unfit) | excluded, suspect_in_all)
@@ -49,7 +49,7 @@ class Planner:
             urgent |= estimator.urgent | monitor.kind.urgent
             standing |= monitor.listener.standing
             if not self._policy.settings.commanded:
-                urgent[estimator.watch.to_ask] = True
+                urgent[monitor.health.to_ask] = True
         urgent[planned] = False
         missed = np.array([listener.reports.missed > 0 for listener in listeners])
         # A newcomer is heard until it has a model, unless the device lacks that quantity.

@@ -65,15 +65,14 @@ class Schedule:
         """Everything that follows from the last frame."""
         if not (results := self._published):
             return
-        self._published, planner, was_learning = [], self.planner, self.is_learning
+        self._published, was_learning = [], self.is_learning
         self._record(was_learning)
+        needed = np.zeros(self._n_nodes, dtype=bool)
+        if self.planner and self.policy.substitutes and not was_learning:
+            needed[self.planner.sampling_set.sampled] = True
         for monitor in self.monitors:
             monitor.after_publish()
-            if planner and monitor.estimator:
-                replaced = self.policy.substitutes and len(results) == 1
-                monitor.silences.follow(
-                    monitor.listener, planner.sampling_set.members[: None if replaced else 0]
-                )
+            monitor.check_health(self.request.wanted, self.lacking(monitor), needed)
         self._account(results, was_learning)
         self.last_request, self.request = self.request, self.next_request
         for monitor in self.monitors:
@@ -118,6 +117,8 @@ class Schedule:
 
     def lacking(self, monitor: Monitor) -> BoolArray:
         """The devices that have sent other quantities, but never this one."""
+        if len(self.monitors) == 1:
+            return np.zeros(self._n_nodes, dtype=bool)
         never = np.isnan([each.listener.last_heard for each in self.monitors])
         return np.asarray(np.isnan(monitor.listener.last_heard) & ~never.all(axis=0))
 
@@ -174,8 +175,10 @@ class Schedule:
             self.policy.settle(reports, self._worst_error(results, reports > 0))
         if not learning and reports:
             self.sampled_frames = min(self.sampled_frames + 1, SHARE_FRAMES)
-            asked = len(self.request.sampled) + len(self.request.audited)
-            share = 1 - max(asked, reports) / self._n_nodes
+            # A dead sensor is no saving.
+            alive = ~np.all([monitor.listener.silent for monitor in self.monitors], axis=0)
+            asked = int(alive[self.request.sampled].sum() + alive[self.request.audited].sum())
+            share = 1 - max(asked, reports) / max(int(alive.sum()), reports)
             self.share_not_needed += (share - self.share_not_needed) / self.sampled_frames
 
     def _worst_error(self, results: list[FrameResult], heard: bool) -> float | None:

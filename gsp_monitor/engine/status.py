@@ -7,12 +7,13 @@ from gsp_monitor.engine.monitor import Monitor
 from gsp_monitor.engine.outputs import Role, Status
 from gsp_monitor.engine.schedule import Schedule
 from gsp_monitor.learning.jobs import Task
+from gsp_monitor.text.words import count
 
 _ROLES = np.array(list(Role), dtype=object)
 _CODES = {role: code for code, role in enumerate(Role)}
 
 
-def status_of(schedule: Schedule, quantity: int) -> Status:
+def status_of(schedule: Schedule, quantity: int, arriving: BoolArray) -> Status:
     monitor, policy = schedule.monitors[quantity], schedule.policy
     compliance = policy.compliance[quantity]
     learner, estimator = monitor.learner, monitor.estimator
@@ -23,7 +24,7 @@ def status_of(schedule: Schedule, quantity: int) -> Status:
     sampled = np.sort(active.sampling_set.sampled) if active else np.zeros(0, dtype=np.intp)
     return Status(
         phase=monitor.phase,
-        waiting_for=_waiting_for(monitor),
+        waiting_for=_waiting_for(monitor, int(arriving.sum())),
         snapshots=learner.snapshots if learner else len(monitor.history),
         bandwidth=len(spectrum.support) if spectrum else None,
         support=tuple(spectrum.support.tolist()) if spectrum else (),
@@ -35,7 +36,7 @@ def status_of(schedule: Schedule, quantity: int) -> Status:
         audits_per_frame=policy.audits_per_frame if active else 0.0,
         calibrated=bool(active and estimator and estimator.state.calibration.is_recent),
         target_error=monitor.quantity.target_error,
-        target_met=policy.target_met if active else None,
+        target_met=_target_met(schedule, monitor) if active else None,
         roles=_roles(monitor, sampled, lacking),
         last_heard=monitor.listener.last_heard.copy(),
         share_not_needed=schedule.share_not_needed,
@@ -46,12 +47,26 @@ def status_of(schedule: Schedule, quantity: int) -> Status:
         fitting=monitor.job is not None,
         fit_problem=monitor.fit_problem,
         lacking=lacking,
+        findings=monitor.health.findings.gravest_first,
+        evidence=monitor.health.shown,
+        arriving=arriving,
+        smallest_offsets=monitor.health.comparer.smallest.copy(),
     )
 
 
-def _waiting_for(monitor: Monitor) -> str | None:
+def _target_met(schedule: Schedule, monitor: Monitor) -> bool | None:
+    """One price serves all quantities, so one of them may miss its target alone."""
+    met, error = schedule.policy.target_met, monitor.latest and monitor.latest.error
+    if met is False and len(schedule.monitors) > 1 and error and error.expected_rmse is not None:
+        return error.expected_rmse <= (monitor.quantity.target_error or np.inf)
+    return met
+
+
+def _waiting_for(monitor: Monitor, n_arriving: int) -> str | None:
     if not monitor.learner:
         return None
+    if n_arriving and not monitor.learner.snapshots:
+        return f"the first frame to end; {count(n_arriving, 'sensor')} heard so far"
     fitting = monitor.job and monitor.job.task is Task.FIT
     return "the model to be fitted" if fitting else monitor.learner.waiting_for
 
@@ -64,14 +79,9 @@ def _roles(monitor: Monitor, sampled: IntArray, lacking: BoolArray) -> tuple[Rol
         if latest and latest.error:
             codes[latest.measured] = _CODES[Role.AUDITED]
         codes[sampled] = _CODES[Role.SAMPLED]
-    if estimator:
-        codes[monitor.listener.silent] = _CODES[Role.SILENT]
-        codes[estimator.watch.suspect] = _CODES[Role.SUSPECT]
-    elif learner:
-        if learner.snapshots:
-            codes[np.isnan(monitor.listener.last_heard) | monitor.listener.silent] = _CODES[
-                Role.SILENT
-            ]
-        codes[learner.suspects] = _CODES[Role.SUSPECT]
+    codes[monitor.health.suspect] = _CODES[Role.SUSPECT]
+    codes[monitor.listener.silent] = _CODES[Role.SILENT]
+    if learner and learner.snapshots and not estimator:
+        codes[np.isnan(monitor.listener.last_heard)] = _CODES[Role.SILENT]
     codes[lacking] = _CODES[Role.LEARNING if learner else Role.RESTING]  # it is not failing
     return tuple(_ROLES[codes])

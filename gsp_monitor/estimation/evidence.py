@@ -23,7 +23,8 @@ class Faults(NamedTuple):
     """What health says of each sensor's latest reading. Arrays have shape (N,)."""
 
     isolated: BoolArray  # it speaks for its own sensor only
-    ignored: BoolArray  # not even for that, so the sensor is estimated from the others
+    suspect: BoolArray  # and the truth there may as well be what the others say
+    ignored: BoolArray  # not even for its own, so the sensor is estimated from the others
     constant: BoolArray  # the sensor is expected to repeat it
     latest: FloatArray  # that reading
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
 from gsp_monitor.estimation.calibration import REACHED_AT
+from gsp_monitor.estimation.evidence import Faults
 from gsp_monitor.model.model import Model
 
 # A level beyond this many of its sensor's usual swings is none that the history has shown.
@@ -41,8 +42,16 @@ class Levels:
     def variances_after(self, elapsed: int) -> FloatArray:
         return np.asarray(self.variances + elapsed * np.maximum(self.process_noise, 0))
 
-    def predict(self, model: Model, elapsed: int, ages: FloatArray, overdue: BoolArray) -> None:
-        """A level within the usual swings fades as the sensor's excursions have. Others stay.
+    def predict(
+        self,
+        model: Model,
+        elapsed: int,
+        ages: FloatArray,
+        overdue: BoolArray,
+        faults: Faults | None,
+    ) -> None:
+        """A level within the usual swings fades as the sensor's excursions have. Others stay,
+        and so does a suspect's.
 
         A sensor that has just been read shows its level anew, so there only a small one fades.
         """
@@ -51,6 +60,7 @@ class Levels:
         if self.own.any():
             reach = np.where(ages > 1, LASTING_SWINGS**2, 1) * model.variances
             keep = 1 - (1 - model.memories) / (1 + np.minimum(self.own**2 / reach, 1e9) ** 4)
+            keep = np.where(faults.suspect, 1, keep) if faults else keep
             self.own *= keep
             self.jumps *= keep
 

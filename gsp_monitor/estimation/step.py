@@ -51,7 +51,9 @@ def step(model: Model, state: State, evidence: Evidence) -> tuple[State, Estimat
         values = np.where(faults.constant, faults.latest, estimate.values)
         estimate.values = values = np.where(faults.ignored, field, values)
         reaching = np.maximum(_reaching(values, faults.latest), _reaching(values, field))
-        estimate.extra = np.where(faults.ignored | faults.constant, reaching, estimate.extra)
+        reaching = np.maximum(reaching, estimate.extra * ~(faults.ignored | faults.constant))
+        doubtful = faults.suspect | faults.ignored | faults.constant
+        estimate.extra = np.where(doubtful, reaching, estimate.extra)
         state.recent.forget(np.flatnonzero(faults.ignored))
     parked = np.where(np.isnan(bounds.parked) | heard, estimate.values, bounds.parked)
     if bounds.is_common:
@@ -59,7 +61,8 @@ def step(model: Model, state: State, evidence: Evidence) -> tuple[State, Estimat
     estimate.values = parked
     if evidence.bands:
         _regress_in_bands(model, state, evidence, evidence.bands, estimate)
-    estimate.values = bounds.clip(estimate.values)
+    unbounded = faults.isolated & ~faults.ignored & ~faults.constant if faults else False
+    estimate.values = np.where(unbounded, estimate.values, bounds.clip(estimate.values))
     estimate.residuals = np.where(estimate.fair, readings - estimate.values, np.nan)
     if evidence.audited is not None:
         _calibrate(model, state, evidence, evidence.audited, estimate)
@@ -94,7 +97,7 @@ def _predict(model: Model, before: State, evidence: Evidence) -> State:
     recent = state.recent
     overdue = recent.ages > 2 * recent.gaps[0]
     recent.ages += elapsed
-    state.levels.predict(model, elapsed, recent.ages, overdue)
+    state.levels.predict(model, elapsed, recent.ages, overdue, evidence.faults)
     return state
 
 

@@ -18,12 +18,11 @@ WITNESSES = 2
 PROBATION = 3
 
 
-@dataclass(frozen=True)
+@dataclass
 class Envelope:
     centre: FloatArray
     reach: FloatArray  # how far from its centre a sensor goes in all but 2% of frames
     limit: float  # in reaches
-    stuck_after: FloatArray  # equal readings in a row
 
     def excursions(self, readings: FloatArray, nodes: IntArray | slice = slice(None)) -> FloatArray:
         """Signed distances from the centres, in reaches."""
@@ -56,11 +55,12 @@ def learn_envelope(frames: FloatArray) -> Envelope:
     # Where most sensors have peaks far beyond their reach, as rain gauges do, peaks are normal.
     peaks = np.nan_to_num(np.abs(frames - centre) / reach).max(axis=0)
     limit = max(WILD, 2 * float(np.quantile(peaks[heard], 0.75, method="lower")))
-    return Envelope(centre, reach, limit, _stuck_after(frames, heard))
+    return Envelope(centre, reach, limit)
 
 
-def _stuck_after(frames: FloatArray, heard: BoolArray) -> FloatArray:
-    runs = repeats(frames)
+def _stuck_after(frames: FloatArray, runs: FloatArray) -> FloatArray:
+    """Equal readings in a row."""
+    heard = runs[-1] > 0
     ends = np.vstack([runs[1:] < runs[:-1], np.ones_like(heard)])
     # A sensor's longest run may be the fault itself, so its second longest shows its habit.
     habit, longest = np.sort(runs * ends, axis=0)[[-min(2, len(runs)), -1]]
@@ -80,8 +80,8 @@ def faults_in(frames: FloatArray, envelope: Envelope) -> BoolArray:
     """The cells of a history that are wild or stuck."""
     excursions = np.nan_to_num(envelope.excursions(frames))
     runs = repeats(frames)
-    stuck = runs >= envelope.stuck_after
-    stuck &= ((runs >= envelope.stuck_after / 2).sum(axis=1) <= WITNESSES)[:, None]
+    stuck = runs >= (stuck_after := _stuck_after(frames, runs))
+    stuck &= ((runs >= stuck_after / 2).sum(axis=1) <= WITNESSES)[:, None]
     for row in range(len(frames) - 2, -1, -1):  # back to the start of each run
         stuck[row] |= stuck[row + 1] & (runs[row + 1] > 1)
     wild = np.abs(excursions) > envelope.limit

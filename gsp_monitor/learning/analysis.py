@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from gsp_monitor.arrays import BoolArray, FloatArray
-from gsp_monitor.health.envelope import PROBATION, Envelope, faults_in, learn_envelope
+from gsp_monitor.health.envelope import Envelope, faults_in, learn_envelope
 from gsp_monitor.health.screening import screen_jumps
 from gsp_monitor.inputs import Network, Quantity, Settings
 from gsp_monitor.learning.training_data import TrainingData, availability_of
@@ -36,7 +36,6 @@ class Study:
     envelope: Envelope
     modelled: BoolArray
     ever_faulty: BoolArray  # the sensors with wild or stuck readings
-    still_faulty: BoolArray  # those whose last readings are
 
 
 class HistoryAnalyzer:
@@ -66,8 +65,7 @@ class HistoryAnalyzer:
         preferences = self.preferences(modelled, availability)
         screened = History(history.times, frames)
         data = TrainingData(screened, filled, spectrum, preferences, self.settings.sampling.method)
-        ever, still = faults.sum(axis=0) > 0, faults[-PROBATION:].sum(axis=0) > 0
-        return Study(data, envelope, modelled, ever, still)
+        return Study(data, envelope, modelled, faults.sum(axis=0) > 0)
 
     def preferences(self, modelled: BoolArray, availability: FloatArray) -> Preferences:
         """The operator's wishes. A sensor that often fails to report counts as dearer."""

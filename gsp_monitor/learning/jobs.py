@@ -35,7 +35,6 @@ class Task(Enum):
 class JobResult:
     spectrum: Spectrum
     ever_faulty: BoolArray
-    still_faulty: BoolArray
     unsettled: str | None  # what learning should still wait for
     fitted: Fitted | None = None
     refitted: Refit | None = None
@@ -53,18 +52,16 @@ class Job:
 
     def run(self) -> JobResult:
         study, history, unsettled = self.analyzer.study(self.history), self.history, None
-        findings = JobResult(study.data.spectrum, study.ever_faulty, study.still_faulty, None)
+        result = JobResult(study.data.spectrum, study.ever_faulty, None)
         if self.rival:
-            return replace(findings, refitted=refit(study, *self.rival, self.analyzer.settings))
+            return replace(result, refitted=refit(study, *self.rival, self.analyzer.settings))
         if self.task is not Task.FIT:
             unsettled = self._unsettled(study)
         fitted = None
         if self.task is not Task.STUDY and unsettled is None:
             study, history = self._with_older(study)
             fitted = fit(study, history, self.analyzer.settings, self.analyzer.quantity, self.kept)
-        return JobResult(
-            study.data.spectrum, study.ever_faulty, study.still_faulty, unsettled, fitted
-        )
+        return JobResult(study.data.spectrum, study.ever_faulty, unsettled, fitted)
 
     def _unsettled(self, study: Study) -> str | None:
         before, spectrum = self.before, study.data.spectrum

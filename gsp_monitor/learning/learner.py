@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gsp_monitor.arrays import BoolArray, FloatArray
+from gsp_monitor.arrays import FloatArray
 from gsp_monitor.learning.analysis import HistoryAnalyzer
 from gsp_monitor.learning.archive import Archive
 from gsp_monitor.learning.jobs import FIRST_STUDY, GROWTH, Job, JobResult, Task
@@ -24,9 +24,8 @@ class Learner:
         self.concluded = False  # the snapshots were enough for an earlier model
         self.frames = 0
         self.snapshots = 0  # frames with some evidence
-        self.spectrum: Spectrum | None = None  # like the suspects, as of the last study
-        self.suspects: BoolArray = np.zeros(analyzer.n_nodes, dtype=bool)
-        self.reported = self.suspects  # all that have been named in an event
+        self.spectrum: Spectrum | None = None  # as of the last study
+        self.reported = np.zeros(analyzer.n_nodes, dtype=bool)  # whose readings were screened
         self.asked_at = self.studied_at = 0
         self.unsettled: str | None = "the first study of the snapshots"
 
@@ -48,7 +47,7 @@ class Learner:
 
     def take(self, result: JobResult) -> None:
         self.studied_at, self.unsettled = self.asked_at, result.unsettled
-        self.spectrum, self.suspects = result.spectrum, result.still_faulty
+        self.spectrum = result.spectrum
         self.reported = self.reported | result.ever_faulty
 
     @property

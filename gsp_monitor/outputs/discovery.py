@@ -10,7 +10,7 @@ from gsp_monitor.config.service import Address
 from gsp_monitor.engine.outputs import Phase
 from gsp_monitor.outputs.device_classes import fitting_class, state_class
 from gsp_monitor.outputs.messages import to_json
-from gsp_monitor.outputs.topics import Topics, discovery_id
+from gsp_monitor.outputs.topics import PROBLEM, Topics, discovery_id
 
 EXPIRY_FRAMES = 3
 MIN_EXPIRY = 60
@@ -23,6 +23,16 @@ ATTRIBUTES = (
     " 'stddev': value_json.stddev and '%.0e' | format(value_json.stddev) | float,"
     " 'suspect': value_json.suspect, 'silent': value_json.silent} | tojson }}"
 )
+# With output.fallback, the value is itself null once the estimate is not worth having.
+FALLBACK_VALUE = "{{ value_json.value }}"
+FALLBACK_ATTRIBUTES = ATTRIBUTES.replace(
+    "} | tojson", ", 'fallback': value_json.fallback} | tojson"
+)
+PROBLEM_ENTITY = {
+    "device_class": "problem",
+    "entity_category": "diagnostic",
+    "value_template": "{{ 'ON' if value_json.problem else 'OFF' }}",
+}
 FAILING = "{{ {'silent': value_json.silent, 'suspect': value_json.suspect} | tojson }}"
 
 NETWORK_WIDE = ("percent_not_needed", "percent_not_transmitted")
@@ -69,8 +79,8 @@ def entities(
     quantity, device_class = config.quantity, fitting_class(config.output.device_class, unit)
     suffix = quantity and f"-{discovery_id(quantity)}"
     sensor: Entity = {
-        "value_template": VALUE,
-        "json_attributes_template": ATTRIBUTES,
+        "value_template": FALLBACK_VALUE if config.output.fallback else VALUE,
+        "json_attributes_template": FALLBACK_ATTRIBUTES if config.output.fallback else ATTRIBUTES,
         "expire_after": max(MIN_EXPIRY, math.ceil(EXPIRY_FRAMES * period)),
         "device_class": device_class,
         **_number(unit, precision),
@@ -78,8 +88,10 @@ def entities(
     }
     for node in nodes:
         state = dict.fromkeys(("state_topic", "json_attributes_topic"), topics.node(node))
+        problem: Entity = {**dict.fromkeys(state, topics.health(node)), **PROBLEM_ENTITY}
+        problem["name"] = f"{quantity or node} problem"
         if quantity:
-            device = {
+            problem["device"] = device = {
                 "identifiers": [f"{topics.device_id}-{discovery_id(node)}"],
                 "name": node,
                 "via_device": topics.device_id,
@@ -90,6 +102,7 @@ def entities(
             )
         else:
             yield discovery_id(node), {"name": node, **state, **sensor}
+        yield f"{PROBLEM}{discovery_id(node)}{suffix}", problem
     failing = {"json_attributes_topic": topics.summary, "json_attributes_template": FAILING}
     own: dict[str, Entity] = {
         "phase": {"name": "Phase", "device_class": "enum", "options": list(Phase)},

@@ -11,6 +11,7 @@ import numpy as np
 from gsp_monitor.arrays import BoolArray, FloatArray
 from gsp_monitor.engine.outputs import ErrorReport, FrameResult
 from gsp_monitor.events import Event
+from gsp_monitor.health.findings import Finding
 from gsp_monitor.text.times import format_time
 
 # Enough for an exact signal to stay exact. All 17 digits would cost a third more bytes.
@@ -42,6 +43,17 @@ def event_document(event: Event) -> dict[str, object]:
     return {**asdict(event), "time": format_time(event.time)}
 
 
+def finding_document(finding: Finding) -> dict[str, object]:
+    times = {key: getattr(finding, key) for key in ("since", "noticed", "until")}
+    return asdict(finding) | {k: t if t is None else format_time(t) for k, t in times.items()}
+
+
+def offsets_document(nodes: Sequence[str], offsets: FloatArray | None) -> dict[str, float]:
+    """The smallest that could be seen. That of a sensor which cannot be checked becomes null."""
+    sizes = [math.nan] * len(nodes) if offsets is None else offsets.tolist()
+    return {node: float(f"{size:.2g}") for node, size in zip(nodes, sizes, strict=True)}
+
+
 class FrameEncoder:
     """Writes frames through templates made once, which is several times faster than json.dumps."""
 
@@ -61,15 +73,23 @@ class FrameEncoder:
     def sensors(self, frame: FrameResult, silent: BoolArray) -> Iterator[bytes]:
         """One payload for each sensor, in the network's order."""
         time = format_time(frame.time)
-        columns = (frame.values, frame.stddev, frame.measured, frame.suspect, silent)
-        for row in zip(*(column.tolist() for column in columns), strict=True):
-            value, stddev, measured, suspect, stopped = row
+        values, stddev, replaced = frame.values, frame.stddev, frame.suspect | silent
+        marks = [""] * len(values)
+        if frame.fallback is not None:
+            values, stddev = np.where(replaced, frame.fallback, (values, stddev))
+            marks = [
+                f',"fallback":{json.dumps(x)}' for x in (replaced & ~np.isnan(values)).tolist()
+            ]
+        own = frame.measured if frame.fallback is None else frame.measured & ~replaced
+        columns = (values, stddev, own, frame.suspect, silent)
+        for *row, mark in zip(*(column.tolist() for column in columns), marks, strict=True):
+            value, deviation, measured, suspect, stopped = row
             source = "measured" if measured else "estimated" if math.isfinite(value) else "unknown"
             yield (
                 f'{{"time":"{time}","value":{_number(value, VALUE_FORMAT)},'
-                f'"stddev":{_number(stddev, STDDEV_FORMAT)},"source":"{source}",'
+                f'"stddev":{_number(deviation, STDDEV_FORMAT)},"source":"{source}",'
                 f'"suspect":{"true" if suspect else "false"},'
-                f'"silent":{"true" if stopped else "false"}}}'
+                f'"silent":{"true" if stopped else "false"}{mark}}}'
             ).encode()
 
     def _listed(self, mask: BoolArray) -> str:

@@ -5,11 +5,18 @@ from importlib.metadata import version
 from itertools import compress
 
 from gsp_monitor.engine.outputs import Phase, Role
-from gsp_monitor.outputs.messages import error_document, event_document
+from gsp_monitor.outputs.messages import (
+    error_document,
+    event_document,
+    finding_document,
+    offsets_document,
+)
 from gsp_monitor.outputs.reporting import reporting_of
 from gsp_monitor.outputs.view import LiveView, QuantityView
 from gsp_monitor.text.times import format_time
+from gsp_monitor.text.words import span
 
+NO_PROBLEM = {"problem": False, "kinds": [], "message": ""}
 MOST_LISTED = 50  # Home Assistant does not store attributes of over 16 kB
 _NEWS = ("phase", "bandwidth", "support", "sampling_set", "calibrated", "target_error")
 _HEALTH = ("target_met", "never_heard", "suspect", "silent", "ignoring_commands")
@@ -32,6 +39,7 @@ def status_document(view: LiveView, quantity: QuantityView) -> dict[str, object]
         "never_heard": quantity.never_heard,
         "suspect": quantity.with_role(Role.SUSPECT),
         "silent": quantity.with_role(Role.SILENT),
+        "findings": list(map(finding_document, status.findings[:MOST_LISTED])),
         "ignoring_commands": view.savings.ignoring,
         "dropped": {reason: asdict(drop) for reason, drop in view.drops.items()},
     }
@@ -43,7 +51,8 @@ def news_in(document: dict[str, object], view: LiveView, quantity: QuantityView)
     # A fault that goes on is news each time that its count has doubled.
     routine = view.routine_drops(quantity)
     faults = {r: drop.count.bit_length() for r, drop in view.drops.items() if r not in routine}
-    return [*(document[key] for key in keys), faults, list(view.drops)]
+    findings = [(each.node, each.kind) for each in quantity.status.findings]
+    return [*(document[key] for key in keys), findings, faults, list(view.drops)]
 
 
 def summary_document(view: LiveView, quantity: QuantityView) -> dict[str, object]:
@@ -60,6 +69,16 @@ def summary_document(view: LiveView, quantity: QuantityView) -> dict[str, object
         "silent": silent[:MOST_LISTED],
         "suspect": suspect[:MOST_LISTED],
     }
+
+
+def problem_documents(quantity: QuantityView) -> dict[str, dict[str, object]]:
+    """For Home Assistant, by sensor. Only those that have a problem."""
+    documents: dict[str, dict[str, object]] = {}
+    for node in quantity.troubled:
+        findings = [each for each in quantity.status.findings if each.node == node]
+        kinds, message = [each.kind for each in findings], ". ".join(f.message for f in findings)
+        documents[node] = {"problem": True, "kinds": kinds, "message": message}
+    return documents
 
 
 def api_document(view: LiveView) -> dict[str, object]:
@@ -88,6 +107,8 @@ def _api_document(view: LiveView, quantity: QuantityView) -> dict[str, object]:
         "unit": quantity.unit or None,
         "period": view.period,
         **status_document(view, quantity),
+        "findings": list(map(finding_document, quantity.status.findings)),
+        "smallest_offsets": offsets_document(quantity.nodes, quantity.status.smallest_offsets),
         "fitting": quantity.status.fitting,
         "audits_per_frame": quantity.status.audits_per_frame,
         "error": error_document(frame.time, frame.error) if frame and frame.error else None,
@@ -122,11 +143,17 @@ def _api_document(view: LiveView, quantity: QuantityView) -> dict[str, object]:
 
 def problems(view: LiveView, quantity: QuantityView) -> list[str]:
     reload = view.reload_problem and f"the last reload was refused: {view.reload_problem}"
-    return [
-        text
-        for text in (view.link.problem, quantity.status.fit_problem, view.state_problem, reload)
-        if text
-    ]
+    texts = view.link.problem, quantity.status.fit_problem, view.state_problem, reload
+    return list(filter(None, (*texts, unheard(view, quantity))))
+
+
+def unheard(view: LiveView, quantity: QuantityView) -> str | None:
+    if not (quantity.is_unheard and view.connected) or view.hears_nothing(quantity):
+        return None
+    return (
+        f"messages arrive, but none has had a usable {quantity.name or 'reading'} for "
+        f"{span(quantity.reading_age)}; see the dropped messages for why"
+    )
 
 
 def headline(view: LiveView) -> str:

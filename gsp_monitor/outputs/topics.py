@@ -6,6 +6,7 @@ from urllib.parse import quote
 from gsp_monitor.config import Config
 from gsp_monitor.config.service import NOT_IN_TOPIC
 
+PROBLEM = "problem-"  # begins the name of a sensor's problem entity
 _NOT_IN_LEVEL = re.compile(f"[%/]|{NOT_IN_TOPIC.pattern}")
 
 
@@ -29,6 +30,7 @@ class Topics:
         self.availability = f"{network}/availability"
         self.events = f"{self._base}/events"
         self.relearn = f"{network}/relearn"
+        self.accept = f"{network}/accept"
         self.summary = f"{self._base}/summary"
         self.device_id = f"gsp-{discovery_id(config.network)}"
         self._discovery = config.output.discovery_prefix.rstrip("/")
@@ -37,5 +39,9 @@ class Topics:
     def node(self, node: str) -> str:
         return f"{self._base}/node/{topic_level(node)}"
 
+    def health(self, node: str) -> str:
+        return f"{self._base}/health/{topic_level(node)}"
+
     def discovery(self, entity: str) -> str:
-        return f"{self._discovery}/sensor/{self.device_id}/{entity}/config"
+        component = "binary_sensor" if entity.startswith(PROBLEM) else "sensor"
+        return f"{self._discovery}/{component}/{self.device_id}/{entity}/config"

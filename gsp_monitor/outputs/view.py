@@ -98,6 +98,8 @@ class QuantityView:
     @property
     def never_heard(self) -> list[str]:
         never = np.isnan(self.status.last_heard)
+        if self.status.arriving is not None:
+            never &= ~self.status.arriving
         # If no device has it, the quantity's own keys are likely to be wrong.
         never &= never.all() | ~self.lacking
         return [self.nodes[index] for index in np.flatnonzero(never)]
@@ -108,10 +110,28 @@ class QuantityView:
         return self.patience(self.hold)
 
     @property
+    def is_unheard(self) -> bool:
+        """No sensor has sent a number for longer than that."""
+        return self.reading_age > self.allowed_silence
+
+    @property
+    def troubled(self) -> list[str]:
+        """The sensors with a finding, and those that may be about to get one."""
+        found = {finding.node for finding in self.status.findings}
+        failing = zip(self.nodes, self.silent, self.status.roles, strict=True)
+        return [n for n, silent, role in failing if silent or role is Role.SUSPECT or n in found]
+
+    @property
+    def unchecked(self) -> BoolArray:
+        """In whom no offset, drift or gain could be seen."""
+        offsets = self.status.smallest_offsets
+        return ~self.lacking & (True if offsets is None else np.isnan(offsets))
+
+    @property
     def silent(self) -> BoolArray:
         """Who has stopped. The engine blames no sensor when all have, as when a bridge is down."""
         stopped = np.array([role is Role.SILENT for role in self.status.roles])
-        if self.reading_age > self.allowed_silence:
+        if self.is_unheard:
             stopped |= True if self.status.widths is None else np.isnan(self.status.widths)
         stopped[self.lacking] = False
         return stopped

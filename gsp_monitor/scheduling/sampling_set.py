@@ -90,7 +90,7 @@ class SamplingSet:
         names = self._journal.names
         if returned.size:
             message = f"{names(returned)} back in the sampling set"
-            self._journal.note(EventKind.RECOVERED, message, returned)
+            self._journal.note(EventKind.NOTICE, message, returned)
         if (lost := left[unfit[left]]).size:
             joined = np.setdiff1d(self.sampled, np.r_[before, returned])
             why = "suspect" if suspect[lost].all() else "silent"

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from copy import deepcopy
 
+from gsp_monitor.devices.batteries import BatteryReader
 from gsp_monitor.devices.channels import decoder_for
 from gsp_monitor.devices.decoder import Reason, Rejection
 from gsp_monitor.devices.sparkplug.edges import Edges
@@ -40,9 +41,12 @@ class Dispatcher:
         edges = list(self._edges.values())
         self._decoder = decoder_for(setup.configs, setup.network.nodes, self._clock, edges)
         self._successors = Successors(setup.network.nodes, setup.settings.period)
-        self._relearn_topic = Topics(setup.config).relearn if mqtt.allow_relearn else None
+        battery, topics = setup.config.health.battery, Topics(setup.config)
+        self._batteries = battery and BatteryReader(setup.config, battery, setup.network.nodes)
+        self._relearn_topic = topics.relearn if mqtt.allow_relearn else None
+        self._accept_topic = topics.accept if mqtt.allow_accept else None
         self._reply_topics = self._commander.reply_topics
-        self._other_filters = {self._relearn_topic} if self._relearn_topic else set()
+        self._other_filters = set(filter(None, (self._relearn_topic, self._accept_topic)))
         self._listening: frozenset[int] | None = None
         self.filters: set[str] = set()
         if mqtt.subscriptions == "wildcard":
@@ -52,7 +56,11 @@ class Dispatcher:
             self._other_filters |= self._reply_topics | self._decoder.lasting_filters
 
     def feed(
-        self, engine: Engine, close_frames: Callable[[float], bool], relearn: Callable[[], None]
+        self,
+        engine: Engine,
+        close_frames: Callable[[float], bool],
+        relearn: Callable[[], None],
+        accept: Callable[[int], None],
     ) -> None:
         """Give the engine what has arrived, closing frames at the times at which they fell due.
 
@@ -76,6 +84,9 @@ class Dispatcher:
             if topic == self._relearn_topic:
                 if payload:  # an empty one only clears a retained message
                     relearn()
+                continue
+            if topic == self._accept_topic:
+                self._accept(topic, payload, accept)
                 continue
             if topic in reply_topics:
                 commander.courier.answered(topic, payload)
@@ -101,6 +112,9 @@ class Dispatcher:
                     alive.add(node // n_nodes)
                 if heard:
                     heard(node, now)
+            if self._batteries:
+                for node, level in self._batteries.levels(topic, payload):
+                    engine.note_battery(node, level, now)
             if engine.ready:
                 if not close_frames(now):
                     self._inbox.put_back(list(messages))
@@ -118,8 +132,18 @@ class Dispatcher:
     def _edges_like(self, known: Edges | None) -> Edges:
         return deepcopy(known, {id(self._clock): self._clock}) if known else Edges(self._clock)
 
+    def _accept(self, topic: str, payload: bytes, accept: Callable[[int], None]) -> None:
+        nodes, name = self._setup.network.nodes, payload[:1000].decode(errors="replace")
+        if (name := name if name in nodes else name.strip()) in nodes:
+            accept(nodes.index(name))
+        elif name:
+            detail = f"{quoted(name)} is no sensor's id; send one id, as plain text"
+            self._inbox.drops.add(Reason.UNKNOWN_NODE, topic, detail)
+
     def _reject(self, engine: Engine, topic: str, rejection: Rejection, now: float) -> None:
         self._inbox.drops.add(rejection.reason, topic, rejection.detail)
+        if rejection.node is not None:
+            engine.refuse(rejection.node)
         if rejection.offline is not None:
             lost = rejection.reason is Reason.SEQUENCE_GAP
             (engine.missed_report if lost else engine.went_offline)(rejection.offline)

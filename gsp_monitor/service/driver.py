@@ -43,7 +43,7 @@ class Driver:
 
     @property
     def idle_for(self) -> float:
-        """Seconds until there is work, unless a message or a job's findings arrive first."""
+        """Seconds until there is work, unless a message or a job's result arrive first."""
         if pause := self.pause:
             return pause
         if self._inbox.waiting:
@@ -51,7 +51,7 @@ class Driver:
         deadline = self._engine.next_deadline
         return math.inf if deadline is None else deadline - self._clock()
 
-    def hand_in_findings(self) -> bool:
+    def hand_in_result(self) -> bool:
         """Returns whether a job has ended."""
         self._fitter.work_on(self._engine.job)
         if (answer := self._fitter.take()) is None:
@@ -65,7 +65,7 @@ class Driver:
 
     def work(self) -> None:
         if self._inbox.waiting and not self.pause:
-            self._dispatcher.feed(self._engine, self._close_frames, self.relearn)
+            self._dispatcher.feed(self._engine, self._close_frames, self.relearn, self._accept)
         deadline = self._engine.next_deadline
         if self._engine.ready or (deadline is not None and self._clock() >= deadline):
             self.advance()
@@ -78,6 +78,10 @@ class Driver:
     def relearn(self) -> None:
         log.info("a relearn was asked for")
         self._engine.relearn(self._clock())
+        self._changed()
+
+    def _accept(self, node: int) -> None:
+        self._engine.accept(node)
         self._changed()
 
     def _close_frames(self, now: float) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 from gsp_monitor.config.service import Address
 from gsp_monitor.outputs.discovery import discovery_messages
 from gsp_monitor.outputs.messages import to_json
-from gsp_monitor.outputs.status import summary_document
+from gsp_monitor.outputs.status import NO_PROBLEM, problem_documents, summary_document
 from gsp_monitor.outputs.topics import Topics
 from gsp_monitor.outputs.view import LiveView
 from gsp_monitor.service.broker.inbox import Inbox
@@ -37,6 +37,7 @@ class HomeAssistant:
         self._pauses: deque[float] = deque()
         self._paused_at = 0.0
         self._summaries: dict[str, bytes] = {}  # by topic
+        self._troubled: dict[str, tuple[str, ...]] = {}  # by quantity, as last sent
         self._announced: list[list[str]] = []
 
     def configure(self, setup: Setup) -> None:
@@ -73,13 +74,20 @@ class HomeAssistant:
         now = time.monotonic()
         if self._pauses and now - self._paused_at >= self._pauses[0]:
             self._pauses.popleft()
-            self._paused_at, self._summaries = now, {}
+            self._paused_at, self._summaries, self._troubled = now, {}, {}
             self._repeat_states()
         for each, config in zip(view.quantities, self._setup.configs, strict=True):
-            topic, summary = Topics(config).summary, to_json(summary_document(view, each))
-            if summary != self._summaries.get(topic):
-                self._summaries[topic] = summary
-                self._outbox.latest(Outgoing(topic, summary))
+            topics, problems = Topics(config), problem_documents(each)
+            self._send(topics.summary, summary_document(view, each))
+            before = self._troubled.get(each.name, each.nodes)
+            for node in dict.fromkeys((*before, *problems)):
+                self._send(topics.health(node), problems.get(node, NO_PROBLEM))
+            self._troubled[each.name] = tuple(problems)
+
+    def _send(self, topic: str, document: object) -> None:
+        if (payload := to_json(document)) != self._summaries.get(topic):
+            self._summaries[topic] = payload
+            self._outbox.latest(Outgoing(topic, payload))
 
 
 def _sensors_of(view: LiveView) -> list[list[str]]:

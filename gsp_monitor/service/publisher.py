@@ -16,7 +16,7 @@ from gsp_monitor.engine.outputs import ErrorReport, FrameResult
 from gsp_monitor.events import Event, EventKind
 from gsp_monitor.outputs.messages import FrameEncoder, error_document, event_document, to_json
 from gsp_monitor.outputs.recent import RecentFrames
-from gsp_monitor.outputs.status import news_in, status_document
+from gsp_monitor.outputs.status import news_in, status_document, unheard
 from gsp_monitor.outputs.topics import Topics
 from gsp_monitor.outputs.view import LiveView, QuantityView
 from gsp_monitor.service.broker.inbox import Clock
@@ -32,6 +32,7 @@ _WARNINGS = (
     EventKind.SUSPECT,
     EventKind.DRIFT,
     EventKind.SILENT,
+    EventKind.FINDING,
     EventKind.FIT_FAILED,
 )
 
@@ -49,6 +50,7 @@ class Publisher:
         self._outbox, self._clock = outbox, clock
         self._nodes: tuple[str, ...] = ()
         self._ignoring: set[str] = set()
+        self._unheard = False
 
     def configure(self, config: Config, nodes: tuple[str, ...]) -> None:
         if nodes != self._nodes:
@@ -100,6 +102,15 @@ class Publisher:
             before, self._silent = self._silent, quantity.silent
             if (changed := self._silent != before).any():
                 self.send_sensors(changed)
+
+    def report_unheard(self, view: LiveView, quantity: QuantityView) -> None:
+        """The engine blames no sensor when all of them stop sending numbers."""
+        if not self._unheard and (text := unheard(view, quantity)):
+            self._unheard = True
+            self.report([Event(view.time, EventKind.SILENT, text)])
+        elif self._unheard and not quantity.is_unheard:
+            self._unheard = False
+            self.report([Event(view.time, EventKind.RECOVERED, "usable readings are coming again")])
 
     def report(self, events: Iterable[Event]) -> None:
         for event in events:

@@ -2,6 +2,8 @@
 
 import time
 
+import numpy as np
+
 from gsp_monitor.config.service import MqttConfig
 from gsp_monitor.outputs.topics import Topics
 from gsp_monitor.outputs.view import LiveView, QuantityView, Traffic
@@ -65,7 +67,7 @@ class Worker:
             self._connection_changed()
 
     def work(self) -> None:
-        if self._driver.hand_in_findings():
+        if self._driver.hand_in_result():
             self.has_news = True
         self._driver.work()
         self.broker.subscribe(self._dispatcher.filters, self.home_assistant.filters)
@@ -85,6 +87,7 @@ class Worker:
         self._publishers[0].report_ignoring(view)
         for publisher, own in zip(self._publishers, view.quantities, strict=True):
             publisher.report_silent(own)
+            publisher.report_unheard(view, own)
             if view.connected:
                 publisher.status(view, own)
         if view.hears_nothing(view.quantities[0]):
@@ -98,11 +101,13 @@ class Worker:
     def view(self, reload_problem: str | None = None) -> LiveView:
         not_subscribed = 0.0 if self.broker.widened else self._dispatcher.share_not_subscribed
         config, outbox, earliest = self.setup.config, self._outbox, self._publishers[0]
+        quantities = tuple(map(self._view_of, range(len(self.setup.quantities))))
+        silent = np.concatenate([each.silent for each in quantities])
         return LiveView(
             name=config.network,
             network=self.setup.network,
             period=self.setup.settings.period,
-            quantities=tuple(map(self._view_of, range(len(self.setup.quantities)))),
+            quantities=quantities,
             time=self._clock(),
             drops=self.inbox.drops.snapshot(),
             connected=self.broker.connected,
@@ -117,7 +122,7 @@ class Worker:
                 latency_buckets=dict(earliest.latency_buckets),
                 latency_sum=earliest.latency_sum,
             ),
-            savings=self._commander.savings(not_subscribed),
+            savings=self._commander.savings(not_subscribed, silent),
             device_names=config.commands.names if config.commands else {},
             fit_failures=self._fitter.failures,
             state_problem=self._saver.problem,

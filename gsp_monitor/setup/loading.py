@@ -143,6 +143,10 @@ def _quantity_from(config: Config, command: int) -> Quantity:
         max_error=config.sampling.max_error,
         weight=config.quantities.get(config.quantity, 1.0),
         command=command,
+        unit=config.input.unit or "",
+        tolerance=config.health.tolerance,
+        low_battery=config.health.battery.below if config.health.battery else None,
+        fallback=config.output.fallback,
         source=repr([(source.topic, source.value, source.where) for source in sources]),
     )
 

@@ -45,7 +45,7 @@ def _published(config: Config, nodes: Sequence[str]) -> Iterator[tuple[Key, str]
     """Each with the key to blame."""
     topics, prefix, ids = Topics(config), ("output", "prefix"), ("graph", "nodes")
     general = (topics.signal, topics.error, topics.status, topics.availability, topics.events)
-    yield from ((prefix, topic) for topic in (*general, topics.relearn))
+    yield from ((prefix, topic) for topic in (*general, topics.relearn, topics.accept))
     if config.output.home_assistant:
         yield prefix, topics.summary
     if config.output.sensor_topics:

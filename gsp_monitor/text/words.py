@@ -1,6 +1,7 @@
 """Numbers, shares and spans of time as people read them."""
 
 import math
+from collections.abc import Sequence
 
 from gsp_monitor.text.times import format_time
 
@@ -46,6 +47,17 @@ def span(seconds: float) -> str:
         if seconds >= 2 * length:
             return f"{seconds / length:,.0f} {name}"
     return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.2g} s"
+
+
+def sensitivity(offsets: Sequence[float], unit: str) -> str:
+    """Of the smallest offset that could be seen in each sensor, which is NaN where none could."""
+    known = sorted(size for size in offsets if not math.isnan(size))
+    if not known:
+        return "No sensor can be checked for offsets or drift: the others say too little."
+    text = f"Offsets of about {amount(known[len(known) // 2], unit, 2)} can be seen"
+    if len(known) == len(offsets):
+        return f"{text}."
+    return f"{text}; {len(offsets) - len(known):,} of {len(offsets):,} cannot be checked for them."
 
 
 def in_steps_of(step: float, value: float) -> str:

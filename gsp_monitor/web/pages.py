@@ -34,9 +34,9 @@ _TEMPLATES.filters.update(
 )
 
 
-def render(template: str, script: str, **context: object) -> str:
+def render(template: str, script: str | None, **context: object) -> str:
     """`script` names the one script that the browser will be allowed to run."""
-    code = _asset(script)
+    code = _asset(script) if script else Markup()
     digest = base64.b64encode(hashlib.sha256(code.encode()).digest()).decode()
     page = _TEMPLATES.get_template(template)
     return page.render(style=_asset("style.css"), script=code, script_digest=digest, **context)

@@ -17,13 +17,13 @@ from gsp_monitor.engine.replay.scoring import (
     root_mean_square,
     thresholds_by_hand,
 )
+from gsp_monitor.text.words import amount
 from gsp_monitor.web import report_charts as charts
 from gsp_monitor.web.chart import Chart
 from gsp_monitor.web.floor_plan import floor_plan
 from gsp_monitor.web.network_map import NetworkMap, network_map
 from gsp_monitor.web.pages import render
 from gsp_monitor.web.verdict import SHARED, Verdict
-from gsp_monitor.text.words import amount
 
 MOST_EVENTS = 200
 

@@ -10,9 +10,9 @@ from gsp_monitor.estimation.calibration import Z_95
 from gsp_monitor.outputs.recent import trace_of
 from gsp_monitor.outputs.reporting import Reporting
 from gsp_monitor.outputs.view import LiveView, QuantityView
+from gsp_monitor.text.words import span
 from gsp_monitor.web.axes import linear_axis, time_axis
 from gsp_monitor.web.chart import Chart
-from gsp_monitor.text.words import span
 
 
 class Row(NamedTuple):
@@ -24,6 +24,8 @@ class Row(NamedTuple):
     last_heard: str
     reporting: Reporting | None
     loss: float | None  # the estimated share of its messages
+    silent_since: float | None
+    smallest_offset: float  # NaN if it cannot be checked
 
 
 class Detail(NamedTuple):
@@ -44,9 +46,15 @@ def sensor_row(
     # Against the frame, because the sensors' clock need not be the gateway's.
     age = (frame.time if frame else view.time) - quantity.status.last_heard[index]
     heard = "never" if math.isnan(age) else f"{span(age)} ago" if age > 0 else "this frame"
+    if math.isnan(age) and quantity.status.arriving is not None and quantity.status.arriving[index]:
+        heard = "just now"
     role, losses = quantity.status.roles[index], quantity.status.losses
     loss = None if losses is None or math.isnan(losses[index]) else float(losses[index])
-    return Row(node, role, value, stddev, source, heard, reporting.get(node), loss)
+    stopped = (role is Role.SILENT or (quantity.is_unheard and quantity.silent[index])) and age > 0
+    since = float(quantity.status.last_heard[index]) if stopped else None
+    offsets = quantity.status.smallest_offsets
+    smallest = math.nan if offsets is None else float(offsets[index])
+    return Row(node, role, value, stddev, source, heard, reporting.get(node), loss, since, smallest)
 
 
 def sensor_detail(

@@ -10,15 +10,16 @@ from gsp_monitor.inputs import Network
 from gsp_monitor.outputs.reporting import reporting_of
 from gsp_monitor.outputs.status import problems
 from gsp_monitor.outputs.view import LiveView, QuantityView
+from gsp_monitor.text.words import reading, sensitivity
 from gsp_monitor.web.axes import Axis, linear_axis, log_axis, time_axis
 from gsp_monitor.web.chart import Chart
+from gsp_monitor.web.findings import card_of
 from gsp_monitor.web.floor_plan import FloorPlan, floor_plan
 from gsp_monitor.web.network_map import network_map
 from gsp_monitor.web.pages import render
 from gsp_monitor.web.sensor_detail import sensor_detail, sensor_row
-from gsp_monitor.text.words import reading
 
-MOST_ROWS = 250
+MOST_ROWS, MOST_FINDINGS = 250, 24
 # Trouble first. Audited sensors stay among the resting, or the rows would jump with each frame.
 _RANKS = dict.fromkeys(Role, 3) | {Role.SUSPECT: 0, Role.SILENT: 1, Role.SAMPLED: 2}
 
@@ -31,7 +32,7 @@ def render_status_page(
     """`find` narrows the table to the ids that hold that text. `sensor` is shown in detail."""
     nodes, roles = view.network.nodes, quantity.status.roles
     values = quantity.frame.values if quantity.frame else np.full(len(nodes), np.nan)
-    wanted = find.casefold()
+    wanted, offsets = find.casefold(), quantity.status.smallest_offsets
     found = [
         at for at in np.flatnonzero(~quantity.lacking).tolist() if wanted in nodes[at].casefold()
     ]
@@ -48,6 +49,13 @@ def render_status_page(
         view=view,
         quantity=quantity,
         problems=problems(view, quantity),
+        cards=[
+            card_of(each, quantity.status.evidence.get(each.node))
+            for each in quantity.status.findings[:MOST_FINDINGS]
+        ],
+        sensitivity=sensitivity(
+            [] if offsets is None else offsets[~quantity.lacking].tolist(), quantity.unit
+        ),
         error=quantity.frame.error if quantity.frame else None,
         map=network_map(_plan_of(view.network, quantity.status), roles, values, title_of),
         error_chart=_error_chart(quantity),

@@ -6,8 +6,8 @@ from enum import StrEnum
 from gsp_monitor.engine.outputs import Phase
 from gsp_monitor.engine.replay.run import Replay
 from gsp_monitor.engine.replay.scoring import Score
-from gsp_monitor.web.omissions import left_out, sparse_frames
 from gsp_monitor.text.words import amount, count, share
+from gsp_monitor.web.omissions import left_out, sparse_frames
 
 # The method must leave less than these shares of a baseline's error to be called better.
 BEATS_MEAN, BEATS_POLLING = 0.8, 0.95

@@ -13,6 +13,7 @@ from click.testing import CliRunner
 from paho.mqtt.client import Client
 
 from gsp_monitor.cli import cli, demo
+from gsp_monitor.cli.demo.story import Drifting
 from tests.support.broker import TIMEOUT, accepts_connections
 from tests.support.daemon import NODES, PERIOD, START, field, get
 
@@ -50,9 +51,12 @@ def test_it_learns_estimates_saves_transmissions_and_ends(tmp_path, monkeypatch)
     published, publish = [], Client.publish
 
     def counted(client, topic, *arguments, **options):
-        published.append(topic)
+        if not drifting:
+            published.append(topic)
         return publish(client, topic, *arguments, **options)
 
+    drifting, tell = [], Drifting.tell
+    monkeypatch.setattr(Drifting, "tell", lambda *given: drifting.append(True) or tell(*given))
     monkeypatch.setattr(Client, "publish", counted)
     result = run()
     text, _, commanding = result.stdout.partition("4. Saving transmissions")
@@ -76,6 +80,10 @@ def test_it_learns_estimates_saves_transmissions_and_ends(tmp_path, monkeypatch)
     assert 0.05 < float(re.search(r"True error +([\d.]+) °C", commanding)[1]) < 0.5
     step = r"open at (\w+), .* \1 reports, and the daemon publishes ([\d.]+) °C; the truth is \2"
     assert re.search(step, commanding, re.S) and "in its own frame" in commanding
+    drift = re.search(
+        r"C4 has drifted .* reads ([\d.]+) °C high.*truly reads ([\d.]+)", commanding, re.S
+    )
+    assert float(drift[1]) == pytest.approx(float(drift[2]), rel=0.25)
     assert list(map(accepts_connections, ports_in(text))) == [False, False]
     assert list(tmp_path.iterdir()) == []
 

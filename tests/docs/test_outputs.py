@@ -55,8 +55,9 @@ def label_names(text):
 
 
 def test_the_topics(observed, tmp_path):
-    heard = Topics(load_config(write(tmp_path, "network: net"))).relearn
-    topics = {re.sub(r"/node/.*", "/node/<id>", topic) for topic in (*observed.payloads, heard)}
+    own = Topics(load_config(write(tmp_path, "network: net")))
+    every = (*observed.payloads, own.relearn, own.accept)
+    topics = {re.sub(r"/(node|health)/.*", r"/\1/<id>", topic) for topic in every}
     assert listed(OUTPUTS, "Topic") == {topic.replace("/net/", "/<network>/") for topic in topics}
 
 

@@ -19,6 +19,7 @@ from tests.support.daemon import write_config
 CONVERTED = (
     "fitted_for",
     "offsets.",
+    "conduct.patience",
     "running.audits",
     "fit.correction.trend",
     "fit.correction.least_width",
@@ -55,8 +56,10 @@ def test_all_that_a_format_holds_is_resumed_and_saved_again(tmp_path, path, quan
     for name, array in state.engine.items():
         quantity, slash, old = name.rpartition("/")
         new = folder + quantity + slash + _renamed(old)
-        if old == "running.suspect":
-            np.testing.assert_array_equal(saved[new.replace("running", "health")], array)
+        if old == "fit.envelope.stuck_after":
+            runs = array * state.engine.get(f"{quantity}{slash}conduct.patience", 1)
+            habits = saved[f"{folder}{quantity}{slash}conduct.habits"]
+            np.testing.assert_array_equal(4 * habits, np.where(np.isinf(runs), 0, runs))
         elif old == "running.balance":
             assert saved[f"{NETWORK}/tally.balance"] == array
         elif not old.startswith(CONVERTED):

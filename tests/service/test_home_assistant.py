@@ -34,7 +34,7 @@ def test_awkward_ids_get_their_own_topics_and_entities(tmp_path, mosquitto):
         rig.step()
         assert [shown(rig, node) for node in nodes] == [*map(str, range(10, 16)), "None"]
         assert shown(rig, "Phase") == "learning"
-        assert len({entity["unique_id"] for entity in entities(rig).values()}) == len(nodes) + 4
+        assert len({entity["unique_id"] for entity in entities(rig).values()}) == 2 * len(nodes) + 4
         entity = entities(rig)["#"]
         assert (entity["unit_of_measurement"], entity["expire_after"]) == ("°C", 180)
         assert rig.peer.texts(entity["availability_topic"])[-1] == "online"

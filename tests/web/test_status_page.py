@@ -47,7 +47,9 @@ def resized(view, n_nodes):
     tables = {"values": points[:, 0], "stddev": points[:, 1], "measured": points[:, 0] > 0.9}
     last_heard = np.full(n_nodes, view.frame.time)
     nodes = tuple(f"n{index}" for index in range(n_nodes))
-    unknown = dict.fromkeys(("graph", "widths", "lacking", "losses"))
+    unknown = dict.fromkeys(
+        ("graph", "widths", "lacking", "losses", "smallest_offsets", "arriving")
+    )
     return changed(
         view,
         network=Network(nodes, points),

@@ -5,7 +5,7 @@ import signal
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ import numpy as np
 from gsp_monitor.arrays import FloatArray
 from gsp_monitor.cli.demo import field as demo_field
 from gsp_monitor.cli.demo.stage import Stage, open_stage
-from gsp_monitor.cli.demo.story import Commanding, Incident, Unsubscribing
+from gsp_monitor.cli.demo.story import Commanding, Drift, Drifting, Incident, Unsubscribing
 from gsp_monitor.cli.flag_types import FILE, edges_option, nodes_option, range_option
 from gsp_monitor.cli.replay.flags import Flags, given
 from gsp_monitor.cli.replay.trial import load_trial
@@ -31,7 +31,7 @@ from gsp_monitor.text.words import count, span
 
 MOST_SNAPSHOTS = 120
 BUDGET, HEARTBEAT_FRAMES = "25%", 36
-FEWEST_ROWS = 10
+FEWEST_ROWS, MOST_DRIFT_FRAMES = 10, 1000
 SECONDS_PER_FRAME, SECONDS_PER_LATER_FRAME = 0.08, 1.0
 # The embedded broker keeps about 300 bytes of every message that it has passed on.
 MOST_MESSAGES = 1_000_000
@@ -47,6 +47,7 @@ class Show:
     frames: Iterator[FloatArray]  # endless
     length: int | None = None  # the frames before they repeat
     incident: Incident | None = None
+    drift: Drift | None = None
 
 
 @click.command("demo", short_help="Watch it work, on simulated sensors.")
@@ -85,6 +86,9 @@ def command(
         commands = stage.commands(heartbeat)
         with stage.running(sampling={"rest": "on_change", "budget": BUDGET}, commands=commands):
             Commanding(stage).tell(_paced(show, left, SECONDS_PER_FRAME), show.incident)
+            if drift := show.drift:
+                show = replace(show, frames=drift.added_to(show.frames))
+                Drifting(stage).tell(_paced(show, MOST_DRIFT_FRAMES, 0), drift)
             _conclude(show, stage, keep_running)
 
 
@@ -98,7 +102,15 @@ def _simulated() -> Show:
     }
     introduction = f"A simulated greenhouse: {len(network.nodes)} noisy temperature sensors."
     start, incident = time.time() // 86400 * 86400, Incident("A vent falls open", -4.0)
-    return Show(introduction, network, sections, start, frames, incident=incident)
+    return Show(
+        introduction,
+        network,
+        sections,
+        start,
+        frames,
+        incident=incident,
+        drift=Drift(19, 0.01, 5.0),
+    )
 
 
 def _recorded(path: Path, flags: Flags) -> Show:

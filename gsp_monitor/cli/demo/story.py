@@ -1,4 +1,4 @@
-"""The demo's two acts. What they say of the daemon comes from its MQTT messages."""
+"""The demo's acts. What they say of the daemon comes from its MQTT messages."""
 
 import itertools
 from collections.abc import Iterable, Iterator
@@ -10,6 +10,7 @@ import numpy as np
 from gsp_monitor.arrays import FloatArray
 from gsp_monitor.cli.demo.score import FRAMES_PER_LINE, NAME_LENGTH, Score, heard_in, when
 from gsp_monitor.cli.demo.stage import COMMAND, Stage
+from gsp_monitor.model.model import DAY
 from gsp_monitor.text.remarks import printable
 from gsp_monitor.text.times import format_time
 from gsp_monitor.text.words import amount, count, reading, share, span
@@ -24,6 +25,19 @@ class Incident(NamedTuple):
 
     cause: str
     step: float
+
+
+class Drift(NamedTuple):
+    node: int
+    step: float  # per frame
+    most: float
+
+    def after(self, frames: int) -> float:
+        return min(self.step * frames, self.most)
+
+    def added_to(self, frames: Iterable[FloatArray]) -> Iterator[FloatArray]:
+        for frame, readings in enumerate(frames, 1):
+            yield readings + self.after(frame) * (np.arange(len(readings)) == self.node)
 
 
 class _Act:
@@ -156,6 +170,26 @@ class Commanding(_Act):
         if (given := thresholds[np.isfinite(thresholds)]).size:
             ends = dict.fromkeys(amount(x, self._unit, 2) for x in (given.min(), given.max()))
             click.echo(f"  Thresholds      {' to '.join(ends)}, at {count(given.size, 'device')}")
+
+
+class Drifting(_Act):
+    """One sensor's readings creep away, too slowly for any single one to look wrong."""
+
+    def tell(self, frames: Iterable[FloatArray], drift: Drift) -> None:
+        name, per_day = self._nodes[drift.node], drift.step * DAY / self._stage.settings.period
+        _heading(f"5. Health: {name} begins to drift, by {amount(per_day, self._unit, 2)} a day")
+        for frame, readings in enumerate(frames, 1):
+            for topic, message in self._play(readings):
+                if topic == "events" and message["kind"] in ("suspect", "finding"):
+                    _event(message)
+                    if name in message["nodes"]:
+                        size = amount(drift.after(frame), self._unit, 2)
+                        waited = span(frame * self._stage.settings.period)
+                        click.secho(
+                            f"  Found after {waited}; it truly reads {size} high.", bold=True
+                        )
+                        return
+        click.echo("  It was not found.")
 
 
 def _event(message: dict[str, Any]) -> None:

@@ -8,7 +8,15 @@ from typing import Any, get_args
 
 import click
 
-from gsp_monitor.cli.flag_types import FILE, CountOrShare, edges_option, nodes_option, range_option
+from gsp_monitor.cli.flag_types import (
+    FILE,
+    CountOrShare,
+    edges_option,
+    kind_option,
+    nodes_option,
+    positive,
+    range_option,
+)
 from gsp_monitor.cli.replay.destinations import check_destinations
 from gsp_monitor.cli.replay.flags import Flags, given
 from gsp_monitor.cli.replay.report import write_report
@@ -25,12 +33,6 @@ from gsp_monitor.files.recordings.sources import files_in
 from gsp_monitor.outputs.messages import to_json
 
 STANDARD_OUTPUT = Path("/dev/stdout")
-
-
-def _positive(context: click.Context, flag: click.Parameter, error: float | None) -> float | None:
-    if error is not None and not 0 < error < math.inf:
-        raise click.BadParameter("give a number above zero, in the sensors' unit")
-    return error
 
 
 def _share_lost(context: click.Context, flag: click.Parameter, text: str) -> float:
@@ -50,13 +52,7 @@ def _share_lost(context: click.Context, flag: click.Parameter, text: str) -> flo
 @nodes_option
 @edges_option
 @range_option
-@click.option(
-    "--kind",
-    "kinds",
-    multiple=True,
-    metavar="[FIELD=]KIND",
-    help="level, or counter for a running total, or angle for degrees.",
-)
+@kind_option
 @click.option(
     "--sensors", type=CountOrShare(), metavar="N", help="Size of the sampling set, like 12 or 25%."
 )
@@ -73,7 +69,7 @@ def _share_lost(context: click.Context, flag: click.Parameter, text: str) -> flo
     "--target-error",
     type=float,
     metavar="RMSE",
-    callback=_positive,
+    callback=positive,
     help="Use the smallest budget that meets this error.",
 )
 @click.option(
@@ -83,7 +79,7 @@ def _share_lost(context: click.Context, flag: click.Parameter, text: str) -> flo
     "--max-error",
     type=float,
     metavar="SIZE",
-    callback=_positive,
+    callback=positive,
     help="With --rest on_change, the widest threshold.",
 )
 @click.option("--method", type=click.Choice(get_args(Method)), help="How sensors are chosen.")

@@ -20,6 +20,16 @@ def check_destinations(destinations: Mapping[str, Path], inputs: Iterable[Path])
         taken[path] = f"the file of {flag}"
 
 
+def write_page(path: Path, page: str) -> None:
+    try:
+        # A file's name need not be valid Unicode.
+        path.write_text(page, encoding="utf-8", errors="replace")
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror}); choose another place"
+        ) from None
+
+
 def _why_unwritable(path: Path) -> str | None:
     if path.is_dir():
         return "is a folder"

@@ -11,7 +11,7 @@ from gsp_monitor.errors import InputError
 from gsp_monitor.text.remarks import listing, quoted
 
 WAYS_TO_ASK = (("sensors", "audit"), ("budget",), ("target_error",))
-IN_A_UNIT = ("range", "target_error", "max_error")
+IN_A_UNIT = ("range", "target_error", "max_error", "tolerance")
 
 Keys = Mapping[str, Any]
 
@@ -27,6 +27,7 @@ class Flags:
     learn: int | None = None
     fields: Sequence[str] = ()
     kinds: Sequence[str] = ()  # each like `angle`, or `wind=angle`
+    health: Keys = field(default_factory=dict)
 
 
 def given(**flags: Any) -> Keys:
@@ -41,7 +42,9 @@ def configs_with(configs: Sequence[Config], flags: Flags) -> list[Config]:
     """One for each quantity that is to be replayed."""
     chosen = _chosen(configs, flags.fields)
     if chosen[1:] and (
-        key := next((k for k in IN_A_UNIT if k in {**flags.input, **flags.sampling}), None)
+        key := next(
+            (k for k in IN_A_UNIT if k in {**flags.input, **flags.sampling, **flags.health}), None
+        )
     ):
         raise InputError(
             f"{flag_for(key)} is in one quantity's unit; give each its {key} under quantities, "
@@ -54,6 +57,7 @@ def configs_with(configs: Sequence[Config], flags: Flags) -> list[Config]:
         sections = {
             "files": table,
             "graph": flags.graph,
+            "health": flags.health,
             "input": {**flags.input, **given(kind=kind)},
         }
         chosen[at] = sampling_with(_with(config, **sections), flags.sampling)

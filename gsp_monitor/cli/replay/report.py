@@ -3,13 +3,13 @@
 from pathlib import Path
 
 from gsp_monitor.cli.replay.daemon_config import daemon_config
+from gsp_monitor.cli.replay.destinations import write_page
 from gsp_monitor.cli.replay.results import Result
 from gsp_monitor.cli.replay.trial import MOST_ROWS_SCORED, Trial
 from gsp_monitor.cli.replay.ways import Way
 from gsp_monitor.config.fields import Amount
 from gsp_monitor.engine.replay.run import Replay
 from gsp_monitor.engine.replay.scoring import score
-from gsp_monitor.errors import InputError
 from gsp_monitor.setup.cross_checks import check_sampling
 from gsp_monitor.web.data_problems import data_problems
 from gsp_monitor.web.report import Part, Report, render_report
@@ -36,13 +36,7 @@ def write_report(
             Part(each.unit, each.run, each.score, each.verdict, curve, problems, each.ways)
         )
     report = Report(name, parts, daemon_config(trial), daemon_config(best.trial) if best else None)
-    try:
-        # A file's name need not be valid Unicode.
-        path.write_text(render_report(report), encoding="utf-8", errors="replace")
-    except OSError as error:
-        raise InputError(
-            f"{path}: cannot be written ({error.strerror}); choose another place"
-        ) from None
+    write_page(path, render_report(report))
 
 
 def _budget_curves(trial: Trial, runs: list[Replay]) -> list[BudgetCurve | None]:

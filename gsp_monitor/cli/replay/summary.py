@@ -9,15 +9,15 @@ from gsp_monitor.cli.replay.ways import Way
 from gsp_monitor.devices.survey.timing import duration_text
 from gsp_monitor.engine.replay.run import Replay
 from gsp_monitor.engine.replay.scoring import Score
-from gsp_monitor.outputs.messages import event_document
+from gsp_monitor.outputs.messages import event_document, finding_document
 from gsp_monitor.scheduling.devices import Orders
 from gsp_monitor.text.remarks import printable
 from gsp_monitor.text.times import format_time
-from gsp_monitor.web.verdict import SHARED
 from gsp_monitor.text.words import amount, count, share, span
+from gsp_monitor.web.verdict import SHARED
 
 WIDTH, LABEL_WIDTH = 100, 13
-NAMES_SHOWN = 60
+NAMES_SHOWN, FINDINGS_SHOWN = 60, 5
 
 
 def summary_text(results: list[Result], best: Way | None) -> str:
@@ -25,7 +25,11 @@ def summary_text(results: list[Result], best: Way | None) -> str:
     for each in results:
         if len(results) > 1:
             lines += ["", _filled("Quantity", printable(each.run.quantity.name))]
-        rows = (*_rows(each.run, each.score, each.unit), *_ways(each.ways, each.unit))
+        rows = (
+            *_rows(each.run, each.score, each.unit),
+            *_ways(each.ways, each.unit),
+            *_findings(each.run),
+        )
         sentences = (each.verdict.headline, each.verdict.judgement, *each.verdict.cautions)
         lines += [*(_filled(*row) for row in rows), ""]
         lines += [textwrap.fill(text, WIDTH) for text in sentences]
@@ -88,9 +92,17 @@ def _document(result: Result, best_config: str | None) -> dict[str, object]:
             for rest, way in result.ways.items()
         ],
         "best_config": best_config,
+        "findings": list(map(finding_document, run.findings)),
         "events": [event_document(event) for event in run.events],
         "notes": result.part.notes,
     }
+
+
+def _findings(run: Replay) -> Iterator[tuple[str, str]]:
+    lasting = [each for each in run.findings if each.until is None]
+    yield from (("Finding", printable(each.message, 400)) for each in lasting[:FINDINGS_SHOWN])
+    if more := len(lasting[FINDINGS_SHOWN:]):
+        yield "", f"and {more:,} more, which `gsp-monitor health` lists"
 
 
 def _filled(label: str, text: str) -> str:

@@ -57,12 +57,14 @@ class Reader(ABC, Generic[Content]):
         except RejectedError as error:
             reason, detail = error.rejection[:2]
             offline = self._nodes[name] if reason is Reason.UNAVAILABLE else None
-            return Rejection(reason, f"the value of {quoted(name)} {detail}", offline)
+            node = None if reason is Reason.WRONG_UNIT else self._nodes[name]
+            return Rejection(reason, f"the value of {quoted(name)} {detail}", offline, node=node)
         value = number * self._scale + self._offset
         if not -MAX_MAGNITUDE <= value <= MAX_MAGNITUDE:
             return Rejection(
                 Reason.OUT_OF_RANGE,
                 f"the value of {quoted(name)} comes to {value:g}; check `scale` and `offset`",
+                node=self._nodes[name],
             )
         if time is not None and not 0 <= time < LATEST_TIME:
             return Rejection(

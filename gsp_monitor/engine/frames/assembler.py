@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gsp_monitor.arrays import FloatArray
+from gsp_monitor.arrays import BoolArray, FloatArray
 from gsp_monitor.engine.frames.attendance import Attendance, Expectation
 from gsp_monitor.engine.frames.clock import NetworkClock, Stray
 from gsp_monitor.engine.outputs import Refusal
@@ -245,6 +245,11 @@ class FrameAssembler:
             if self._wanted[node] and not self._awaited[node] and math.isnan(self._values[node]):
                 self.expect(self._request)
         return Refusal.LATE
+
+    @property
+    def arrived(self) -> BoolArray:
+        """Who has a reading in the oldest open frame."""
+        return np.asarray(~np.isnan(self._values))
 
     def _no_values(self) -> list[float]:
         return [math.nan] * self._n_nodes

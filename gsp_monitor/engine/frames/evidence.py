@@ -26,6 +26,11 @@ class Frame:
     outage: bool  # nobody spoke, though somebody was due
 
     @property
+    def widths(self) -> FloatArray | None:
+        """How far each sensor may move without reporting, or 0."""
+        return np.nan_to_num(self.bands.widths, posinf=0) if self.bands else None
+
+    @property
     def known(self) -> FloatArray:
         """What a history keeps. Held values have the steps of the signal, in the mean square."""
         if self.bands is None:

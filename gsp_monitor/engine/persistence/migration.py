@@ -4,17 +4,19 @@ import numpy as np
 
 from gsp_monitor.engine.persistence.packing import Arrays, Stored
 from gsp_monitor.estimation.blend import PRIOR_READINGS
+from gsp_monitor.health.envelope import STUCK
 
 # By the start of a name. The first that matches counts, and other names are as they were.
 RENAMED = {
     "last_heard": "silence.last_heard",
     "habits.": "statistics.",
-    "conduct.": "health.",
+    "conduct.suspect": "conduct.doubted",
+    "running.suspect": "conduct.doubted",
+    "silence.named": "announced.silent",
     "progress.": "buffer.",
     "experience.": "archive.",
     "snapshots": "learner.snapshots",
     "concluded": "learner.concluded",
-    "suspects": "learner.suspects",
     "told.too_fine": "told.eager",
     "told.too_coarse": "told.wider",
     "told.least_coarse": "told.at_most",
@@ -35,13 +37,18 @@ def migrated(old: Stored) -> Arrays:
     """Of one quantity. The filter was not stored, and starts again from the latest frame."""
     new = {_renamed(name): array for name, array in old.items()}
     n_nodes = len(old["last_heard"])
+    nobody = np.zeros(n_nodes, dtype=bool)
     if "latest.time" in old:
         new["silence.time"] = old["latest.time"]
     if "learner.snapshots" in new:
         new["learner.frames"] = np.array(len(old["learning.times"]))
-        new["learner.reported"] = new.setdefault("learner.suspects", np.zeros(n_nodes, dtype=bool))
+        new["learner.reported"] = old.get("suspects", nobody)
+    doubted = new.get("conduct.doubted", old.get("suspects", nobody))
+    new |= dict.fromkeys(("conduct.doubted", "conduct.named", "announced.suspect"), doubted)
     if "fitted_for" not in old:
         return new
+    runs = old["fit.envelope.stuck_after"] * old.get("conduct.patience", 1)
+    new["conduct.habits"] = np.nan_to_num(runs, posinf=0) / STUCK
     resolutions = old.get("fit.pacing.resolutions", np.zeros(0))
     new["fit.model.resolutions"] = resolutions if resolutions.size else np.zeros(n_nodes)
     if new.get("fit.model.band_weights", np.zeros(0)).size:  # then its width was for bands

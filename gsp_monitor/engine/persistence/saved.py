@@ -15,6 +15,7 @@ from gsp_monitor.engine.persistence.migration import migrated
 from gsp_monitor.engine.persistence.packing import Arrays, Stored, build, fill, pack
 from gsp_monitor.engine.planner import Planner
 from gsp_monitor.engine.schedule import Schedule
+from gsp_monitor.health.timeline import Timeline
 from gsp_monitor.learning.fit import Fit
 from gsp_monitor.learning.learner import Learner
 from gsp_monitor.model.history import History
@@ -90,7 +91,9 @@ def _export(monitor: Monitor, compliance: Compliance) -> Arrays:
         "kind": np.array(monitor.quantity.kind),
         "source": np.array(monitor.quantity.source),
     }
-    state |= pack(schema.SENSORS, monitor)
+    state |= pack(schema.SENSORS, monitor) | pack(
+        schema.HEALTH + schema.HEALTH_ROWS, monitor.health
+    )
     histories = {}
     if monitor.settings.commanded:
         state |= pack(schema.TOLD, compliance) | pack(schema.ORDERS, compliance.orders)
@@ -133,6 +136,7 @@ def _restore(monitor: Monitor, compliance: Compliance, state: Stored) -> list[st
         discarded.append(f"the readings of {gone} sensor(s) that are no longer configured")
 
     fill(schema.SENSORS, monitor, state, columns)
+    _restore_health(monitor, state, columns)
     if settings.commanded:
         fill(schema.TOLD, compliance, state, columns)
     if "latest.time" in state:
@@ -153,6 +157,22 @@ def _restore(monitor: Monitor, compliance: Compliance, state: Stored) -> list[st
             learner.studied_at = 0
         monitor.resume_learning(learner)
     return discarded
+
+
+def _restore_health(monitor: Monitor, state: Stored, columns: IntArray) -> None:
+    health = monitor.health
+    if "timeline.frames" not in state:  # an earlier format, whose history serves as the reference
+        for name in ("history", "learning"):
+            if f"{name}.times" in state:
+                health.learn_from(_history(monitor, state, name, columns))
+        fill(schema.HEALTH, health, state, columns)
+        return
+    health.comparer.timeline = Timeline.empty(len(columns), len(state["timeline.frames"]))
+    fill(schema.HEALTH_ROWS, health, state)
+    fill(schema.HEALTH, health, state, columns)
+    if not np.array_equal(columns, np.arange(state["timeline.read"].shape[1])):
+        health.comparer.reference.renumber(columns)
+        health.envelope_at = 0
 
 
 def _restore_model(
@@ -197,8 +217,6 @@ def _restore_estimator(
     monitor.buffer.archive.extend(archived)
     if monitor.newcomers:
         monitor.newcomers.archive.extend(_history(monitor, state, "newcomers", columns))
-    if "running.suspect" in state:
-        estimator.watch.distrust(state["running.suspect"], history.frames[-1])
     fill(schema.RUNNING, monitor, state)
     if "field.mean" in state:
         stored = {

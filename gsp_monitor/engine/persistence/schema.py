@@ -30,7 +30,7 @@ _CALIBRATION = (
 SENSORS = (
     Section("reports", "listener.reports", "values missed caches fresh"),
     Section("silence", "listener", "time last_heard alive_at offline knocked empty_frames"),
-    Section("silence", "", "named=silences.named others_moved=last_values.moved"),
+    Section("silence", "", "others_moved=last_values.moved"),
     Section("statistics", "listener.statistics", "waits steps counts"),
     Section("timetable", "listener.timetable", "skipped skipping slot"),
     Section("links", "listener.links", "reports late small large piled crossings reversals"),
@@ -41,6 +41,27 @@ SENSORS = (
     Section("totals", "kind.calibration", _CALIBRATION),
     Section("restarts", "kind.restarts", "counts assumed doubtful after by meters"),
 )
+# From a `Health`, likewise by sensor.
+HEALTH = (
+    Section("health", "", "frames envelope_at time findings=findings.as_text"),
+    Section("conduct", "gate.record", "doubted named stuck jumped confirmed absurd"),
+    Section("conduct", "gate.record", "faulty_in_a_row sound_in_a_row ages runs habits spikes"),
+    Section("conduct", "gate.record", "peaks precedents longest grace latest latest_since"),
+    Section("conduct", "gate.record", "field_then strayed doubted_since probation"),
+    Section("envelope", "gate.envelope", "centre reach limit"),
+    Section("announced", "announcer", "suspect silent"),
+    Section("refusals", "refusals", "bad messages good_in_a_row garbled since latest"),
+    Section("block", "block", "values read faulty"),
+    Section("timeline", "comparer.timeline", "values read faulty"),
+    Section("reference", "comparer.reference", "neighbours weights intercepts slopes centres"),
+    Section("reference", "comparer.reference", "swings couplings scatters wanders"),
+    Section("spikes", "comparer.spikes", "times counts sizes"),
+    Section("comparer", "comparer", "born judged_from fitted_at readings rates seen_in smallest"),
+)
+HEALTH_ROWS = (
+    Section("block", "block", "frames times"),
+    Section("timeline", "comparer.timeline", "frames times"),
+)
 # From a `Compliance`, likewise by sensor.
 TOLD = (
     Section("told", "told", "intervals thresholds assumed_intervals assumed_thresholds"),
@@ -48,9 +69,7 @@ TOLD = (
     Section("told", "told", "noncompliant confirmed named"),
 )
 # From a `Learner`.
-LEARNER = (
-    Section("learner", "", "frames snapshots concluded suspects reported asked_at studied_at"),
-)
+LEARNER = (Section("learner", "", "frames snapshots concluded reported asked_at studied_at"),)
 _SPECTRUM = "support energies noise_norm margin adjacency"
 _BASIS = "vectors frequencies symmetrized"
 STUDY = (Section("study", "", _SPECTRUM), Section("study.basis", "basis", _BASIS))
@@ -64,7 +83,7 @@ FIT = (
     Section("fit.choices", "model.hyperparameters", "structure graph_weight locality ridge rank"),
     Section("fit.choices", "model.hyperparameters", "persistence temporal root daily adaptive"),
     Section("fit.choices", "model.hyperparameters", "least_squares"),
-    Section("fit.envelope", "envelope", "centre reach limit stuck_after"),
+    Section("fit.envelope", "envelope", "centre reach limit"),
     Section("fit.preferences", "preferences", "allowed pinned costs"),
     Section("fit.plan", "plan", "sensors audits share_in_turn"),
     Section("fit.pacing", "pacing", "shape close_shares presence squares rate"),
@@ -80,9 +99,6 @@ RUNNING = (
     Section("gap", "estimator.state.gap", "unread variances frames log_odds"),
     Section("bounds", "estimator.state.bounds", "parked lowest highest saturates plateau"),
     Section("calibration", "estimator.state.calibration", _CALIBRATION),
-    Section("health", "estimator.watch.record", "suspect faulty_in_a_row sound_in_a_row probation"),
-    Section("health", "estimator.watch.record", "patience latest ages runs jumped confirmed"),
-    Section("health", "estimator.watch.record", "absurd spikes"),
     Section("drift", "estimator.drift", "squares audits trial_blocks trial_share signal frames"),
     Section("drift", "estimator.drift", "bad_blocks calm_blocks relearns excess"),
     Section("buffer", "buffer", "times values reads hidden rests in_ring frames refitted_at"),

@@ -10,6 +10,7 @@ from gsp_monitor.engine.engine import Engine
 from gsp_monitor.engine.kinds import KINDS
 from gsp_monitor.engine.outputs import FrameResult, Phase, Status
 from gsp_monitor.events import Event, EventKind
+from gsp_monitor.health.findings import Finding
 from gsp_monitor.inputs import Network, Quantity, Recording, Settings
 from gsp_monitor.scheduling.devices import Orders, Pace, SimulatedDevices, pace_of
 
@@ -39,6 +40,7 @@ class Replay:
     # Where sensors report on change: the estimate and stddev of each report, made without it.
     blind: FloatArray | None = None
     overtaken: BoolArray | None = None  # of a counter: read, but below the total that stands
+    findings: tuple[Finding, ...] = ()  # closed ones too
 
     @property
     def heard(self) -> BoolArray:
@@ -116,7 +118,7 @@ def replay_all(
         if engine.orders is not orders:
             commands = _deliver(engine, orders, [each.command for each in quantities])
             orders, devices.told = engine.orders, pace_of(engine.orders, period)
-        readings = devices.report(np.concatenate([run.truth[row] for run in runs]), steps[row])
+        readings = devices.report(np.concatenate([r.values[row] for r in recordings]), steps[row])
         if not engine.is_learning:
             learned_rows = min(learned_rows, row)
         lost = np.tile(chance.random(n_channels // together) < loss, together)
@@ -137,6 +139,7 @@ def replay_all(
             events=tuple(events[at]),
             status=engine.status(at),
             loss=loss,
+            findings=engine.health(at).findings.all,
         )
         for at, run in enumerate(runs)
     ]

@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from gsp_monitor.arrays import BoolArray
 from gsp_monitor.devices.commands import (
     EVERY_READING,
     DeviceCommands,
@@ -139,9 +140,15 @@ class Commander:
             if device.ready and device.listens(now):
                 self._send(device, now)
 
-    def savings(self, not_subscribed: float) -> Savings:
+    def savings(self, not_subscribed: float, silent: BoolArray | None = None) -> Savings:
+        """A channel that is `silent` saves nothing."""
         on_record = [each for name, each in self._devices.items() if name in self._record.slowed]
-        skipped = sum(device.skipping.share * len(device.commands.nodes) for device in on_record)
+        skipped = sum(
+            device.skipping.share
+            for device in on_record
+            for channel in device.commands.nodes
+            if silent is None or not silent[channel]
+        )
         awake = {
             device.commands.name
             for device in on_record

@@ -12,6 +12,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.metrics_core import Metric
 
 from gsp_monitor.engine.outputs import ErrorReport, Phase, Role
+from gsp_monitor.health.findings import FaultKind
 from gsp_monitor.outputs.reporting import Reporting, Rule, reporting_of
 from gsp_monitor.outputs.view import LiveView, QuantityView
 
@@ -48,10 +49,10 @@ class _ViewCollector:
             labels = {"quantity": each.name} if each.name else {}
             reporting = _reporting(each, reporting_of(self.view, each), self.per_sensor)
             families = [*_learning(each), *_errors(each), *reporting]
-            families += _links(each, self.per_sensor)
+            families += (*_links(each, self.per_sensor), *_findings(each, self.per_sensor))
             for family in (*families, *(_sensors(each) if self.per_sensor else ())):
                 self._add(metrics, family, labels)
-        for group in (_savings, _traffic, _health):
+        for group in (_savings, _traffic, _daemon):
             for family in group(self.view):
                 self._add(metrics, family, {})
         yield from metrics.values()
@@ -93,7 +94,7 @@ def _learning(quantity: QuantityView) -> Iterator[_Family]:
     yield _Family("audits_per_frame", "Resting sensors heard per frame.", status.audits_per_frame)
     yield _Family("sensors", "Sensors by role.", {role.value: roles[role] for role in Role}, "role")
     yield _Family("sensors_never_heard", "Sensors that never spoke.", len(quantity.never_heard))
-    unheard = quantity.reading_age > quantity.allowed_silence if quantity.name else None
+    unheard = quantity.is_unheard if quantity.name else None
     yield _Family("quantity_unheard", "1 if no device is sending this quantity.", unheard)
 
 
@@ -155,6 +156,20 @@ def _links(quantity: QuantityView, per_sensor: bool) -> Iterator[_Family]:
         yield _Family("sensor_link_loss_ratio", f"{text}.", losses, "node")
 
 
+def _findings(quantity: QuantityView, per_sensor: bool) -> Iterator[_Family]:
+    findings, offsets = quantity.status.findings, quantity.status.smallest_offsets
+    kinds, nodes = Counter(each.kind for each in findings), Counter(each.node for each in findings)
+    yield _Family("findings", "Open findings.", {k.value: kinds[k] for k in FaultKind}, "kind")
+    unchecked = int(quantity.unchecked.sum())
+    yield _Family("sensors_unchecked", "Sensors in which no offset could be seen.", unchecked)
+    if per_sensor:
+        counts = {node: nodes[node] for node in quantity.nodes}
+        yield _Family("sensor_findings", "A sensor's open findings.", counts, "node")
+        pairs = () if offsets is None else zip(quantity.nodes, offsets.tolist(), strict=True)
+        known = {node: size for node, size in pairs if math.isfinite(size)}
+        yield _Family("sensor_smallest_offset", "The least that could be seen.", known, "node")
+
+
 def _traffic(view: LiveView) -> Iterator[_Family]:
     traffic, drops = view.traffic, {reason: drop.count for reason, drop in view.drops.items()}
     yield _Family("messages_received_total", "MQTT messages received.", traffic.messages)
@@ -166,7 +181,7 @@ def _traffic(view: LiveView) -> Iterator[_Family]:
     yield _Family("messages_lost_total", "Outgoing messages given up.", traffic.lost, "reason")
 
 
-def _health(view: LiveView) -> Iterator[_Family]:
+def _daemon(view: LiveView) -> Iterator[_Family]:
     link = view.link
     yield _Family("build_info", "Always 1.", {version("gsp-monitor"): 1}, "version")
     yield _Family("period_seconds", "Length of a frame.", view.period)

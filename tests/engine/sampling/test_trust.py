@@ -62,6 +62,7 @@ def test_a_new_level_is_followed_and_drags_nobody(healthy, members, in_set, sinc
     assert rmse(run, truth, LATER, all_but(node)) < 1.5 * rmse(healthy, TRUTH, LATER)
     assert np.abs(run.values - truth)[240:, node].max() < 0.1 * abs(size)
     assert not run.suspect[-1, all_but(node)].any()
+    assert run.suspect[-1, node] or abs(size) < 10
 
 
 def test_an_event_at_one_resting_sensor_is_believed(members):
@@ -150,7 +151,7 @@ def test_without_audits_a_member_that_creeps_away_alone_drags_the_others_only_so
     clean = play(NETWORK, truth, fixed)
     node, readings = min(always_heard(clean, slice(LEARN, None))), truth.copy()
     readings[150:, node] += 0.04 * np.arange(150)
-    assert rmse(play(NETWORK, readings, fixed), truth, slice(250, None)) < 1.0  # 1.2 if believed
+    assert rmse(play(NETWORK, readings, fixed), truth, slice(250, None)) < 0.6  # 1.2 if believed
 
 
 def test_in_a_first_outage_the_last_estimates_are_held_and_not_the_mean():

@@ -134,7 +134,9 @@ def test_the_manual_lists_exactly_the_metrics(rig):
 def test_the_manual_lists_every_topic_field_event_and_reason(rig):
     outputs, operation = ((DOCS / f"{name}.md").read_text() for name in ("outputs", "operation"))
     topics = {message.topic.split("/")[2] for message in rig.peer.messages}
-    assert topics | {"relearn"} == set(re.findall(r"^\| \[?`gsp/<network>/(\w+)", outputs, re.M))
+    assert topics | {"relearn", "accept"} == set(
+        re.findall(r"^\| \[?`gsp/<network>/(\w+)", outputs, re.M)
+    )
     for topic in (SIGNAL, ERROR, STATUS, EVENTS, "gsp/net/node/s0"):
         assert [key for key in rig.peer.json(topic)[-1] if f"`{key}`" not in outputs] == []
     assert [kind for kind in EventKind if f"`{kind}`" not in outputs] == []
