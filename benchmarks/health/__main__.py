@@ -10,19 +10,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.health import peers
 from benchmarks.health.faults import FAULTS, spoil
-from benchmarks.recordings import MESSAGE_LOG, RANGES, Case, load
+from benchmarks.health.peers import buddy_scores, saqc_scores
+from benchmarks.recordings import INDOOR, MESSAGE_LOG, RANGES, Case, load
 from gsp_monitor.arrays import BoolArray, FloatArray
 from gsp_monitor.engine.replay.checkup import check_recording
+from gsp_monitor.files.recordings.reader import read_recording
 from gsp_monitor.health.findings import FaultKind, Finding
+from gsp_monitor.inputs import Quantity, Settings
 
 COUPLED = ("molene-temperature", "beijing-pm25", "germany-pm10", "danube-discharge", "pacific-sst")
 RESTING = {
     "slow": {"rest": "slow", "budget": "25%"},
     "on_change": {"rest": "on_change", "budget": "10%"},
 }
-PEERS = {"buddy check": peers.buddy_scores, "SaQC": peers.saqc_scores}
+PEERS = {"buddy check": buddy_scores, "SaQC": saqc_scores}
 
 
 class Trial(NamedTuple):
@@ -32,7 +34,7 @@ class Trial(NamedTuple):
     seed: int = 0
     rest: str | None = None
     told: bool = True  # that the history is free of faults, as by --learn
-    with_peers: bool = False
+    peers: tuple[str, ...] = ()
 
 
 class Outcome(NamedTuple):
@@ -72,7 +74,7 @@ def run(trial: Trial) -> Outcome:
             named[node] = True
             if finding.kind is FaultKind.OFFSET and finding.size and sizes[node]:
                 sized.append(abs(finding.size / sizes[node] - 1) < 0.25)
-    scores = {k: peer(values, case.history_rows) for k, peer in PEERS.items() if trial.with_peers}
+    scores = {name: PEERS[name](values, case.history_rows) for name in trial.peers}
     unchecked = 1.0 if smallest is None else float(np.isnan(smallest).mean())
     return Outcome(trial, touched, named, kinds, sized, unchecked, scores)
 
@@ -90,7 +92,7 @@ def shares(outcomes: list[Outcome]) -> tuple[float, float]:
 
 def peer_share(outcomes: list[Outcome], peer: str) -> str:
     """Found at the one threshold that names as many untouched sensors as we do."""
-    if peer not in outcomes[0].scores:
+    if not (outcomes := [each for each in outcomes if peer in each.scores]):
         return ""
     clean = np.concatenate([each.scores[peer][~each.touched] for each in outcomes])
     allowed = sum(int(each.named[~each.touched].sum()) for each in outcomes)
@@ -101,9 +103,9 @@ def peer_share(outcomes: list[Outcome], peer: str) -> str:
 def found(folder: Path, seeds: int) -> None:
     print("| Fault | Found | Untouched named | Buddy check | SaQC |\n|---|---|---|---|---|")
     for fault, (kind, _) in FAULTS.items():
-        peered = kind in ("offset", "drift")
+        peers = tuple(PEERS) if kind in ("offset", "drift") else ()
         outcomes = run_all(
-            Trial(folder, name, fault, seed, with_peers=peered)
+            Trial(folder, name, fault, seed, peers=peers[:1] if seed else peers)  # SaQC is slow
             for name in COUPLED
             for seed in range(seeds)
         )
@@ -135,14 +137,24 @@ def resting(folder: Path, seeds: int) -> None:
 
 
 def real(folder: Path, seeds: int) -> None:
-    """The findings of recordings with faults of their own, read whole and with no range."""
+    """Recordings with faults of their own, read whole and with no range."""
+    print("| Recording | Bad readings | In a finding | Their sensors | Named | Others named |")
+    print("|---|---|---|---|---|---|")
     for name in ("intel-lab-temperature", "keti-temperature", "logan-river-ph"):
-        RANGES.setdefault(name, None)
-        case = replace(load(folder, name, None), value_range=None)
-        findings, _ = findings_of(case, Trial(folder, name, told=False))
-        print(f"\n{name}")
-        for finding in (each for each in findings if each.kind.spoils_readings):
-            print(f"  {'open  ' if finding.until is None else 'closed'} {finding.message}")
+        recording = read_recording(folder / name / "readings.csv")
+        values, times = recording.values, recording.times
+        if name == "logan-river-ph":  # removed by the technicians, or corrected by over 0.2
+            corrected = read_recording(folder / name / "corrected.csv").at(times).values
+            faulty = ~np.isnan(values) & ~(np.abs(values - corrected) <= 0.2)
+        else:
+            faulty = (values < INDOOR[0]) | (values > INDOOR[1])
+        settings, within = Settings(float(np.median(np.diff(times)))), np.zeros_like(faulty)
+        for each in check_recording(recording, settings, Quantity()).findings:
+            rows = (times >= each.since) & (times <= (each.until or np.inf))
+            within[rows, recording.nodes.index(each.node)] |= each.kind.spoils_readings
+        has, named = faulty.any(axis=0), within.any(axis=0)
+        cells = faulty.sum(), f"{within[faulty].mean():.0%}", has.sum(), named[has].sum()
+        print(f"| {name} | {' | '.join(map(str, cells))} | {named[~has].sum()} of {(~has).sum()} |")
 
 
 TABLES: dict[str, Callable[[Path, int], None]] = {

@@ -31,7 +31,7 @@ def saqc_scores(values: FloatArray, history_rows: int) -> FloatArray:
     table = ((table - history.mean()) / history.std())[history_rows:]
     table = table.interpolate(limit_direction="both").dropna(axis=1).rename(columns=str)
     scores, window = np.zeros(values.shape[1]), f"{len(values) // 10}h"
-    for spread in np.geomspace(0.1, 3, 12):
+    for spread in np.geomspace(0.2, 2, 8):
         with warnings.catch_warnings(action="ignore"):
             flags = saqc.SaQC(table).flagDriftFromNorm(list(table), window, spread).flags
         scores[[int(name) for name in table if (flags[name] > 0).any()]] = spread
