@@ -17,7 +17,7 @@ QUICK_TESTS := tests/config tests/devices tests/files tests/release tests/cli/te
   tests/service/http/test_server.py
 
 .PHONY: demo test test-recordings test-outside outside-programs test-lowest lint clean
-.PHONY: bench bench-quick bench-accuracy bench-health bench-speed bench-kills fuzz paper
+.PHONY: bench bench-quick bench-accuracy bench-health bench-hindsight bench-speed bench-kills fuzz paper
 .PRECIOUS: $(VENV)/has-%
 .NOTPARALLEL:
 
@@ -45,7 +45,7 @@ lint: $(VENV)/has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: bench-accuracy bench-health bench-speed bench-kills
+bench: bench-accuracy bench-health bench-hindsight bench-speed bench-kills
 
 bench-quick: $(VENV)/has-bench $(VENV)/has-test
 	$(if $(GSP_MONITOR_DATASETS),,$(error set GSP_MONITOR_DATASETS; see docs/accuracy.md))
@@ -57,7 +57,12 @@ bench-accuracy: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.accuracy "$(GSP_MONITOR_DATASETS)" $(ARGS)
 
 bench-health: $(VENV)/has-bench
+	$(if $(GSP_MONITOR_DATASETS),,$(error set GSP_MONITOR_DATASETS; see docs/accuracy.md))
 	$(BIN)/python -m benchmarks.health "$(GSP_MONITOR_DATASETS)" $(or $(ARGS),found alarms resting real)
+
+bench-hindsight: $(VENV)/has-bench
+	$(if $(GSP_MONITOR_DATASETS),,$(error set GSP_MONITOR_DATASETS; see docs/accuracy.md))
+	$(BIN)/python -m benchmarks.hindsight "$(GSP_MONITOR_DATASETS)" $(or $(ARGS),revised filled stored)
 
 bench-speed: $(VENV)/has-bench $(VENV)/has-test
 	$(BIN)/python -m benchmarks.speed $(ARGS)

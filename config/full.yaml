@@ -140,6 +140,12 @@ output:
   #device_class: temperature        # Home Assistant's; input.unit must fit it
   #precision: 1                     # the decimals that it displays
   max_queued: 1000                  # messages kept while the broker is away
+  #influx:                           # send the store's values on
+    #url: http://127.0.0.1:8086/api/v2/write?org=home&bucket=sensors
+    #token_file: influx-token
+    #username: gateway               # for 1.x; token_file then holds the password
+    #ca_file: ca.pem
+    #measurement: gsp
 
 # Set the devices' intervals or thresholds. Only this saves transmissions. It needs state_dir.
 # commands/ has an example for each kind of device.
@@ -181,6 +187,11 @@ output:
 
 # Keeps what was learned across restarts. Leave it out under systemd, which provides one.
 #state_dir: state
+
+# Keep a history in state_dir.
+#store:
+  #keep: 400d
+  #max_size: 1GB
 
 http:
   #listen: 127.0.0.1:9464           # the default; or off. There is no authentication.

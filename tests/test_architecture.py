@@ -11,8 +11,8 @@ PACKAGE = Path(gsp_monitor.__file__).parent
 # A layer may import those before it.
 LAYERS = [
     *("arrays", "errors", "text", "config", "inputs", "events", "spectral", "model"),
-    *("estimation", "health", "scheduling", "learning", "engine"),
-    *("files", "devices", "outputs", "setup", "web", "service", "library"),
+    *("estimation", "health", "hindsight", "scheduling", "learning", "engine"),
+    *("store", "files", "devices", "outputs", "setup", "web", "service", "library"),
 ]
 OUTSIDE_WORLD = {"http", "logging", "os", "paho", "pathlib", "socket", "threading", "time"}
 TOO_HEAVY = ("pandas", "sklearn", "scipy.stats", "matplotlib", "pysensors")

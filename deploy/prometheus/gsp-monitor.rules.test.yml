@@ -307,3 +307,24 @@ tests:
           - exp_labels: {network: bad, kind: battery, severity: warning}
             exp_annotations:
               summary: "bad has 3 low batteries. The status names them."
+
+  - interval: 1m
+    input_series:
+      - {series: 'gsp_monitor_store_last_write_successful{network="bad"}', values: 0x70}
+      - {series: 'gsp_monitor_store_last_write_successful{network="good"}', values: 1x70}
+      - {series: 'gsp_monitor_influx_last_write_successful{network="bad"}', values: 0x70}
+    alert_rule_test:
+      - {alertname: GspMonitorHistoryNotStored, eval_time: 29m}
+      - alertname: GspMonitorHistoryNotStored
+        eval_time: 31m
+        exp_alerts:
+          - exp_labels: {network: bad, severity: warning}
+            exp_annotations:
+              summary: "bad cannot write its store. The status says why."
+      - {alertname: GspMonitorInfluxUnreachable, eval_time: 59m}
+      - alertname: GspMonitorInfluxUnreachable
+        eval_time: 61m
+        exp_alerts:
+          - exp_labels: {network: bad, severity: warning}
+            exp_annotations:
+              summary: "bad cannot send to InfluxDB. The values wait in the store."

@@ -149,6 +149,20 @@ groups:
         annotations:
           summary: "{{ $labels.network }} cannot save its state. Check state_dir and its disk."
 
+      - alert: GspMonitorHistoryNotStored
+        expr: gsp_monitor_store_last_write_successful == 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.network }} cannot write its store. The status says why."
+
+      - alert: GspMonitorInfluxUnreachable
+        expr: gsp_monitor_influx_last_write_successful == 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.network }} cannot send to InfluxDB. The values wait in the store."
+
       - alert: GspMonitorReloadFailed
         expr: gsp_monitor_config_last_reload_successful == 0
         for: 5m

@@ -16,8 +16,11 @@ COMMANDS = (
     "record",
     "replay",
     "health",
+    "fill",
     "run",
     "status",
+    "export",
+    "report",
     "restore",
 )
 BLAS_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")

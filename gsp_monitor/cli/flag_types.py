@@ -1,12 +1,16 @@
 """Kinds of flag that `replay` and `demo` share."""
 
 import math
+import time
+from contextlib import suppress
+from datetime import UTC
 from pathlib import Path
 from typing import Any
 
 import click
 
-from gsp_monitor.config.fields import Amount
+from gsp_monitor.config.fields import Amount, parse_duration
+from gsp_monitor.text.times import parse_time
 
 FILE = click.Path(path_type=Path, readable=False)  # the readers word their own errors
 
@@ -64,3 +68,21 @@ def positive(context: click.Context, flag: click.Parameter, size: float | None) 
     if size is not None and not 0 < size < math.inf:
         raise click.BadParameter("give a number above zero, in the sensors' unit")
     return size
+
+
+def _moment(context: click.Context, flag: click.Parameter, text: str | None) -> float | None:
+    if text is None:
+        return None
+    with suppress(ValueError):
+        if text[-1:].isalpha() and not text.upper().endswith("Z"):
+            return time.time() - min(parse_duration(text), 1e11)
+        return parse_time(text, UTC)
+    raise click.BadParameter("give a time like 2025-03-01 or 2025-03-01T12:00Z, or an age like 30d")
+
+
+since_option = click.option(
+    "--since", metavar="TIME", callback=_moment, help="From this time, in UTC, or age."
+)
+until_option = click.option(
+    "--until", metavar="TIME", callback=_moment, help="Up to, but without, this one."
+)

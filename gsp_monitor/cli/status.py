@@ -83,6 +83,14 @@ def _rows(status: dict[str, Any]) -> Iterator[Row]:
         yield from _quantity_rows(each)
     if "quantities" in status:
         yield "", ""
+    if (totals := status.get("totals")) and totals["since"]:
+        counts = "{heard:,} of {readings:,} readings heard, {commands:,} commands".format(**totals)
+        yield (
+            "In all",
+            f"{share(max(totals['saved'] or 0, 0))} saved since {totals['since']}: {counts}",
+        )
+    if store := status.get("store"):
+        yield "Store", f"{store['size'] / 1e6:,.1f} MB"
     if sent := [
         f"{n} {action}" for action, n in status["savings"].get("commands", {}).items() if n
     ]:

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import AfterValidator, Field, PositiveFloat
+from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat
 
 from gsp_monitor.config.commands import CommandsConfig
 from gsp_monitor.config.fields import ConfigPath, Section
@@ -12,6 +12,7 @@ from gsp_monitor.config.health import HealthConfig
 from gsp_monitor.config.input import InputConfig
 from gsp_monitor.config.method import GraphConfig, LearningConfig, SamplingConfig
 from gsp_monitor.config.service import HttpConfig, LogConfig, MqttConfig, OutputConfig
+from gsp_monitor.config.store import StoreConfig, store_switch
 from gsp_monitor.config.syntax import check_network_name
 from gsp_monitor.config.tables import TableOptions
 
@@ -40,6 +41,7 @@ class Config(Section):
     commands: CommandsConfig | None = None
     files: TableOptions = Field(default_factory=TableOptions)
     state_dir: ConfigPath | None = Field(default_factory=_state_directory_of_service)
+    store: Annotated[StoreConfig | None, BeforeValidator(store_switch)] = None
     http: HttpConfig = Field(default_factory=HttpConfig)
     log: LogConfig = Field(default_factory=LogConfig)
 

@@ -1,6 +1,7 @@
 """The kinds of value that the configuration is made of."""
 
 import math
+import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -55,6 +56,15 @@ def _beside_config(path: Path, info: ValidationInfo) -> Path:
     return Path((info.context or {}).get("directory", "")) / path
 
 
+def _credential_path(path: Path, info: ValidationInfo) -> Path:
+    """A bare file name is looked for among systemd's credentials first."""
+    credentials = os.environ.get("CREDENTIALS_DIRECTORY")
+    if credentials and len(path.parts) == 1 and (credentials / path).exists():
+        return credentials / path
+    return Path((info.context or {}).get("directory", "")) / path
+
+
 Duration = Annotated[float, PlainValidator(parse_duration)]
 CountOrShare = Annotated[Amount, PlainValidator(Amount.parse)]
 ConfigPath = Annotated[Path, AfterValidator(_beside_config)]
+CredentialPath = Annotated[Path, AfterValidator(_credential_path)]

@@ -1,9 +1,7 @@
 """The `mqtt`, `output`, `http` and `log` sections."""
 
-import os
 import re
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -12,12 +10,12 @@ from pydantic import (
     PlainValidator,
     PositiveInt,
     StringConstraints,
-    ValidationInfo,
     field_validator,
     model_validator,
 )
 
-from gsp_monitor.config.fields import Duration, Section
+from gsp_monitor.config.fields import CredentialPath, Duration, Section
+from gsp_monitor.config.store import InfluxConfig
 
 # Brokers hang up on a topic that holds a wildcard, a control character or a non-character.
 _NON_CHARACTERS = "".join(chr(plane << 16 | low) for plane in range(17) for low in (0xFFFE, 0xFFFF))
@@ -55,14 +53,6 @@ def _packet_text(text: str) -> str:
     return text
 
 
-def _credential_path(path: Path, info: ValidationInfo) -> Path:
-    """A bare file name is looked for among systemd's credentials first."""
-    credentials = os.environ.get("CREDENTIALS_DIRECTORY")
-    if credentials and len(path.parts) == 1 and (credentials / path).exists():
-        return credentials / path
-    return Path((info.context or {}).get("directory", "")) / path
-
-
 @dataclass(frozen=True)
 class Address:
     host: str
@@ -85,7 +75,6 @@ def _listen_address(text: object) -> Address | None:
 
 TopicText = Annotated[str, AfterValidator(_topic_text)]
 PacketText = Annotated[str, AfterValidator(_packet_text)]
-CredentialPath = Annotated[Path, AfterValidator(_credential_path)]
 DEFAULT_LISTEN = Address("127.0.0.1", 9464)
 
 
@@ -180,6 +169,7 @@ class OutputConfig(Section):
     device_class: Annotated[str, StringConstraints(to_lower=True)] | None = None
     precision: int | None = Field(default=None, ge=0, le=12)
     max_queued: PositiveInt = 1000
+    influx: InfluxConfig | None = None
 
     @property
     def sensor_topics(self) -> bool:

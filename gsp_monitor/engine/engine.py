@@ -100,6 +100,16 @@ class Engine:
     def health(self, quantity: int = 0) -> Health:
         return self._monitors[quantity].health
 
+    def frame_time(self, now: float, time: float | None) -> float:
+        """Of the frame to which a reading belongs."""
+        stamp = now + self._frames.clock.offset if time is None else time
+        return round(self._frames.index_of(stamp) * self._settings.period, 6)
+
+    @property
+    def histories(self) -> list[History]:
+        """By quantity, the frames behind its model."""
+        return [monitor.history_as_read for monitor in self._monitors]
+
     def went_offline(self, channel: int) -> None:
         """The device has said that it has no reading, so its last report no longer stands."""
         listener, node = self._listener_of(channel)

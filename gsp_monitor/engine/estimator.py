@@ -123,7 +123,7 @@ class QuantityEstimator:
             frame.elapsed,
             outage,
             bands,
-            self._health.faults,
+            self._health.faults(unchecked=not fit.plan.audits),
             audited,
             companions,
             not fit.plan.audits,

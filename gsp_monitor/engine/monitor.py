@@ -107,6 +107,16 @@ class Monitor:
     def estimate(self, request: Request, companions: FloatArray | None = None) -> FrameResult:
         self._announce()
         result = self._estimate(request, companions)
+        frame, widths = self.frame, None
+        if bands := frame.bands:
+            holds = ~np.isnan(bands.centres) & np.isfinite(bands.widths) & (bands.lost < 0.5)
+            widths = np.where(holds, bands.widths, np.nan)
+        due = int(
+            np.count_nonzero(
+                result.measured | ~(frame.silent | frame.asleep | (frame.outage and not bands))
+            )
+        )
+        result = replace(result, widths=widths, residuals=self.residuals, due=due)
         if not self.quantity.fallback:
             return result
         fallback = np.full((2, len(result.values)), np.nan)

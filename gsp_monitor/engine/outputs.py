@@ -67,6 +67,10 @@ class FrameResult:
     quantity: int = 0
     # Read too, but below a total that has been published already, which stands as an estimate.
     overtaken: BoolArray | None = None
+    # How far an unread sensor is known to be from its last report, at most; NaN or None if unknown.
+    widths: FloatArray | None = None
+    residuals: FloatArray | None = None  # of the readings, from estimates made without them
+    due: int = 0  # the readings that its live sensors took
     # (2, N), if asked for: what the others alone say, and its stddev; NaN unless worth having.
     fallback: FloatArray | None = None
 

@@ -1,62 +1,78 @@
-"""The CSV file of a replay: a row for each frame and node."""
+"""The CSV file of values and estimates: a row for each frame and node."""
 
 import csv
 import math
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache, lru_cache
 from pathlib import Path
-from typing import TextIO
+from typing import IO, Any
 
-from gsp_monitor.engine.replay.run import Replay
 from gsp_monitor.errors import InputError
 from gsp_monitor.files.tables.cells import protect_id
+from gsp_monitor.hindsight.reviser import Revised
 from gsp_monitor.text.times import format_time
 
 COLUMNS = ("timestamp", "node", "value", "stddev", "source")
+Row = tuple[float, str, str, float, float | None, str]  # time, quantity, node, and the last columns
 
 
-def write_estimates(path: Path, runs: Sequence[Replay]) -> None:
-    """Several quantities get a column for their names. A failure leaves an older file as it was."""
-    ids = [protect_id(node) for node in runs[0].network.nodes]
-    names = [[protect_id(run.quantity.name)] if runs[1:] else [] for run in runs]
+def write_estimates(path: Path, nodes: Sequence[str], tables: dict[str, Revised]) -> None:
+    """`tables` are by quantity, and have the same times."""
+
+    def rows() -> Iterator[Row]:
+        for row, time in enumerate(next(iter(tables.values())).times.tolist()):
+            for name, table in tables.items():
+                cells = zip(nodes, *(each[row].tolist() for each in table[1:]), strict=True)
+                for node, value, stddev, measured, revised in cells:
+                    source = "measured" if measured else "revised" if revised else "estimated"
+                    yield time, name, node, value, stddev, source
+
+    write_rows(path, rows(), several=len(tables) > 1)
+
+
+def write_rows(path: Path, rows: Iterable[Row], *, several: bool) -> None:
+    """Several quantities get a column for their names."""
+    protected, stamp = cache(protect_id), lru_cache(1)(format_time)
+    with replacing(path, "w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow([*COLUMNS[:2], *["quantity"] * several, *COLUMNS[2:]])
+        writer.writerows(
+            (stamp(time), protected(node), *[protected(name)] * several, *_cells(*rest))
+            for time, name, node, *rest in rows
+        )
+
+
+def _cells(value: Any, stddev: Any, source: Any) -> tuple[str, str, str]:
+    if not math.isfinite(value):
+        return "", "", "unknown"
+    return (
+        repr(value),
+        f"{stddev:.6g}" if stddev is not None and math.isfinite(stddev) else "",
+        source,
+    )
+
+
+@contextmanager
+def replacing(path: Path, mode: str, **options: Any) -> Iterator[IO[Any]]:
+    """A failure leaves an older file as it was."""
     try:
-        with _replacing(path) as file:
-            writer = csv.writer(file)
-            writer.writerow([*COLUMNS[:2], *(["quantity"] if runs[1:] else []), *COLUMNS[2:]])
-            for row, stamp in enumerate(map(format_time, runs[0].times.tolist())):
-                for run, name in zip(runs, names, strict=True):
-                    frame = (
-                        table[row].tolist() for table in (run.values, run.stddev, run.measured)
-                    )
-                    cells = zip(ids, *frame, strict=True)
-                    writer.writerows((stamp, node, *name, *_cells(*own)) for node, *own in cells)
+        if path.exists() and not path.is_file():  # a pipe or /dev/stdout must not be replaced
+            with path.open(mode, **options) as file:
+                yield file
+            return
+        target = path.resolve()
+        draft = target.with_name(f".{target.name}.{os.getpid()}.tmp")
+        try:
+            with draft.open(mode, **options) as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(
             f"{path}: cannot be written ({error.strerror}); choose another place"
         ) from None
-
-
-def _cells(value: float, stddev: float, measured: bool) -> tuple[str, str, str]:
-    if not math.isfinite(value):
-        return "", "", "unknown"
-    spread = f"{stddev:.6g}" if math.isfinite(stddev) else ""
-    return repr(value), spread, "measured" if measured else "estimated"
-
-
-@contextmanager
-def _replacing(path: Path) -> Iterator[TextIO]:
-    if path.exists() and not path.is_file():  # a pipe or /dev/stdout must not be replaced
-        with path.open("w", encoding="utf-8", newline="") as file:
-            yield file
-        return
-    target = path.resolve()
-    draft = target.with_name(f".{target.name}.{os.getpid()}.tmp")
-    try:
-        with draft.open("w", encoding="utf-8", newline="") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)

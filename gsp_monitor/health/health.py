@@ -82,14 +82,17 @@ class Health:
             closest[self.comparer.reference.weights[: len(closest), self.gate.newly_wild] > 0]
         )
 
-    @property
-    def faults(self) -> Faults | None:
+    def faults(self, *, unchecked: bool) -> Faults | None:
+        """A suspect is estimated near its own readings, since a finding may be wrong.
+
+        Where no audits follow it, one that drifts is estimated from the others like the rest.
+        """
         gate, record = self.gate, self.gate.record
         if not (doubted := self.doubted).any():
             return None
         faulty = record.faulty_in_a_row > 0
         held = faulty & gate.is_held
-        ignored = (faulty & gate.is_useless) | self.findings.misleading
+        ignored = (faulty & gate.is_useless) | (self.findings.misleading & unchecked)
         if self.announcer.silent.any():  # what it last read says nothing any more
             ignored |= self.suspect & self.announcer.silent & (record.ages > NAMED_AFTER)
         ignored &= ~held & ~np.isnan(record.latest)
@@ -177,9 +180,10 @@ class Health:
         frames = frames[timeline.frames < self.frames - min(self.frames // 80 * BLOCK, LAG)]
         if not np.isnan(frames).all():
             known, self.gate.envelope = self.gate.envelope, learn_envelope(frames)
-            # One that ranges wider than the rest in most frames is just like that.
-            reach = self.gate.envelope.reach
-            np.fmax(reach, 3 * medians(np.abs(frames - medians(frames))), out=reach)
+            # One that ranges wider than the rest, but by small steps, is just like that.
+            reach, ranges = self.gate.envelope.reach, medians(np.abs(frames - medians(frames)))
+            is_smooth = medians(np.abs(np.diff(frames[-LAG:], axis=0))) < 0.7 * ranges
+            np.fmax(reach, 3 * ranges * is_smooth, out=reach)
             self.envelope_at = self.frames
             if np.isinf(known.limit):  # the first frames came in unjudged
                 timeline.faulty |= faults_in(timeline.values, self.gate.envelope)

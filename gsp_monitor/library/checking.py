@@ -11,7 +11,7 @@ import numpy as np
 from gsp_monitor.engine.replay.checkup import check_recording
 from gsp_monitor.health.findings import Finding
 from gsp_monitor.inputs import Quantity, Recording, Settings
-from gsp_monitor.library.tables import read_history
+from gsp_monitor.library.tables import checked_range, read_history
 
 ASSUMED_PERIOD = 3600.0
 
@@ -63,8 +63,6 @@ def check_sensors(
         raise ValueError(f"learn must be a number of rows, from 2 to {n_rows - 1}")
     if tolerance is not None and not (isinstance(tolerance, Real) and 0 < tolerance < math.inf):
         raise ValueError("tolerance must be a number above zero, in the sensors' unit")
-    if value_range is not None and not (len(value_range) == 2 and value_range[0] < value_range[1]):
-        raise ValueError("value_range must be (low, high), with low below high")
     labels = {str(name): name for name in given.names}
     if len(labels) < len(given.names):
         raise ValueError("two columns of table have labels that read alike; rename one")
@@ -74,7 +72,7 @@ def check_sensors(
         else given.times
     )
     period = float(np.median(np.diff(seconds))) if n_rows > 1 else ASSUMED_PERIOD
-    quantity = Quantity(value_range=value_range, unit=unit, tolerance=tolerance)
+    quantity = Quantity(value_range=checked_range(value_range), unit=unit, tolerance=tolerance)
     settings = Settings(period, learn_frames=learn, quantities=(quantity,))
     checkup = check_recording(Recording(tuple(labels), seconds, given.values), settings, quantity)
 

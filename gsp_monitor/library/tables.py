@@ -87,6 +87,15 @@ def read_history(source: Any, times: Any) -> Table:
     return table
 
 
+def checked_range(value_range: Any) -> tuple[float, float] | None:
+    if value_range is None:
+        return None
+    ends = as_floats(value_range, "value_range")
+    if ends.shape != (2,) or not ends[0] < ends[1]:
+        raise ValueError("value_range must be (low, high), with low below high")
+    return float(ends[0]), float(ends[1])
+
+
 def positions_of(wanted: Any, names: Sequence[Hashable], what: str) -> IntArray:
     if isinstance(wanted, str) or not isinstance(wanted, Iterable):
         raise ValueError(f"{what} must be a list of sensors, like [{names[0]!r}]")

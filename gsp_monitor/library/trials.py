@@ -6,14 +6,24 @@ from typing import NamedTuple
 import numpy as np
 
 from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
-from gsp_monitor.estimation.calibration import calibrate
+from gsp_monitor.estimation.calibration import Z_95, calibrate
 
-TRIALS, HIDDEN_SHARE = 6, 0.08
+FEWEST_TRIALS, MOST_TRIALS, HIDDEN_SHARE = 2, 6, 0.08
+ENOUGH_CELLS = 5000  # hidden ones
 MOST_SHIFTS = 200
 FEWEST_CELLS = 30  # hidden ones, for a regression on them
 NEARBY = 10  # readings on each side that show how restless a sensor is
 
-Filler = Callable[[FloatArray], FloatArray]
+Filler = Callable[[FloatArray, FloatArray], FloatArray]  # of a table and its times
+
+
+class Filled(NamedTuple):
+    values: FloatArray
+    stddev: FloatArray
+    # Of hidden readings that neither the blend nor the error bars were fitted to.
+    hidden: int = 0
+    rmse: float | None = None
+    coverage: float | None = None
 
 
 class _Guess(NamedTuple):
@@ -24,34 +34,61 @@ class _Guess(NamedTuple):
     features: FloatArray  # with one more axis: what the size of the error goes with
 
 
-def best_fill(
-    frames: FloatArray, times: FloatArray, fillers: Sequence[Filler]
-) -> tuple[FloatArray, FloatArray]:
-    """Values and standard deviations, from the filler that does best blended with interpolation."""
-    rng, known = np.random.default_rng(0), ~np.isnan(frames)
-    masks = [_hidden(known, trial % 2, rng) for trial in range(TRIALS)]
-    nodes = np.concatenate([np.nonzero(mask)[1] for mask in masks])
-    if len(nodes) < FEWEST_CELLS:
-        return fillers[0](frames), np.full(frames.shape, np.nanstd(frames))
-    truth, outcomes = np.concatenate([frames[mask] for mask in masks]), []
-    for filler in fillers:
-        trials = []
-        for mask in masks:
-            guess = _guess(np.where(mask, np.nan, frames), times, filler)
-            trials.append([part[mask] for part in guess])
-        line, departure, features = map(np.concatenate, zip(*trials, strict=True))
-        weights = _weights(truth - line, departure, nodes, frames.shape[1])
-        outcomes.append((truth - line - weights[nodes] * departure, features, weights, filler))
-    misses, features, weights, filler = min(outcomes, key=lambda each: each[0] @ each[0])
+class _Trial(NamedTuple):
+    """For each hidden reading."""
 
-    sizes = _error_sizes(features, misses)
-    order = np.argsort(nodes, kind="stable")  # `calibrate` wants a column for each sensor
-    rows = np.arange(len(nodes)) - np.searchsorted(nodes[order], nodes[order])
-    cells = np.full((2, rows.max() + 1, frames.shape[1]), np.nan)
-    cells[:, rows, nodes[order]] = misses[order], np.exp(2 * features @ sizes)[order]
-    guess = _guess(frames, times, filler)
-    stddev = calibrate(*cells).stddev(np.exp(2 * guess.features @ sizes))
-    return guess.line + weights * guess.departure, stddev
+    nodes: IntArray
+    missed: FloatArray  # by the straight line
+    departure: FloatArray
+    features: FloatArray
+
+
+class _Blend:
+    """Of a filler and the straight line, and the size of its errors, as trials have shown them."""
+
+    def __init__(self, trials: Sequence[_Trial], n_nodes: int) -> None:
+        nodes, missed, departure, features = map(np.concatenate, zip(*trials, strict=True))
+        self.weights = _weights(missed, departure, nodes, n_nodes)
+        misses = missed - self.weights[nodes] * departure
+        self.loss, self._sizes = float(misses @ misses), _error_sizes(features, misses)
+        order = np.argsort(nodes, kind="stable")  # `calibrate` wants a column for each sensor
+        rows = np.arange(len(nodes)) - np.searchsorted(nodes[order], nodes[order])
+        cells = np.full((2, rows.max() + 1, n_nodes), np.nan)
+        cells[:, rows, nodes[order]] = misses[order], np.exp(2 * features @ self._sizes)[order]
+        self._calibration = calibrate(*cells)
+
+    def stddev(self, features: FloatArray) -> FloatArray:
+        """The sensors are on the last axis but one."""
+        return self._calibration.stddev(np.exp(2 * features @ self._sizes))
+
+    def check(self, trial: _Trial) -> tuple[int, float, float]:
+        misses = trial.missed - self.weights[trial.nodes] * trial.departure
+        some = np.arange(0, len(misses), 1 + len(misses) // ENOUGH_CELLS)
+        stddev = self.stddev(trial.features[some, None])[np.arange(len(some)), trial.nodes[some]]
+        covered = np.abs(misses[some]) <= Z_95 * stddev
+        return len(misses), float(np.sqrt(np.mean(misses**2))), float(covered.mean())
+
+
+def best_fill(frames: FloatArray, times: FloatArray, fillers: Sequence[Filler]) -> Filled:
+    """From the filler that does best when blended with straight lines."""
+    rng, known, masks = np.random.default_rng(0), ~np.isnan(frames), list[BoolArray]()
+    while len(masks) < (MOST_TRIALS if np.sum(masks) < ENOUGH_CELLS else FEWEST_TRIALS):
+        masks.append(_hidden(known, len(masks) % 2, rng))
+    if np.sum(masks := [mask for mask in masks if mask.any()]) < FEWEST_CELLS:
+        return Filled(fillers[0](frames, times), np.full(frames.shape, np.nanstd(frames)))
+
+    def trial_of(filler: Filler, mask: BoolArray) -> _Trial:
+        line, departure, features = _guess(np.where(mask, np.nan, frames), times, filler)
+        return _Trial(np.nonzero(mask)[1], (frames - line)[mask], departure[mask], features[mask])
+
+    tried = [[trial_of(filler, mask) for mask in masks] for filler in fillers]
+    blends = [_Blend(trials, frames.shape[1]) for trials in tried]
+    best = int(np.argmin([blend.loss for blend in blends]))
+    guess, blend, trials = _guess(frames, times, fillers[best]), blends[best], tried[best]
+    values, stddev = guess.line + blend.weights * guess.departure, blend.stddev(guess.features)
+    if not trials[1:]:
+        return Filled(values, stddev)
+    return Filled(values, stddev, *_Blend(trials[1:], frames.shape[1]).check(trials[0]))
 
 
 def _weights(
@@ -93,7 +130,7 @@ def _hidden(known: BoolArray, axis: int, rng: np.random.Generator) -> BoolArray:
 
 
 def _guess(frames: FloatArray, times: FloatArray, filler: Filler) -> _Guess:
-    known, model = ~np.isnan(frames), filler(frames)
+    known, model = ~np.isnan(frames), filler(frames, times)
     line, distance, restlessness, leap, usual = np.zeros((5, *frames.shape))
     for node in np.flatnonzero(known.any(axis=0)):
         at, readings = times[known[:, node]], frames[known[:, node], node]

@@ -119,6 +119,12 @@ def _api_document(view: LiveView, quantity: QuantityView) -> dict[str, object]:
             "slowed": savings.slowed,
             "commands": savings.commands,
         },
+        "totals": {
+            **asdict(view.totals),
+            "since": view.totals.since and format_time(view.totals.since),
+            "saved": view.totals.saved,
+        },
+        "store": view.store and {**asdict(view.store), "path": view.store.path.name},
         "loss": quantity.status.loss,
         "losses": {node: round(loss, 3) for node, loss in quantity.losses.items()},
         "reporting": {node: each._asdict() for node, each in reporting_of(view, quantity).items()},
@@ -144,7 +150,9 @@ def _api_document(view: LiveView, quantity: QuantityView) -> dict[str, object]:
 def problems(view: LiveView, quantity: QuantityView) -> list[str]:
     reload = view.reload_problem and f"the last reload was refused: {view.reload_problem}"
     texts = view.link.problem, quantity.status.fit_problem, view.state_problem, reload
-    return list(filter(None, (*texts, unheard(view, quantity))))
+    store = view.store
+    stored = (store.problem, store.influx and store.influx.problem) if store else ()
+    return list(filter(None, (*texts, *stored, unheard(view, quantity))))
 
 
 def unheard(view: LiveView, quantity: QuantityView) -> str | None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
@@ -66,6 +67,36 @@ class Savings:
     slowed: tuple[str, ...] = ()  # devices
     ignoring: tuple[str, ...] = ()  # devices that do not follow their last command
     commands: Mapping[str, int] = field(default_factory=dict)  # sent, by action
+
+
+@dataclass(frozen=True)
+class Totals:
+    """Since the state was begun. Readings are counted for each quantity."""
+
+    since: float | None = None
+    readings: int = 0  # that the live sensors took
+    heard: int = 0
+    commands: int = 0
+
+    @property
+    def saved(self) -> float | None:
+        return 1 - (self.heard + self.commands) / self.readings if self.readings else None
+
+
+@dataclass(frozen=True)
+class InfluxState:
+    problem: str | None = None
+    sent: int = 0  # points, since the start
+    rejected: int = 0
+
+
+@dataclass(frozen=True)
+class StoreState:
+    path: Path
+    problem: str | None = None
+    size: int = 0  # bytes
+    lost: int = 0  # frames that could not be stored
+    influx: InfluxState | None = None
 
 
 @dataclass(frozen=True)
@@ -162,6 +193,8 @@ class LiveView:
     fit_failures: int
     state_problem: str | None  # why the last save failed
     reload_problem: str | None  # why the last reload was refused
+    totals: Totals = Totals()
+    store: StoreState | None = None
 
     def hears_nothing(self, quantity: QuantityView) -> bool:
         """For longer than this quantity's devices would explain."""

@@ -183,6 +183,12 @@ def _check(setup: Setup) -> None:
         raise InputError(
             f"{setup.path}: commands needs state_dir, or a crash would leave sensors slow for ever"
         )
+    if setup.config.store and not setup.config.state_dir:
+        raise InputError(f"{setup.path}: store needs state_dir, the folder that it is kept in")
+    if influx := setup.config.output.influx:
+        from gsp_monitor.service.history.influx import authorization
+
+        authorization(influx)
 
 
 def _log_setup(setup: Setup) -> None:

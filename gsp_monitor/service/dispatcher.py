@@ -11,6 +11,7 @@ from gsp_monitor.devices.sparkplug.edges import Edges
 from gsp_monitor.devices.successors import Successors
 from gsp_monitor.devices.topic_filters import few_filters
 from gsp_monitor.engine.engine import Engine
+from gsp_monitor.engine.outputs import Refusal
 from gsp_monitor.outputs.topics import Topics
 from gsp_monitor.outputs.view import RETAINED, SPARE_READINGS
 from gsp_monitor.service.broker.inbox import Clock, Inbox
@@ -24,8 +25,15 @@ from gsp_monitor.text.remarks import quoted
 class Dispatcher:
     """Also knows which topics the engine's wishes stand for."""
 
-    def __init__(self, inbox: Inbox, commander: Commander, clock: Clock) -> None:
-        self.accepted = 0
+    def __init__(
+        self,
+        inbox: Inbox,
+        commander: Commander,
+        clock: Clock,
+        on_late: Callable[[int, float, float], None],
+    ) -> None:
+        """`on_late` gets the channel, frame time and value of a reading that missed its frame."""
+        self.accepted, self._on_late = 0, on_late
         self._inbox, self._commander, self._clock = inbox, commander, clock
         self._last_message = time.monotonic()
         self._edges: dict[str, Edges] = {}  # births are sent once, so they must outlast a reload
@@ -106,6 +114,8 @@ class Dispatcher:
                 last_heard[node % n_nodes] = now
                 if refusal := receive(node, value, now, own_time, on_change):
                     drop(refusal, topic, value)
+                    if refusal is Refusal.LATE:
+                        self._on_late(node, engine.frame_time(now, own_time), value)
                 else:
                     self.accepted += 1
                 if not refusal or refusal in SPARE_READINGS:

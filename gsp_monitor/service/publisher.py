@@ -6,7 +6,7 @@ import os
 import time
 from bisect import bisect_left
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -144,8 +144,9 @@ class Publisher:
 class Publishers:
     """One for each quantity, in their order."""
 
-    def __init__(self, outbox: Outbox, clock: Clock) -> None:
-        self.frames = 0
+    def __init__(self, outbox: Outbox, clock: Clock, then: Callable[[FrameResult], None]) -> None:
+        """`then` gets each frame once it has been published."""
+        self.frames, self._then = 0, then
         self._outbox, self._clock = outbox, clock
         self._by_name: dict[str, Publisher] = {}
 
@@ -167,4 +168,5 @@ class Publishers:
         for frame in frames:
             self._each[frame.quantity].send_frame(frame, due)
             self.frames += frame.quantity == 0
+            self._then(frame)
         self._outbox.flush()

@@ -5,8 +5,9 @@ import time
 import numpy as np
 
 from gsp_monitor.config.service import MqttConfig
+from gsp_monitor.engine.outputs import FrameResult
 from gsp_monitor.outputs.topics import Topics
-from gsp_monitor.outputs.view import LiveView, QuantityView, Traffic
+from gsp_monitor.outputs.view import LiveView, QuantityView, Totals, Traffic
 from gsp_monitor.service.broker.inbox import Clock, Inbox
 from gsp_monitor.service.broker.link import BrokerLink
 from gsp_monitor.service.broker.outbox import Outbox
@@ -15,6 +16,7 @@ from gsp_monitor.service.commands.commander import Commander
 from gsp_monitor.service.commands.restore import log_outcome, see_through
 from gsp_monitor.service.dispatcher import Dispatcher
 from gsp_monitor.service.driver import Driver
+from gsp_monitor.service.history.historian import Historian
 from gsp_monitor.service.home_assistant import HomeAssistant
 from gsp_monitor.service.process.fitter import Fitter
 from gsp_monitor.service.process.logs import log
@@ -41,11 +43,13 @@ class Worker:
         self._engine = saver.resume(setup)
         self._engine.set_connected(False)
         self._commander = Commander(saver.record, self._outbox, clock)
-        self._publishers = Publishers(self._outbox, clock)
+        self._historian = Historian()
+        self._commander.courier.on_sent = self._historian.add_command
+        self._publishers = Publishers(self._outbox, clock, self._keep)
         self.home_assistant = HomeAssistant(
             self.inbox, self._outbox, saver.record, self._repeat_states
         )
-        self._dispatcher = Dispatcher(self.inbox, self._commander, clock)
+        self._dispatcher = Dispatcher(self.inbox, self._commander, clock, self._historian.add_late)
         self._driver = Driver(
             self.inbox, self._dispatcher, self._publishers, self._fitter, clock, self._follow_engine
         )
@@ -83,6 +87,7 @@ class Worker:
         self._dispatcher.tick(self._engine, self._outbox if self.broker.connected else None)
         self._plan_commands()
         view = self.view(reload_problem)
+        self._historian.follow(self._engine, view)
         self.inbox.drops.log_new(view.routine_drops(view.quantities[0]))
         self._publishers[0].report_ignoring(view)
         for publisher, own in zip(self._publishers, view.quantities, strict=True):
@@ -127,6 +132,8 @@ class Worker:
             fit_failures=self._fitter.failures,
             state_problem=self._saver.problem,
             reload_problem=reload_problem,
+            totals=self._saver.record.totals,
+            store=self._historian.state,
         )
 
     def _view_of(self, quantity: int) -> QuantityView:
@@ -151,6 +158,7 @@ class Worker:
     def reconfigure(self, setup: Setup) -> None:
         """Keep the engine and the connection unless the change concerns them."""
         old = self.setup
+        self._historian.follow(self._engine, self.view())
         if not setup.has_engine_of(old):
             with self.broker.reconnector.unattended():
                 state = State(self._engine.export_state(), self._saver.record)
@@ -181,6 +189,13 @@ class Worker:
             if save:
                 self._save()
             log_outcome(self._commander, self.broker)
+        self._historian.close()
+
+    def _keep(self, frame: FrameResult) -> None:
+        record, totals = self._saver.record, self._saver.record.totals
+        readings, heard = totals.readings + frame.due, totals.heard + int(frame.heard.sum())
+        record.totals = Totals(totals.since or frame.time, readings, heard, totals.commands)
+        self._historian.add_frame(frame)
 
     def _new_link(self, setup: Setup) -> BrokerLink:
         return BrokerLink(*_endpoint(setup), self.inbox, self._outbox, self._alarm)
@@ -190,6 +205,7 @@ class Worker:
         self._publishers.configure(self.setup)
         self.home_assistant.configure(self.setup)
         self._dispatcher.configure(self.setup)
+        self._historian.configure(self.setup, self._engine)
         self._driver.configure(self._engine, self.setup.settings.period)
 
     def _connection_changed(self) -> None:

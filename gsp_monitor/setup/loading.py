@@ -156,6 +156,8 @@ def _missing_keys(config: Config) -> Iterator[Finding]:
         yield ("network",), "is missing; name the network, like network: greenhouse"
     if not config.input.all_sources:
         yield ("input", "topic"), 'is missing; give one like "sensors/{node}/temperature"'
+    if config.output.influx and not config.store:
+        yield ("output", "influx"), "is sent from the store; add store: {keep: 400d}"
     if config.input.period is None:
         yield ("input", "period"), "is missing; give the sensors' reporting interval, like 60s"
 

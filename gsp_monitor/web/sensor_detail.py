@@ -5,14 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gsp_monitor.arrays import FloatArray
 from gsp_monitor.engine.outputs import Role
+from gsp_monitor.errors import InputError
 from gsp_monitor.estimation.calibration import Z_95
+from gsp_monitor.model.model import DAY
 from gsp_monitor.outputs.recent import trace_of
 from gsp_monitor.outputs.reporting import Reporting
 from gsp_monitor.outputs.view import LiveView, QuantityView
+from gsp_monitor.store.reader import open_store
+from gsp_monitor.store.schema import Source
 from gsp_monitor.text.words import span
 from gsp_monitor.web.axes import linear_axis, time_axis
 from gsp_monitor.web.chart import Chart
+
+SPANS = {"day": DAY, "week": 7 * DAY, "month": 31 * DAY}
+MOST_POINTS = 500
 
 
 class Row(NamedTuple):
@@ -33,6 +41,9 @@ class Detail(NamedTuple):
     chart: Chart | None  # None while there is nothing to draw
     frames: int
     readings: int  # heard in those frames
+    spans: tuple[str, ...] = ()  # that can be asked for, if there is a store
+    span: str = "now"
+    problem: str | None = None
 
 
 def sensor_row(
@@ -58,7 +69,7 @@ def sensor_row(
 
 
 def sensor_detail(
-    view: LiveView, quantity: QuantityView, reporting: dict[str, Reporting], index: int
+    view: LiveView, quantity: QuantityView, reporting: dict[str, Reporting], index: int, back: str
 ) -> Detail:
     row, trace = sensor_row(view, quantity, reporting, index), trace_of(quantity.recent, index)
     times, values, chart = trace.times, trace.values, None
@@ -72,4 +83,24 @@ def sensor_detail(
         chart.band("band", "95% interval", times, *interval)
         chart.line("ours", "estimate", times, values)
         chart.dots("truth", "reading", times, np.where(trace.measured, values, np.nan))
-    return Detail(row, chart, len(times), int(trace.measured.sum()))
+    detail = Detail(
+        row, chart, len(times), int(trace.measured.sum()), ("now", *SPANS) * bool(view.store)
+    )
+    if not (view.store and back in SPANS):
+        return detail
+    try:
+        with open_store(view.store.path) as store:
+            stored = store.trace(quantity.name, row.node, SPANS[back], MOST_POINTS)
+    except InputError:
+        return detail._replace(span=back, problem="The store cannot be read just now.")
+    return detail._replace(span=back, chart=_stored_chart(stored) if stored.shape[1] > 1 else None)
+
+
+def _stored_chart(trace: FloatArray) -> Chart:
+    times, values, stddev, sources = trace
+    interval = values + np.outer([-Z_95, Z_95], stddev)
+    chart = Chart(time_axis(times), linear_axis(np.r_[values, *interval], 8))
+    chart.band("band", "95% interval", times, *interval)
+    chart.line("ours", "estimate, revised where it can be", times, values)
+    chart.dots("truth", "reading", times, np.where(sources == Source.MEASURED, values, np.nan))
+    return chart

@@ -27,7 +27,7 @@ _latest_plan: tuple[Network, object, FloorPlan] | None = None
 
 
 def render_status_page(
-    view: LiveView, quantity: QuantityView, find: str = "", sensor: str = ""
+    view: LiveView, quantity: QuantityView, find: str = "", sensor: str = "", span: str = ""
 ) -> str:
     """`find` narrows the table to the ids that hold that text. `sensor` is shown in detail."""
     nodes, roles = view.network.nodes, quantity.status.roles
@@ -66,7 +66,7 @@ def render_status_page(
         rules=Counter(each.rule for each in reporting.values()),
         sensor=sensor,
         staying=quantity.name and f"&{urlencode({'quantity': quantity.name})}",
-        detail=sensor_detail(view, quantity, reporting, nodes.index(sensor))
+        detail=sensor_detail(view, quantity, reporting, nodes.index(sensor), span)
         if sensor in nodes
         else None,
     )

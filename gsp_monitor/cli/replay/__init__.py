@@ -26,6 +26,7 @@ from gsp_monitor.cli.replay.trial import Trial, load_trial
 from gsp_monitor.cli.table_options import table_options
 from gsp_monitor.config.method import Estimator, Method, WayOfResting
 from gsp_monitor.config.tables import TableOptions
+from gsp_monitor.engine.replay.revised import as_published, revise
 from gsp_monitor.errors import InputError
 from gsp_monitor.files.estimates import write_estimates
 from gsp_monitor.files.recordings.reader import name_of
@@ -104,6 +105,7 @@ def _share_lost(context: click.Context, flag: click.Parameter, text: str) -> flo
     "--report", type=FILE, metavar="FILE.html", help="Write a report to open in a browser."
 )
 @click.option("--output", type=FILE, metavar="FILE.csv", help="Write every value and estimate.")
+@click.option("--revised", is_flag=True, help="Write them as revised by later reports.")
 @table_options
 def command(
     readings: Path,
@@ -117,6 +119,7 @@ def command(
     as_json: bool,
     report: Path | None,
     output: Path | None,
+    revised: bool,
     table: TableOptions,
     fields: tuple[str, ...],
     kinds: tuple[str, ...],
@@ -146,9 +149,12 @@ def command(
         click.echo(f"Note: {note}", err=True)
 
     runs = trial.run("Replaying")
+    later = list(map(revise, runs))
     if output:
-        write_estimates(output, runs)
-    results, best = results_of(trial, runs)
+        tables = later if revised else list(map(as_published, runs))
+        names = (run.quantity.name for run in runs)
+        write_estimates(output, trial.network.nodes, dict(zip(names, tables, strict=True)))
+    results, best = results_of(trial, runs, later)
     if report:
         name = name_of([Path(path.absolute().name) for path in recordings])
         write_report(report, name, _files_read(trial, *recordings, config), trial, results, best)

@@ -6,6 +6,7 @@ from gsp_monitor.cli.replay.trial import QuantityTrial, Trial
 from gsp_monitor.cli.replay.ways import Way, try_each_way
 from gsp_monitor.engine.replay.run import Replay
 from gsp_monitor.engine.replay.scoring import Score, score
+from gsp_monitor.hindsight.reviser import Revised
 from gsp_monitor.web.verdict import Verdict, judge
 
 
@@ -22,9 +23,11 @@ class Result:
         return self.part.config.input.unit or ""
 
 
-def results_of(trial: Trial, runs: list[Replay]) -> tuple[list[Result], Way | None]:
+def results_of(
+    trial: Trial, runs: list[Replay], revised: list[Revised]
+) -> tuple[list[Result], Way | None]:
     """And the best way of resting, if they were tried."""
-    scores = list(map(score, runs))
+    scores = list(map(score, runs, revised))
     ways, results = try_each_way(trial, runs, scores), []
     for at, (part, run) in enumerate(zip(trial.quantities, runs, strict=True)):
         verdict = judge(run, scores[at], part.config.input.unit or "")

@@ -27,6 +27,7 @@ def summary_text(results: list[Result], best: Way | None) -> str:
             lines += ["", _filled("Quantity", printable(each.run.quantity.name))]
         rows = (
             *_rows(each.run, each.score, each.unit),
+            *_revised(each.score, each.unit),
             *_ways(each.ways, each.unit),
             *_findings(each.run),
         )
@@ -69,6 +70,8 @@ def _document(result: Result, best_config: str | None) -> dict[str, object]:
         "readings_per_frame": score.readings_per_frame if score.frames else None,
         "share_saved": score.share_saved,
         "rmse": score.rmse,
+        "revised_rmse": score.revised_rmse,
+        "revised_coverage": score.revised_coverage,
         "median_error": score.median_error,
         "expected_rmse": score.expected_rmse,
         "coverage": score.coverage,
@@ -83,6 +86,7 @@ def _document(result: Result, best_config: str | None) -> dict[str, object]:
         "not_transmitted": score.not_transmitted,
         "baselines": {
             "round_robin": score.round_robin_rmse,
+            "straight_lines": score.lines_rmse,
             "mean": score.mean_rmse,
             "on_change": score.on_change_rmse,
             "on_change_threshold": score.on_change_threshold,
@@ -96,6 +100,13 @@ def _document(result: Result, best_config: str | None) -> dict[str, object]:
         "events": [event_document(event) for event in run.events],
         "notes": result.part.notes,
     }
+
+
+def _revised(score: Score, unit: str) -> Iterator[tuple[str, str]]:
+    if score.revised_rmse is not None:
+        ours, lines = amount(score.revised_rmse, unit), amount(score.lines_rmse, unit)
+        peer = f"polling in turn with straight lines between its reports has {lines}"
+        yield "Revised", f"{ours} once the next reports are in; {peer}"
 
 
 def _findings(run: Replay) -> Iterator[tuple[str, str]]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gsp_monitor.arrays import BoolArray, FloatArray
+from gsp_monitor.hindsight.smoother import straight_lines
 from gsp_monitor.scheduling.devices import Pace, SimulatedDevices, smallest
 
 
@@ -35,6 +36,15 @@ def in_turn(
     polls = np.arange(len(rows) + 1)[:, None] * min(share, 1) - np.arange(n_nodes) / n_nodes
     sent = (np.diff(np.ceil(polls - 1e-9), axis=0) > 0) & ~np.isnan(rows)
     return _held(truth, learned_rows, sent, lost)
+
+
+def with_lines(truth: FloatArray, sent: BoolArray, is_angle: bool) -> FloatArray:
+    """What any chart draws between the readings that were `sent` in the last rows."""
+    start, readings = len(truth) - len(sent), truth.copy()
+    readings[start:][~sent] = np.nan
+    for column in readings.T if is_angle else ():
+        column[~np.isnan(column)] = np.unwrap(column[~np.isnan(column)], period=360)
+    return np.where(sent, np.nan, straight_lines(readings)[start:])
 
 
 def on_change(

@@ -41,6 +41,9 @@ class Replay:
     blind: FloatArray | None = None
     overtaken: BoolArray | None = None  # of a counter: read, but below the total that stands
     findings: tuple[Finding, ...] = ()  # closed ones too
+    widths: FloatArray | None = None  # of the bands that silences meant, where there are any
+    residuals: FloatArray | None = None  # of the readings, from estimates made without them
+    history: Recording | None = None  # that was learned from before the first row
 
     @property
     def heard(self) -> BoolArray:
@@ -61,9 +64,9 @@ class Replay:
         tables = ["times", "truth", "values", "stddev", "measured", "suspect", "expected_rmse"]
         tables += ["coverage", "sent", "commands", "lost"]
         cut = {name: getattr(self, name)[which] for name in tables}
-        blind = None if self.blind is None else self.blind[:, which]
-        overtaken = None if self.overtaken is None else self.overtaken[which]
-        return replace(self, blind=blind, overtaken=overtaken, **cut)
+        for name in ("overtaken", "widths", "residuals"):
+            cut[name] = None if (table := getattr(self, name)) is None else table[which]
+        return replace(self, blind=None if self.blind is None else self.blind[:, which], **cut)
 
 
 def replay(
@@ -139,6 +142,7 @@ def replay_all(
             events=tuple(events[at]),
             status=engine.status(at),
             loss=loss,
+            history=histories[at] if at < len(histories) else None,
             findings=engine.health(at).findings.all,
         )
         for at, run in enumerate(runs)
@@ -150,6 +154,7 @@ def _blank(
 ) -> Replay:
     n_rows, shape = len(recording.times), recording.values.shape
     is_counter = quantity.kind == "counter"
+    has_bands = quantity.on_change.hold or settings.sampling.rest == "on_change"
     return Replay(
         network,
         settings,
@@ -170,6 +175,8 @@ def _blank(
         lost=np.empty(shape, dtype=bool),
         blind=np.full((2, *shape), np.nan) if quantity.on_change.hold and not is_counter else None,
         overtaken=np.zeros(shape, dtype=bool) if is_counter else None,
+        widths=np.full(shape, np.nan) if has_bands else None,
+        residuals=np.full(shape, np.nan),
     )
 
 
@@ -187,6 +194,10 @@ def _enter(run: Replay, row: int, frame: FrameResult) -> None:
         run.blind[:, row, frame.measured] = frame.blind
     if run.overtaken is not None and frame.overtaken is not None:
         run.overtaken[row] = frame.overtaken
+    if run.widths is not None and frame.widths is not None:
+        run.widths[row] = frame.widths
+    if run.residuals is not None and frame.residuals is not None:
+        run.residuals[row] = frame.residuals
     if frame.error:
         run.expected_rmse[row], run.coverage[row] = frame.error.expected_rmse, frame.error.coverage
 

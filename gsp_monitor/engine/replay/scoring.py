@@ -7,9 +7,10 @@ from itertools import compress
 import numpy as np
 
 from gsp_monitor.arrays import BoolArray, FloatArray
-from gsp_monitor.engine.replay.baselines import in_turn, learning_mean, on_change
+from gsp_monitor.engine.replay.baselines import in_turn, learning_mean, on_change, with_lines
 from gsp_monitor.engine.replay.run import Replay
 from gsp_monitor.estimation.calibration import Z_95
+from gsp_monitor.hindsight.reviser import Revised
 from gsp_monitor.scheduling.policy import HEARTBEAT_FRAMES
 from gsp_monitor.scheduling.thresholds import threshold_shape
 
@@ -35,6 +36,9 @@ class Score:
     not_transmitted: float = 0.0  # and this share is never sent, less the commands
     published_coverage: float | None = None  # the mean of what the daemon would have said
     estimated_loss: float | None = None  # its figure for the whole network, at the end
+    revised_rmse: float | None = None  # of the same cells, once the next reports are in
+    revised_coverage: float | None = None
+    lines_rmse: float | None = None  # of polling as many in turn, with straight lines between
     unscored: tuple[str, ...] = ()  # outside the sampling set, with no estimate to compare
     unestimated: tuple[str, ...] = ()  # scored, but with no value for some unheard readings
 
@@ -69,7 +73,7 @@ def expected_errors(run: Replay, errors: FloatArray) -> FloatArray:
     return np.where(np.isnan(errors), np.nan, run.expected_rmse[:, None])
 
 
-def score(run: Replay) -> Score:
+def score(run: Replay, revised: Revised | None = None) -> Score:
     start, truth = run.learned_rows, run.truth
     errors = errors_of(run)
     estimated, known = ~np.isnan(errors), ~np.isnan(truth[start:])
@@ -94,12 +98,18 @@ def score(run: Replay) -> Score:
         estimates[np.isnan(run.values[start:])] = np.nan
         return root_mean_square(run.difference(estimates, truth[start:]))
 
-    polled = stock = threshold = None
+    polled = stock = threshold = lines = later = later_coverage = None
+    if revised and run.blind is None and rmse is not None:
+        misses = run.difference(revised.values, truth)[estimated]
+        widths = Z_95 * revised.stddev[estimated] + 1e-12 * np.abs(truth[estimated])
+        later, later_coverage = root_mean_square(misses), float((np.abs(misses) <= widths).mean())
     if n_readings:
         held = in_turn(truth, start, share, run.lost)
         # A report that is compared with the estimate before it is so for the baseline too.
         if run.blind is None:
             polled = error_of(held.estimates)
+            if revised:
+                lines = error_of(with_lines(truth, held.sent, run.quantity.kind == "angle"))
         else:
             polled = error_of(np.vstack([np.full_like(truth[0], np.nan), held.values[:-1]]))
         del held
@@ -125,6 +135,9 @@ def score(run: Replay) -> Score:
         not_transmitted=1 - share if commanded else 0.0,
         published_coverage=float(published.mean()) if published.size else None,
         estimated_loss=run.status.loss,
+        revised_rmse=later,
+        revised_coverage=later_coverage,
+        lines_rmse=lines,
         unscored=tuple(compress(run.network.nodes, ~scored & (lacking | ~in_set))),
         unestimated=tuple(compress(run.network.nodes, scored & lacking)),
     )

@@ -6,20 +6,24 @@ import zipfile
 import zlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path, PurePath
 from typing import NamedTuple
 
 from gsp_monitor.config.tables import TableOptions
 from gsp_monitor.errors import InputError
 from gsp_monitor.files.tables.binary import as_csv, parquet_rows, workbook_sheets
+from gsp_monitor.store.reader import open_store
+from gsp_monitor.store.schema import SIGNATURE
 from gsp_monitor.text.content import Content, chunks_of, read_content
 from gsp_monitor.text.limits import MAX_NODES, MAX_RECORDING_BYTES
 from gsp_monitor.text.remarks import Remarks, printable, quoted
+from gsp_monitor.text.times import format_time
 
 ZIP_SIGNATURE, PARQUET_SIGNATURE = b"PK\x03\x04", b"PAR1"
 # In a folder or an archive, other files are not looked at.
 SUFFIXES = frozenset(
-    "csv tsv txt dat log json jsonl ndjson xls xlsx xlsm ods parquet pq gz zip".split()  # noqa: SIM905
+    "csv tsv txt dat log json jsonl ndjson xls xlsx xlsm ods parquet pq gz zip sqlite".split()  # noqa: SIM905
 )
 LONGEST_PATH = 300
 
@@ -52,8 +56,30 @@ def open_sources(paths: Sequence[Path], options: TableOptions) -> Iterator[Sourc
     files = files_in(paths)
     for path, name in zip(files, _names(files), strict=True):
         remarks = Remarks(path if path in paths else printable(str(path), LONGEST_PATH))
+        if _is_store(path):
+            yield Source(name, remarks, as_csv(_readings_in(path), options, remarks), False, True)
+            continue
         content = read_content(path, MAX_RECORDING_BYTES, remarks)
         yield from _unpacked(Source(name, remarks, content, path not in paths), options)
+
+
+def _is_store(path: Path) -> bool:
+    """Any other file, and any trouble, is for `read_content`. A pipe can be read only once."""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(len(SIGNATURE)) == SIGNATURE
+    return False
+
+
+def _readings_in(path: Path) -> Iterator[Sequence[object]]:
+    """Only what was measured, so that no estimate is taken for a reading."""
+    with open_store(path) as store:
+        is_named = any(store.units())
+        yield ("timestamp", "node", *["quantity"] * is_named, "value")
+        for page in store.samples(only_readings=True):
+            for time, quantity, node, value, *_ in page:
+                yield (format_time(time / 1000), node, *[quantity or "value"] * is_named, value)
 
 
 def _may_be_recording(path: PurePath) -> bool:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import partial
 
@@ -47,6 +47,7 @@ class Courier:
         self.rate = DEFAULT_RATE
         self.sent_at = self.next_send = 0.0  # on the monotonic clock
         self.underway: dict[str, _Errand] = {}  # by device
+        self.on_sent: Callable[[float, str, str], None] = lambda time, device, action: None
         self._record, self._outbox, self._clock = record, outbox, clock
 
     def post(
@@ -57,6 +58,9 @@ class Courier:
         told.times = [*(sent for sent in told.times if now - sent < DAY), now]
         self._record.last_command = now
         self.sent[action] += 1
+        totals = self._record.totals
+        self._record.totals = replace(totals, commands=totals.commands + 1)
+        self.on_sent(now, told.device or name, action.value)
         self.sent_at = time.monotonic()
         self.next_send = max(self.next_send, self.sent_at - CATCH_UP) + 1 / self.rate
         errand = self.underway[name] = _Errand(told.device or name, told.reply, then)

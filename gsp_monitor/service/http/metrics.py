@@ -3,9 +3,10 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 from itertools import accumulate
+from pathlib import Path
 
 import numpy as np
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
@@ -14,7 +15,7 @@ from prometheus_client.metrics_core import Metric
 from gsp_monitor.engine.outputs import ErrorReport, Phase, Role
 from gsp_monitor.health.findings import FaultKind
 from gsp_monitor.outputs.reporting import Reporting, Rule, reporting_of
-from gsp_monitor.outputs.view import LiveView, QuantityView
+from gsp_monitor.outputs.view import InfluxState, LiveView, QuantityView, StoreState
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 PREFIX = "gsp_monitor_"
@@ -52,7 +53,7 @@ class _ViewCollector:
             families += (*_links(each, self.per_sensor), *_findings(each, self.per_sensor))
             for family in (*families, *(_sensors(each) if self.per_sensor else ())):
                 self._add(metrics, family, labels)
-        for group in (_savings, _traffic, _daemon):
+        for group in (_savings, _traffic, _daemon, _store):
             for family in group(self.view):
                 self._add(metrics, family, {})
         yield from metrics.values()
@@ -118,6 +119,9 @@ def _savings(view: LiveView) -> Iterator[_Family]:
         ("transmitted", "that commanded devices were seen to skip", savings.not_transmitted),
     ):
         yield _Family(f"readings_not_{name}_ratio", f"Share of readings {text}.", share)
+    totals = view.totals
+    counts = {"readings": totals.readings, "heard": totals.heard, "commands": totals.commands}
+    yield _Family("lifetime_total", "Since the state was begun.", counts, "count")
     yield _Family("devices_slowed", "Devices slowed and not yet restored.", len(savings.slowed))
     yield _Family("devices_ignoring", "Devices that ignore their command.", len(savings.ignoring))
     yield _Family("commands_total", "Commands sent to devices.", savings.commands, "action")
@@ -199,6 +203,21 @@ def _daemon(view: LiveView) -> Iterator[_Family]:
         "state_last_save_successful", "0 if the state is unsaved.", not view.state_problem
     )
     yield _Family("config_last_reload_successful", "0 after a bad reload.", not view.reload_problem)
+
+
+def _store(view: LiveView) -> Iterator[_Family]:
+    store = view.store or StoreState(Path())
+    influx = store.influx or InfluxState()
+    points = {"sent": influx.sent, "rejected": influx.rejected}
+    for family in (
+        _Family("store_bytes", "Size of the store.", store.size),
+        _Family("store_last_write_successful", "0 if it is unwritten.", not store.problem),
+        _Family("store_frames_lost_total", "Frames that were never stored.", store.lost),
+        _Family("influx_last_write_successful", "0 while values wait.", not influx.problem),
+        _Family("influx_points_total", "Points given to InfluxDB.", points, "outcome"),
+    ):
+        is_on = store.influx if family.name.startswith("influx") else view.store
+        yield family if is_on else replace(family, values=None)
 
 
 def _sensors(quantity: QuantityView) -> Iterator[_Family]:

@@ -70,7 +70,9 @@ class HttpService:
                 asked = dict(parse_qsl(query))
                 named = (each for each in view.quantities if each.name == asked.get("quantity"))
                 find, sensor = asked.get("find", "").strip(), asked.get("sensor", "")
-                page = self._page.get(view, next(named, view.quantities[0]), find, sensor)
+                page = self._page.get(
+                    view, next(named, view.quantities[0]), find, sensor, asked.get("span", "")
+                )
                 return Response(page, "text/html; charset=utf-8")
             case "/metrics":
                 body = metrics.render_metrics(view, self._config.per_sensor_metrics)

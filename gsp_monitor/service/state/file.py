@@ -17,6 +17,7 @@ from pydantic import BaseModel, BeforeValidator, PlainSerializer
 from gsp_monitor.config.commands import ReplyConfig
 from gsp_monitor.devices.commands import Command, Setting
 from gsp_monitor.errors import InputError, RunError
+from gsp_monitor.outputs.view import Totals
 
 # The engine migrates the arrays of formats 1 and 2.
 FORMAT_VERSION = 3
@@ -61,12 +62,13 @@ class Told(BaseModel):
 
 
 class Record(BaseModel):
-    """What the daemon has changed outside itself and may have to undo."""
+    """What the daemon has changed outside itself and may have to undo, and its totals."""
 
     slowed: dict[str, SlowedDevice] = {}
     told: dict[str, Told] = {}
     last_command: float | None = None  # Unix time
     discovery_topics: set[str] = set()
+    totals: Totals = Totals()
 
 
 @dataclass(frozen=True)

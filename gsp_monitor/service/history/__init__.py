@@ -1,0 +1,1 @@
+"""Keeping the history: revising frames, storing them, and sending them on."""
