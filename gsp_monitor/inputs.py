@@ -24,6 +24,7 @@ class Network:
     coordinates: FloatArray | None = None  # (N, 2) or (N, 3); latitude first when geographic
     geographic: bool = False
     adjacency: csr_array | None = None  # (N, N) weights; not symmetric when directed
+    names: Mapping[str, str] = field(default_factory=dict)  # by id: what people call a sensor
 
 
 class OnChange(NamedTuple):
