@@ -72,6 +72,7 @@ class CommandsConfig(Section):
     normal_interval: Duration
     resting_interval: Duration
     names: dict[str, str] = Field(default_factory=dict)  # node id to its device's name
+    only: tuple[str, ...] | None = None  # a pilot: the sensors whose devices may be commanded
     min_gap: Duration = 3600.0
     per_day: int | None = Field(default=None, ge=2, le=1_000_000)
     per_second: PositiveFloat = 5.0
