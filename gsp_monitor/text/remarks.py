@@ -54,6 +54,12 @@ def printable(text: str, limit: int = EXCERPT_LENGTH) -> str:
     return shown if len(shown) <= limit else shown[:limit] + "..."
 
 
+def plain_name(text: str) -> str:
+    """What people call a sensor, as one short line without control characters."""
+    line = "".join(filter(str.isprintable, " ".join(text[: 10 * EXCERPT_LENGTH].split())))
+    return printable(line.strip())
+
+
 def quoted(text: str | bytes) -> str:
     """Text from a file or the network, short and free of control characters."""
     if isinstance(text, bytes):

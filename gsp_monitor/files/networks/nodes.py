@@ -1,13 +1,14 @@
-"""Node lists: ids, with their positions if those are known."""
+"""Node lists: ids, with their names and positions if those are known."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import chain, islice
 
 import numpy as np
 
 from gsp_monitor.arrays import FloatArray
 from gsp_monitor.config.tables import TableOptions
-from gsp_monitor.files.tables.cells import NumberReader, read_id
+from gsp_monitor.files.tables.cells import NumberReader, is_missing, read_id
 from gsp_monitor.files.tables.delimited import (
     NODE_KEYS,
     Row,
@@ -18,9 +19,10 @@ from gsp_monitor.files.tables.delimited import (
 )
 from gsp_monitor.inputs import LARGEST_READING, Network
 from gsp_monitor.text.limits import MAX_NODES, TOO_MANY_NODES
-from gsp_monitor.text.remarks import Remarks, listing, quoted
+from gsp_monitor.text.remarks import Remarks, listing, plain_name, quoted
 
 ID_KEYS = ("id", *NODE_KEYS, "ids", "nodes", "sensors", "label")
+NAME_KEYS = ("name", "friendlyname", "displayname", "sensorname", "devicename", "stationname")
 GEOGRAPHIC_AXES = (("lat", "latitude"), ("lon", "lng", "long", "longitude"))
 PLANAR_AXES = (("x", "easting"), ("y", "northing"), ("z",))
 DEGREE_LIMITS = (90, 360)
@@ -38,11 +40,19 @@ def parse_nodes(text: str, options: TableOptions, remarks: Remarks) -> Network:
     else:
         id_column, rows = 0, _bare_ids(table, rows)
     by_id = _rows_by_id(rows, id_column or 0, remarks)
-    axes, geographic = _find_axes(table) if table.has_header else ([], False)
+    # Where `name` is all that there is, it holds the ids.
+    others = ["" if at == (id_column or 0) else cell for at, cell in enumerate(table.first.cells)]
+    name_column = find_column(others, NAME_KEYS)
+    may_have_axes = table.has_header and len(others) > 1 + (name_column is not None)
+    axes, geographic = _find_axes(table) if may_have_axes else ([], False)
     coordinates = _coordinates(table, by_id, axes, options) if axes else None
     if coordinates is not None and geographic:
         _check_degrees(coordinates, list(by_id.values()), remarks)
-    return positioned(tuple(by_id), coordinates, geographic, remarks)
+    network = positioned(tuple(by_id), coordinates, geographic, remarks)
+    if name_column is None:
+        return network
+    names = {node: plain_name(read_id(row.cell(name_column))) for node, row in by_id.items()}
+    return replace(network, names={n: name for n, name in names.items() if not is_missing(name)})
 
 
 def positioned(
@@ -121,11 +131,8 @@ def _find_axes(table: Table) -> tuple[list[int], bool]:
         columns = [find_column(header.cells, keys) for keys in axes]
         if None not in columns[:2]:
             return [column for column in columns if column is not None], axes is GEOGRAPHIC_AXES
-    if len(header.cells) > 1:
-        table.remarks.note(
-            f"found no positions in {listing(header.cells)}; those are named x,y or lat,lon",
-            header.line,
-        )
+    text = f"found no positions in {listing(header.cells)}; those are named x,y or lat,lon"
+    table.remarks.note(text, header.line)
     return [], False
 
 

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from gsp_monitor.config.tables import NO_OPTIONS, TableOptions
-from gsp_monitor.errors import InputError, RunError
+from gsp_monitor.errors import RunError
+from gsp_monitor.files.networks.spellings import match_ids
 from gsp_monitor.files.recordings.frames import to_frames
 from gsp_monitor.files.recordings.joining import JoinedRemarks, join, name_after_files
 from gsp_monitor.files.recordings.namesakes import note_lookalikes, note_successors
@@ -17,7 +18,7 @@ from gsp_monitor.files.recordings.quantities import choose_quantity
 from gsp_monitor.files.recordings.readings import Part
 from gsp_monitor.inputs import Network, Recording
 from gsp_monitor.text.limits import MAX_NODES, TOO_MANY_NODES
-from gsp_monitor.text.remarks import Remarks, listing
+from gsp_monitor.text.remarks import Remarks, listing, quoted
 
 
 def read_recording(
@@ -53,25 +54,21 @@ def name_of(paths: Path | Sequence[Path]) -> str:
 
 def select_nodes_of(recording: Recording, network: Network) -> Recording:
     """The recording with one column for each of the network's nodes, in the network's order."""
+    ids, notes = match_ids(recording.nodes, network)
     columns = {node: column for column, node in enumerate(recording.nodes)}
-    absent = [node for node in network.nodes if node not in columns]
-    if len(absent) == len(network.nodes):
-        raise InputError(
-            f"the recording's ids ({listing(recording.nodes)}) are not the network's "
-            f"({listing(network.nodes)}); spell them alike in both"
-        )
-    order = [columns.get(node, 0) for node in network.nodes]
-    present = np.array([node in columns for node in network.nodes])
+    order = [columns.pop(ids[node]) if node in ids else 0 for node in network.nodes]
+    present = np.array([node in ids for node in network.nodes])
     values = np.ascontiguousarray(recording.values[:, order])
     values[:, ~present] = np.nan
     offline = None if recording.offline is None else recording.offline[:, order] & present
-    notes = list(recording.notes)
-    if absent:
+    if absent := [node for node in network.nodes if node not in ids]:
         notes.append(f"in the network, but not in the recording: {listing(absent)}")
-    known = set(network.nodes)
-    if extra := [node for node in recording.nodes if node not in known]:
-        notes.append(f"in the recording, but not in the network, so left out: {listing(extra)}")
-    return Recording(network.nodes, recording.times, values, tuple(notes), offline)
+    if columns:
+        notes.append(f"in the recording, but not in the network, so left out: {listing(columns)}")
+    if absent and columns:
+        one, other = quoted(next(iter(columns))), quoted(absent[0])
+        notes.append(f"if any of these are one sensor, write input.aliases like {{{one}: {other}}}")
+    return Recording(network.nodes, recording.times, values, (*recording.notes, *notes), offline)
 
 
 def _read(
