@@ -10,8 +10,8 @@ import gsp_monitor
 PACKAGE = Path(gsp_monitor.__file__).parent
 # A layer may import those before it.
 LAYERS = [
-    *("arrays", "errors", "text", "config", "inputs", "events", "spectral", "model"),
-    *("estimation", "health", "hindsight", "scheduling", "learning", "engine"),
+    *("arrays", "errors", "text", "config", "quantities", "inputs", "events", "spectral"),
+    *("model", "estimation", "health", "hindsight", "scheduling", "learning", "engine"),
     *("store", "files", "devices", "outputs", "setup", "web", "service", "library"),
 ]
 OUTSIDE_WORLD = {"http", "logging", "os", "paho", "pathlib", "socket", "threading", "time"}

@@ -21,10 +21,11 @@ from gsp_monitor.devices.decoder import Decoder, Reading
 from gsp_monitor.errors import InputError
 from gsp_monitor.files.networks.reader import read_network
 from gsp_monitor.files.tables.times import TimeReader, numbered_time, written_time
+from gsp_monitor.quantities.times import parse_time
 from gsp_monitor.setup.loading import load_setup
 from gsp_monitor.setup.recordings import load_recording
 from gsp_monitor.text.remarks import Remarks
-from gsp_monitor.text.times import format_time, parse_time
+from gsp_monitor.text.times import format_time
 from tests.files import exports, test_exports, test_recordings, test_table_times
 from tests.setup.test_message_logs import LOGS
 from tests.support import sparkplug as spb

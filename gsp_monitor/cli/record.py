@@ -16,7 +16,6 @@ import click
 from gsp_monitor.cli.flag_types import FILE
 from gsp_monitor.config.fields import parse_duration
 from gsp_monitor.config.file.reader import read_config_file
-from gsp_monitor.devices.survey.timing import duration_text
 from gsp_monitor.errors import InputError, RunError
 from gsp_monitor.files.recordings.writer import IfExists, RecordingWriter
 from gsp_monitor.service.broker.paho_setup import check_credentials
@@ -24,6 +23,7 @@ from gsp_monitor.service.process.logs import configure_logging
 from gsp_monitor.service.recorder import Recorder
 from gsp_monitor.setup.loading import Setup, setup_from
 from gsp_monitor.text.remarks import listing
+from gsp_monitor.text.times import duration_text
 from gsp_monitor.text.words import count
 
 CLEAR_LINE = "\r\033[K"

@@ -72,3 +72,11 @@ def format_time(unix: float) -> str:
     milliseconds = round(min(max(unix, _FIRST), _LAST) * 1000)
     moment = _EPOCH + timedelta(milliseconds=milliseconds)
     return moment.isoformat(timespec="milliseconds" if milliseconds % 1000 else "seconds") + "Z"
+
+
+def duration_text(seconds: float) -> str:
+    """A duration as the configuration takes it."""
+    for unit, size in (("h", 3600), ("m", 60), ("s", 1)):
+        if seconds % size == 0:
+            return f"{seconds // size:.0f}{unit}"
+    return f"{seconds * 1000:g}ms" if seconds < 1 else f"{round(seconds, 3)}s"

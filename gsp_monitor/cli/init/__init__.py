@@ -26,13 +26,14 @@ from gsp_monitor.devices.survey.proof import Proof, left_out
 from gsp_monitor.devices.survey.quantities import companions, name_of
 from gsp_monitor.devices.survey.remarks import remarks
 from gsp_monitor.devices.survey.starter import starter_config
-from gsp_monitor.devices.survey.timing import duration_text, measure_timing
+from gsp_monitor.devices.survey.timing import measure_timing
 from gsp_monitor.devices.survey.traffic import Traffic
 from gsp_monitor.errors import InputError, RunError
 from gsp_monitor.service.broker.listen import listen
 from gsp_monitor.service.broker.paho_setup import PASSWORD_VARIABLE
 from gsp_monitor.setup.loading import Setup, load_setup
 from gsp_monitor.text.remarks import listing
+from gsp_monitor.text.times import duration_text
 
 FILE = click.Path(dir_okay=False, path_type=Path)
 

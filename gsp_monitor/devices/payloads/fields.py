@@ -21,11 +21,8 @@ from gsp_monitor.devices.payloads.numbers import is_number
 from gsp_monitor.devices.payloads.readers import Address, Reader, with_strangers
 from gsp_monitor.devices.payloads.text import search_fields, split_fields
 from gsp_monitor.devices.readings import Outcomes, Reading, Reason, RejectedError, Rejection
+from gsp_monitor.quantities.times import NoZoneError, parse_time
 from gsp_monitor.text.remarks import quoted
-from gsp_monitor.text.times import NoZoneError, parse_time
-
-MICROSECONDS_FROM = 1e14  # as milliseconds this is the year 5138
-NANOSECONDS_FROM = 1e17
 
 
 class FieldReader(Reader[bytes]):
@@ -162,7 +159,7 @@ class FieldReader(Reader[bytes]):
         if stamp is not self._last_stamp[0]:  # all of a snapshot have the same
             zone = self._source.timezone
             try:
-                time = parse_time(in_milliseconds(stamp), zone, self._clock() if zone else None)
+                time = parse_time(stamp, zone, self._clock())
             except ValueError as error:
                 remedy = "set `timezone`" if isinstance(error, NoZoneError) else "check `time`"
                 raise RejectedError(
@@ -214,16 +211,6 @@ def joined_id(parts: Iterable[object]) -> str:
                 f"the id is {describe(part)}; point `node` at text or a whole number",
             )
     return ID_SEPARATOR.join(map(str, present))
-
-
-def in_milliseconds(stamp: object) -> object:
-    """A count of microseconds or nanoseconds, as in line protocol. Others stay as they are."""
-    count = stamp
-    if isinstance(stamp, str) and len(stamp) < 20 and stamp.isascii() and stamp.isdigit():
-        count = int(stamp)
-    if isinstance(count, int | float) and MICROSECONDS_FROM <= count < 1e19:
-        return count / (1e6 if count >= NANOSECONDS_FROM else 1e3)
-    return stamp
 
 
 def _is_word(document: object) -> bool:

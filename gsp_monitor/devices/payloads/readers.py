@@ -7,9 +7,9 @@ from typing import Generic, NamedTuple, TypeVar
 from gsp_monitor.config.input import SourceConfig
 from gsp_monitor.config.syntax import NODE, between
 from gsp_monitor.devices.payloads.numbers import MAX_MAGNITUDE, to_measure
-from gsp_monitor.devices.payloads.units import Unit, convert, known_unit
 from gsp_monitor.devices.readings import Outcomes, Reading, Reason, RejectedError, Rejection
 from gsp_monitor.inputs import OnChange
+from gsp_monitor.quantities.units import Unit, convert, known_unit
 from gsp_monitor.text.remarks import quoted
 
 LATEST_TIME = 7_258_118_400.0  # the year 2200

@@ -8,8 +8,8 @@ from gsp_monitor.config.input import SourceConfig
 from gsp_monitor.config.syntax import NODE
 from gsp_monitor.devices.payloads.documents import MISSING, describe, listed, parse
 from gsp_monitor.devices.payloads.readers import Address, Reader, with_strangers
-from gsp_monitor.devices.payloads.units import known_unit
 from gsp_monitor.devices.readings import Outcomes, Reason, RejectedError, Rejection
+from gsp_monitor.quantities.units import known_unit
 from gsp_monitor.text.remarks import quoted
 
 RELATIVE_BELOW = 2**28

@@ -10,13 +10,14 @@ from gsp_monitor.config.syntax import (
     Selector,
     check_pattern,
 )
-from gsp_monitor.devices.survey import vocabulary as words
+from gsp_monitor.devices.survey import vocabulary
 from gsp_monitor.devices.survey.family import Family
 from gsp_monitor.devices.survey.patterns import find_patterns, fit_pattern
 from gsp_monitor.devices.survey.payload_ids import families_by_payload
 from gsp_monitor.devices.survey.series import Key, Tracks
 from gsp_monitor.devices.survey.spellings import best_first, one_path_each
 from gsp_monitor.devices.survey.units import common_unit
+from gsp_monitor.quantities import words
 
 __all__ = ["Family", "Tracks", "find_families"]
 
@@ -70,7 +71,7 @@ def _preference(family: Family) -> tuple[object, ...]:
         not family.example.id_paths,  # an id outlasts a slot
         not words.names_a_field(family.field),
         words.temperature_unit(family.field) == "°F",
-        own_rank is not None and len(words.words(family.field)),
+        own_rank is not None and len(words.word_set(family.field)),
         len(values) == 1,
         not any(value % 1 for value in values),
         rank is None and NODE not in family.paths[0],  # sensor1 is a better id than 1
@@ -92,7 +93,7 @@ def _by_topic(keys: list[Key], tracks: Tracks, pattern: str | None) -> Iterator[
         by_topic, first = {key.topic: key for key in group}, group[0]
         selected = [step.wanted[0] for step in first.path if isinstance(step, Selector)]
         field = " ".join(
-            [*selected, *(s for s in first.path if type(s) is str and not words.is_generic(s))]
+            [*selected, *(s for s in first.path if type(s) is str and not vocabulary.is_generic(s))]
         )
         if pattern:
             found = fit_pattern(by_topic, pattern)

@@ -6,8 +6,9 @@ from functools import cached_property
 from itertools import pairwise
 
 from gsp_monitor.config.syntax import DEVICE, EACH, EACH_NODE, NODE, Selector, Steps
-from gsp_monitor.devices.survey import vocabulary as words
+from gsp_monitor.devices.survey import vocabulary
 from gsp_monitor.devices.survey.series import ArrayIndex, Key, Track, Tracks, path_text
+from gsp_monitor.quantities import words
 
 FEWEST_RISES = 5  # of each sensor, before a number of unknown name is taken for a total
 
@@ -133,7 +134,8 @@ class Family:
         wanted = wanted.lower()
         if wanted in (name.lower() for name in (self.field, self.label, *self.values)):
             return 3
-        if words.synonym(wanted) in (words.synonym(self.field), words.quantity_of(self.field)):
+        same = (words.synonym(self.field), words.quantity_of(self.field))
+        if words.synonym(wanted) in same or words.plain_quantity(wanted) == same[1]:
             return 2
         return int(
             wanted in (name.lower() for name in (*self._path_names, *_names(self.topic.split("/"))))
@@ -158,7 +160,7 @@ class Family:
 
 def _names(parts: list[str]) -> list[str]:
     names = (part.replace(NODE, "").replace(DEVICE, "").strip(":/._-+# ") for part in parts)
-    return [name for name in names if not name.isdigit() and not words.is_generic(name)]
+    return [name for name in names if not name.isdigit() and not vocabulary.is_generic(name)]
 
 
 def _keeps_time(tracks: list[Track]) -> bool:

@@ -5,11 +5,12 @@ from collections.abc import Hashable, Iterator, Sequence
 from typing import NamedTuple
 
 from gsp_monitor.config.syntax import EACH, ID_SEPARATOR, Selector, Steps
-from gsp_monitor.devices.payloads.units import known_unit
-from gsp_monitor.devices.survey import vocabulary as words
+from gsp_monitor.devices.survey import vocabulary
 from gsp_monitor.devices.survey.labels import Roles, Row, find_roles, is_label, key_of
 from gsp_monitor.devices.survey.records import MAX_COLUMNS, Record
 from gsp_monitor.devices.survey.series import ArrayIndex, Key, Message, Side, Stamp
+from gsp_monitor.quantities import words
+from gsp_monitor.quantities.units import known_unit
 
 
 class Sighting(NamedTuple):
@@ -90,16 +91,16 @@ def _enter(outer: _Place, record: Record, roles: Roles) -> _Place:
 
 
 def _may_state_unit(path: Steps) -> bool:
-    return words.is_unit_key(key_of(path), key_of(path))
+    return vocabulary.is_unit_key(key_of(path), key_of(path))
 
 
 def _in_record(message: Message, record: Record, place: _Place, roles: Roles) -> Iterator[Sighting]:
-    if place.node and not words.is_usable(place.node):
+    if place.node and not vocabulary.is_usable(place.node):
         return
     slots = {
         path[:-1]: (path, str(item))
         for path, item in reversed(record.fields.items())
-        if path[1:] and words.id_rank(path[-1]) is not None and is_label(path, item)
+        if path[1:] and vocabulary.id_rank(path[-1]) is not None and is_label(path, item)
     }
     for path, item in record.fields.items():
         if (is_label(path, item) or path in roles.ids) and not _says_no_reading(item):
@@ -140,11 +141,15 @@ def _unit(keys: Steps, place: _Place) -> tuple[str, Side | None]:
     field = " ".join(place.path[-1:] + keys[-1:])
     for path, unit in place.units[:MAX_COLUMNS]:
         side = _side(keys, path)
-        if len(side.rest) == 1 and words.is_unit_key(path[-1], field) and words.is_usable(unit):
+        if (
+            len(side.rest) == 1
+            and vocabulary.is_unit_key(path[-1], field)
+            and vocabulary.is_usable(unit)
+        ):
             # A bare `unit` among several fields is that of only one.
             fits = (known := known_unit(unit)) and (known.base == "°C") == (
                 words.quantity_of(field) == "temperature"
             )
-            if fits or words.is_generic(key_of(keys)):
+            if fits or vocabulary.is_generic(key_of(keys)):
                 return unit, side
     return "", None

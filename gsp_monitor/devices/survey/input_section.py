@@ -2,13 +2,14 @@
 
 from gsp_monitor.config.input import GRACE_SHARE
 from gsp_monitor.config.syntax import DEVICE, NODE, Selector, Steps
-from gsp_monitor.devices.payloads.units import FAHRENHEIT
 from gsp_monitor.devices.survey.family import Family
 from gsp_monitor.devices.survey.platforms import platform_of
 from gsp_monitor.devices.survey.series import path_text
-from gsp_monitor.devices.survey.timing import Timing, duration_text, rounded_up, zone_offset
+from gsp_monitor.devices.survey.timing import Timing, rounded_up, zone_offset
 from gsp_monitor.devices.survey.units import common_unit, unit_in_name
 from gsp_monitor.devices.survey.yaml_text import Lines, indent, line, quote
+from gsp_monitor.quantities.units import FAHRENHEIT
+from gsp_monitor.text.times import duration_text
 
 GUESSED_PERIOD = 300.0
 SHORTEST_HOLD = 3600.0

@@ -8,9 +8,10 @@ from typing import NamedTuple
 from gsp_monitor.config.syntax import EACH, Steps
 from gsp_monitor.devices.payloads.numbers import is_number, to_measure
 from gsp_monitor.devices.readings import RejectedError
-from gsp_monitor.devices.survey import vocabulary as words
+from gsp_monitor.devices.survey import vocabulary
 from gsp_monitor.devices.survey.records import Record
 from gsp_monitor.devices.survey.series import ArrayIndex
+from gsp_monitor.quantities import words
 
 RADIO_ID = (("model",), ("channel",), ("id",))  # rtl_433: no one of them is unique
 SURE_ID_RANKS, NAME_RANK = (0, 1), 3  # in ID_KEYS
@@ -40,8 +41,8 @@ def is_label(path: Steps, item: object) -> bool:
     """Text, or a number under a key such as `id` or `type`."""
     key = key_of(path)
     if type(item) is int or (type(item) is str and is_number(item)):
-        return words.id_rank(key) is not None or words.is_kind_key(key)
-    return bool(path) and type(item) is str and words.is_usable(item)
+        return vocabulary.id_rank(key) is not None or vocabulary.is_kind_key(key)
+    return bool(path) and type(item) is str and vocabulary.is_usable(item)
 
 
 def find_roles(rows: Sequence[Row]) -> Roles:
@@ -64,7 +65,9 @@ class _Study:
                 elif is_number(item) and not words.is_housekeeping(key_of(path)):
                     self._measures[path][number] = item
         keys = {path: key_of(path) for path in self._measures}
-        self.unnamed = any(words.is_generic(k) or isinstance(k, ArrayIndex) for k in keys.values())
+        self.unnamed = any(
+            vocabulary.is_generic(k) or isinstance(k, ArrayIndex) for k in keys.values()
+        )
         # An id in an inner object with a value of its own is that object's alone.
         inner = {path[:-1] for path, key in keys.items() if path[1:] and words.quantity_of(key)}
         self._labels = {path: own for path, own in labels.items() if path[:-1] not in inner}
@@ -119,9 +122,11 @@ class _Study:
     def kind_label(self, ids: Sequence[Steps]) -> Steps | None:
         """One that has several lasting values for one sensor."""
         paths = [path for path in self._kinds if path not in ids]
-        by_key = [path for path in paths if words.is_kind_key(key_of(path))]
+        by_key = [path for path in paths if vocabulary.is_kind_key(key_of(path))]
         by_key.sort(key=lambda path: all(map(is_number, self._labels[path].values())))
-        units = [path for path in paths if self.unnamed and words.is_unit_key(key_of(path), "")]
+        units = [
+            path for path in paths if self.unnamed and vocabulary.is_unit_key(key_of(path), "")
+        ]
         for path in by_key + units:
             for group in self._groups(path, ids).values():
                 counts = sorted(Counter(group.values()).values())
@@ -131,7 +136,7 @@ class _Study:
 
     def _order(self, path: Steps) -> tuple[int, bool, int]:
         rank = _rank(path)
-        return len(words.ID_KEYS) if rank is None else rank, path in self._measures, len(path)
+        return len(vocabulary.ID_KEYS) if rank is None else rank, path in self._measures, len(path)
 
     def _varies_as_an_id(self, path: Steps, known: Sequence[Steps]) -> bool:
         """And not as a state, a measurement or the number of the message."""
@@ -193,7 +198,7 @@ class _Study:
 
 
 def _rank(path: Steps) -> int | None:
-    return words.id_rank(key_of(path))
+    return vocabulary.id_rank(key_of(path))
 
 
 def _number(item: object) -> float:
@@ -205,8 +210,10 @@ def _number(item: object) -> float:
 
 def _may_be_id(path: Steps) -> bool:
     key = key_of(path)
-    if any(NOT_IDS & words.words(step) for step in path):
+    if any(NOT_IDS & words.word_set(step) for step in path):
         return False
     is_state = words.is_housekeeping(key) and not words.squeezed(key).endswith("id")
-    is_other = words.is_generic(key) or words.is_unit_key(key, "") or words.is_kind_key(key)
+    is_other = (
+        vocabulary.is_generic(key) or vocabulary.is_unit_key(key, "") or vocabulary.is_kind_key(key)
+    )
     return _rank(path) is not None or not (is_state or is_other)

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import pairwise
 
 from gsp_monitor.config.syntax import NODE
-from gsp_monitor.devices.survey import vocabulary as words
+from gsp_monitor.devices.survey import vocabulary
+from gsp_monitor.quantities import words
 
 MAX_PARTS = 8
 
@@ -15,7 +16,7 @@ def templates(name: str) -> Iterator[tuple[str, str]]:
     """Each way in which part of a name may be an id: `temp3f`, `hall_temp` or `Zones/hall/T`."""
     if words.names_a_field(name) and not re.search(r"[/:]", name):
         return  # pm25 is not the 25th pm
-    found = {match.span() for match in re.finditer(r"\d+", name) if not words.is_serial(name)}
+    found = {match.span() for match in re.finditer(r"\d+", name) if not vocabulary.is_serial(name)}
     marks = [match.start() for match in re.finditer(r"[_/: .-]", name)][:MAX_PARTS]
     for at in marks:
         found.add((0, at))
@@ -27,7 +28,7 @@ def templates(name: str) -> Iterator[tuple[str, str]]:
         own, rest = name[start:stop], name[:start] + NODE + name[stop:]
         last_word = stop == max(marks, default=0) or words.names_a_field(name[stop + 1 :])
         is_whole = start or own.isdigit() or last_word or name[stop] == "/"
-        if is_whole and words.is_usable(own) and not words.names_a_field(own) and rest != NODE:
+        if is_whole and vocabulary.is_usable(own) and not words.names_a_field(own) and rest != NODE:
             yield rest, own
 
 
@@ -36,7 +37,7 @@ def are_fields(values: Mapping[str, float | None], is_said: bool) -> bool:
     n_fields = sum(map(words.names_a_field, values))
     if is_said:
         return 2 * n_fields >= len(values)
-    if 4 * n_fields >= len(values) or words.mention_several_quantities(values):
+    if 4 * n_fields >= len(values) or vocabulary.mention_several_quantities(values):
         return True
     return _fall_into_kinds({name: value for name, value in values.items() if value is not None})
 

@@ -7,10 +7,11 @@ from gsp_monitor.devices.sparkplug.edges import NAMESPACE
 from gsp_monitor.devices.survey.family import Family
 from gsp_monitor.devices.survey.proof import Proof
 from gsp_monitor.devices.survey.series import Message
-from gsp_monitor.devices.survey.timing import duration_text, measure_timing
+from gsp_monitor.devices.survey.timing import measure_timing
 from gsp_monitor.devices.survey.units import common_unit, latest_values
 from gsp_monitor.devices.survey.yaml_text import natural_order
 from gsp_monitor.text.remarks import printable
+from gsp_monitor.text.times import duration_text
 
 MOST_SENSORS_SHOWN = 12
 MOST_REASONS_SHOWN = 10

@@ -6,13 +6,8 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 
 from gsp_monitor.config.syntax import DEVICE, ID_SEPARATOR, NODE, name_in
 from gsp_monitor.devices.survey.likeness import are_fields, spread, templates
-from gsp_monitor.devices.survey.vocabulary import (
-    is_generic,
-    is_usable,
-    names_a_field,
-    quantity_of,
-    quantity_rank,
-)
+from gsp_monitor.devices.survey.vocabulary import is_generic, is_usable
+from gsp_monitor.quantities.words import names_a_field, quantity_of, quantity_rank
 
 MAX_LEVELS = 12
 MAX_ID_LEVELS = 4

@@ -11,12 +11,13 @@ from gsp_monitor.config.syntax import (
     NODE,
     Steps,
 )
-from gsp_monitor.devices.survey import vocabulary as words
+from gsp_monitor.devices.survey import vocabulary
 from gsp_monitor.devices.survey.family import Family
 from gsp_monitor.devices.survey.likeness import are_fields, spread, templates
 from gsp_monitor.devices.survey.series import ArrayIndex, Key, Tracks
 from gsp_monitor.devices.survey.spellings import best_first, one_path_each
 from gsp_monitor.devices.topic_filters import widen
+from gsp_monitor.quantities import words
 
 UNLIKE_SPREAD = 0.95
 
@@ -38,7 +39,7 @@ def _by_key(tracks: Tracks) -> Iterator[tuple[Steps | None, Named]]:
     """Where a key, a part of one or a position names the sensor."""
     groups: dict[tuple[Steps, str], Named] = defaultdict(list)
     # A slot is renumbered when a probe fails, so it names no sensor that has a serial number.
-    known = {track.series for key, track in tracks.items() if words.is_serial(key.node)}
+    known = {track.series for key, track in tracks.items() if vocabulary.is_serial(key.node)}
     for key in (key for key in tracks if not (key.node or key in known or key.format == "senml")):
         for at in range(len(key.path)):
             for form, name in _forms(key.path, at):
@@ -84,7 +85,9 @@ def _are_common(named: Named) -> bool:
 def _place(named: Named, is_keyed: bool) -> tuple[str, dict[str, Key]] | None:
     """A topic pattern for these series, and an id for each that no other has."""
     levels = widen({key.topic for _, key in named}).split("/")
-    is_unique = len(dict(named)) == len(named) or all(words.is_serial(name) for name, _ in named)
+    is_unique = len(dict(named)) == len(named) or all(
+        vocabulary.is_serial(name) for name, _ in named
+    )
     if not is_unique and is_keyed and _are_common(named):
         return None
     for at in (at for at, level in enumerate(levels) if level == "+"):
@@ -109,7 +112,7 @@ def _of_one_quantity(family: Family) -> Iterator[Family]:
     path, is_keyed = family.paths[0], not family.example.node
     after_id = path[next((at for at, step in enumerate(path) if NODE in step), 0) :]
     is_said = any(
-        not words.is_generic(re.sub(r"\{node\}|^\[\*?\]$", "", step)) for step in after_id
+        not vocabulary.is_generic(re.sub(r"\{node\}|^\[\*?\]$", "", step)) for step in after_id
     )
     unnamed = is_keyed and not is_said and words.quantity_of(family.field) is None
     if not are_fields(values, is_said):

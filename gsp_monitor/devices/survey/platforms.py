@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from gsp_monitor.config.syntax import NODE
-from gsp_monitor.devices.survey import vocabulary as words
+from gsp_monitor.devices.survey import vocabulary
 from gsp_monitor.devices.survey.family import Family
+from gsp_monitor.quantities import words
 
 
 class Platform(NamedTuple):
@@ -112,11 +113,11 @@ def commands_for(family: Family, period: float, topics: Iterable[str]) -> Platfo
         return platform._replace(
             command_topic=re.sub(platform.topic, platform.command_topic, family.topic)
         )
-    for topic in filter(words.carries_no_readings, topics):
+    for topic in filter(vocabulary.carries_no_readings, topics):
         levels = topic.split("/")
         named = [NODE if level in family.members else level for level in levels]
-        if named != levels and levels[-1] in ("set", "command") and words.is_usable(topic):
-            is_interval = any(_INTERVAL_WORDS & words.words(level) for level in levels)
+        if named != levels and levels[-1] in ("set", "command") and vocabulary.is_usable(topic):
+            is_interval = any(_INTERVAL_WORDS & words.word_set(level) for level in levels)
             payload = '"{interval}"' if is_interval else """'{"interval": {interval}}'"""
             caveat = "Commands to them were heard on this topic. The payload is a guess."
             return Platform("These", "", "/".join(named), (f"payload: {payload}",), caveat)

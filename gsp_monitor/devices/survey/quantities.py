@@ -3,12 +3,12 @@
 import re
 from collections.abc import Sequence
 
-from gsp_monitor.devices.survey import vocabulary as words
 from gsp_monitor.devices.survey.family import Family
 from gsp_monitor.devices.survey.input_section import source_lines
 from gsp_monitor.devices.survey.timing import Timing
 from gsp_monitor.devices.survey.units import common_unit
 from gsp_monitor.devices.survey.yaml_text import Lines, indent, quote
+from gsp_monitor.quantities import words
 
 MOST_OFFERED = 6
 

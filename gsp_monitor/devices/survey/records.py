@@ -6,12 +6,11 @@ from datetime import UTC
 
 from gsp_monitor.config.syntax import EACH, Steps
 from gsp_monitor.devices.payloads.documents import unfold
-from gsp_monitor.devices.payloads.fields import in_milliseconds
 from gsp_monitor.devices.payloads.numbers import is_number
 from gsp_monitor.devices.payloads.text import Lines
 from gsp_monitor.devices.survey.series import ArrayIndex
 from gsp_monitor.devices.survey.vocabulary import is_generic, is_time_key, is_usable
-from gsp_monitor.text.times import NoZoneError, parse_time
+from gsp_monitor.quantities.times import NoZoneError, parse_time
 
 MAX_DEPTH = 8
 MAX_COLUMNS = 64
@@ -86,9 +85,9 @@ def _as_time(key: str, item: object, arrival: float) -> tuple[float, bool] | Non
     if not (is_large or (isinstance(item, str) and len(item) > 9)):
         return None
     try:
-        time, is_local = parse_time(in_milliseconds(item)), False
+        time, is_local = parse_time(item, near=arrival), False
     except NoZoneError:
-        time, is_local = parse_time(item, UTC), True
+        time, is_local = parse_time(item, UTC, arrival), True
     except (ValueError, OverflowError):
         return None
     is_now = abs(time - arrival) < DAY

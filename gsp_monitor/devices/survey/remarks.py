@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from gsp_monitor.devices.survey.family import Family
 from gsp_monitor.devices.survey.input_section import hold_for
 from gsp_monitor.devices.survey.proof import Proof
-from gsp_monitor.devices.survey.timing import Timing, duration_text
+from gsp_monitor.devices.survey.timing import Timing
 from gsp_monitor.devices.survey.units import common_unit, seem_fahrenheit, units_of
 from gsp_monitor.text.remarks import listing, printable, quoted
+from gsp_monitor.text.times import duration_text
 
 
 def remarks(family: Family, timing: Timing, proof: Proof) -> Iterator[str]:

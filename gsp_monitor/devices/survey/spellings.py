@@ -7,15 +7,19 @@ from gsp_monitor.config.syntax import (
     NODE,
     Steps,
 )
-from gsp_monitor.devices.survey import vocabulary as words
+from gsp_monitor.devices.survey import vocabulary
 from gsp_monitor.devices.survey.series import Key
+from gsp_monitor.quantities import words
 
 
 def _any_spelling(path: Steps) -> Steps:
     """The same for one quantity, whatever the chip and however it is spelt."""
     if not path or type(path[-1]) is not str or NODE in path[-1]:
         return path
-    return (*("" if words.is_chip(step) else step for step in path[:-1]), words.synonym(path[-1]))
+    return (
+        *("" if vocabulary.is_chip(step) else step for step in path[:-1]),
+        words.synonym(path[-1]),
+    )
 
 
 def best_first(paths: Iterable[Steps]) -> list[Steps]:

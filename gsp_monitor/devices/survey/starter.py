@@ -7,7 +7,6 @@ from gsp_monitor.config.service import MqttConfig
 from gsp_monitor.devices.survey.input_section import GUESSED_PERIOD, input_section
 from gsp_monitor.devices.survey.platforms import Platform
 from gsp_monitor.devices.survey.quantities import Part, quantities_section
-from gsp_monitor.devices.survey.timing import duration_text
 from gsp_monitor.devices.survey.yaml_text import (
     Lines,
     align,
@@ -17,6 +16,7 @@ from gsp_monitor.devices.survey.yaml_text import (
     natural_order,
     quote,
 )
+from gsp_monitor.text.times import duration_text
 
 # A quarter of fewer sensors is one reading a frame, which leaves none to check the estimates with.
 FEWEST_FOR_A_SHARE = 6

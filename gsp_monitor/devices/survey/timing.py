@@ -3,12 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from statistics import median
 
 from gsp_monitor.config.input import GRACE_SHARE
 from gsp_monitor.devices.survey.series import Stamp, Track
-from gsp_monitor.text.periods import round_period
+from gsp_monitor.quantities.periods import round_period, usual_interval
+from gsp_monitor.text.times import duration_text as duration_text
 
 BURST_SECONDS = 2.0
 BURST_GAPS = 3
@@ -31,15 +32,14 @@ class Timing:
 
 def measure_timing(tracks: Sequence[Track], end: float) -> Timing:
     """`end` is when listening stopped."""
-    intervals = [interval for track in tracks if (interval := _interval(track, end))]
+    period = usual_interval(_gaps(track, end) for track in tracks)
     stamps = [track.stamp for track in tracks if track.samples]
     known = [stamp for stamp in stamps if stamp]
     stamp = None
     if len(known) == len(stamps) and len({stamp.place for stamp in known}) == 1:
         stamp = max(known, key=Stamp.doubt)
-    if not intervals:
+    if period is None:
         return Timing(None, stamp)
-    period = median(intervals)
     moves = [own for track in tracks if len(own := _moves(track, period)) > 1]
     gaps = sorted(gap for own in moves for gap, _ in own)
     n_irregular = sum(
@@ -66,16 +66,12 @@ def _moves(track: Track, period: float) -> list[tuple[float, float]]:
     return [(gap, step) for gap, step in moves if step or gap > period / 10]
 
 
-def _interval(track: Track, end: float) -> float | None:
-    """The gap in which most of the time was spent, so that a report's repeats do not count."""
-    gaps = sorted(t - s for (s, _), (t, _) in pairwise(track.samples))
-    if not gaps:
-        return None
-    half = sum(gaps) / 2
-    gap = next(gap for gap, total in zip(gaps, accumulate(gaps), strict=True) if total >= half)
-    fell_silent = end - track.samples[-1][0] > 3 * gap and not track.batched
-    one_burst = gap < BURST_SECONDS and len(gaps) <= BURST_GAPS and fell_silent
-    return None if one_burst else gap
+def _gaps(track: Track, end: float) -> list[float]:
+    """None at all if the sensor sent one report and its repeats."""
+    gaps = [t - s for (s, _), (t, _) in pairwise(track.samples)]
+    if 0 < len(gaps) <= BURST_GAPS and max(gaps) < BURST_SECONDS and not track.batched:
+        return [] if end - track.samples[-1][0] > 3 * max(gaps) else gaps
+    return gaps
 
 
 def zone_offset(tracks: Sequence[Track]) -> int:
@@ -87,11 +83,3 @@ def zone_offset(tracks: Sequence[Track]) -> int:
 def rounded_up(seconds: float) -> float:
     unit = next(size for size in (3600, 60, 1) if seconds > 2 * size or size == 1)
     return unit * math.ceil(seconds / unit)
-
-
-def duration_text(seconds: float) -> str:
-    """A duration as the configuration takes it."""
-    for unit, size in (("h", 3600), ("m", 60), ("s", 1)):
-        if seconds % size == 0:
-            return f"{seconds // size:.0f}{unit}"
-    return f"{seconds * 1000:g}ms" if seconds < 1 else f"{round(seconds, 3)}s"

@@ -6,7 +6,8 @@ from statistics import median
 
 from gsp_monitor.config.syntax import Steps
 from gsp_monitor.devices.survey.series import Key, Track, Tracks
-from gsp_monitor.devices.survey.vocabulary import is_housekeeping, is_serial
+from gsp_monitor.devices.survey.vocabulary import is_serial
+from gsp_monitor.quantities.words import is_housekeeping
 
 MAX_LEVELS = 12
 CLOSE, CLOSE_SHARE = 0.5, 0.02  # two gateways may have heard different reports

@@ -4,9 +4,9 @@ from collections import Counter
 from itertools import pairwise
 
 from gsp_monitor.config.syntax import Steps
-from gsp_monitor.devices.payloads.units import CELSIUS, FAHRENHEIT, convert, known_unit
-from gsp_monitor.devices.survey import vocabulary as words
 from gsp_monitor.devices.survey.family import Family
+from gsp_monitor.quantities import words
+from gsp_monitor.quantities.units import CELSIUS, FAHRENHEIT, convert, known_unit
 
 WARMEST_AIR = 45.0  # °C
 NEAR = 8.0

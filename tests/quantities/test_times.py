@@ -3,7 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gsp_monitor.config.syntax import parse_zone
-from gsp_monitor.text.times import NoZoneError, format_time, parse_time
+from gsp_monitor.quantities.times import NoZoneError, parse_time
+from gsp_monitor.text.times import format_time
 
 TEN_O_CLOCK = 1736071200  # 2025-01-05T10:00:00Z
 
@@ -21,6 +22,10 @@ TEN_O_CLOCK = 1736071200  # 2025-01-05T10:00:00Z
         (1736071200250, 0.25),
         ("1736071200.5", 0.5),
         (" 1736071200250 ", 0.25),
+        (1736071200250000, 0.25),
+        ("1736071200250000000", 0.25),
+        ("2025/01/05 10:00:00 UTC", 0),
+        ("Sun, 05 Jan 2025 11:00:00 +0100", 0),
     ],
 )
 def test_spellings_of_one_moment(stamp, fraction):
@@ -29,7 +34,7 @@ def test_spellings_of_one_moment(stamp, fraction):
 
 @pytest.mark.parametrize(
     "stamp",
-    [True, None, [], "", "noon", "1_000", "nan", "١٢٣", "2025-13-01T00:00Z", 1e18, -1e18, 10**400],
+    [True, None, [], "", "noon", "1_000", "nan", "١٢٣", "2025-13-01T00:00Z", 1e21, -1e21, 10**400],
     ids=lambda stamp: ascii(stamp)[:20],
 )
 def test_what_is_no_time(stamp):
@@ -58,6 +63,13 @@ def test_the_repeated_hour_is_the_one_near_now():
     summer, winter = parse_time("2025-10-26T00:30:00Z"), parse_time("2025-10-26T01:30:00Z")
     assert parse_time(local, paris) == parse_time(local, paris, near=summer + 2) == summer
     assert parse_time(local, paris, near=winter + 2) == winter
+
+
+def test_the_day_and_the_month_are_told_by_the_clock_or_not_at_all():
+    for text in ("05/01/2025 10:00 UTC", "01/05/2025 10:00 UTC"):
+        assert parse_time(text, near=TEN_O_CLOCK + 60) == TEN_O_CLOCK
+        with pytest.raises(ValueError, match=r"^not "):
+            parse_time(text, near=0)
 
 
 def test_formatting():

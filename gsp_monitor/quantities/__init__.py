@@ -1,0 +1,1 @@
+"""Units, the words for quantities, times and periods, for payloads and files alike."""
