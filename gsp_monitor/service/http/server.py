@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from typing import Any, NamedTuple
@@ -20,7 +21,7 @@ from gsp_monitor.service.http import metrics
 from gsp_monitor.service.process.logs import log
 
 MAX_CLIENTS = 32
-CLIENT_TIMEOUT = 10.0
+CLIENT_TIMEOUT = 10.0  # for all of a request, and again for the response
 STALLED_AFTER = 600.0
 # After drawing the page, its thread leaves the processor to the frames for so many times as long.
 PAGE_REST, LONGEST_PAGE_REST = 20, 2.0
@@ -145,15 +146,45 @@ class _Server(socketserver.ThreadingTCPServer):
         self.address_family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
         self.respond = respond
         self._seats = threading.Semaphore(MAX_CLIENTS)
+        self._asking: dict[socket.socket, float] = {}  # since when, the oldest first
+        self._lock = threading.Lock()
         super().__init__((address.host, address.port), _Handler)
 
     def verify_request(self, request: Any, client_address: Any) -> bool:
-        return self._seats.acquire(blocking=False)
+        """Where all seats are taken, the slowest to ask gives way, so that probes get through."""
+        if not self._seats.acquire(blocking=False) and not (
+            self._hang_up(time.monotonic()) and self._seats.acquire(timeout=1)
+        ):
+            return False
+        with self._lock:
+            self._asking[request] = time.monotonic()
+        return True
+
+    def service_actions(self) -> None:
+        while self._hang_up(time.monotonic() - CLIENT_TIMEOUT):
+            pass
+
+    def _hang_up(self, came_before: float) -> bool:
+        """On the client that has been sending its request for longest."""
+        with self._lock:
+            client = next(iter(self._asking), None)
+            if client is None or self._asking[client] > came_before:
+                return False
+            del self._asking[client]
+            with suppress(OSError):
+                client.shutdown(socket.SHUT_RDWR)
+            return True
+
+    def has_asked(self, client: socket.socket) -> bool:
+        """False if it was hung up on."""
+        with self._lock:
+            return self._asking.pop(client, None) is not None
 
     def finish_request(self, request: Any, client_address: Any) -> None:
         try:
             super().finish_request(request, client_address)
         finally:
+            self.has_asked(request)
             self._seats.release()
 
     def handle_error(self, request: Any, client_address: Any) -> None:
@@ -165,6 +196,8 @@ class _Handler(BaseHTTPRequestHandler):
     timeout = CLIENT_TIMEOUT
 
     def do_GET(self) -> None:
+        if not self.server.has_asked(self.request):
+            return
         try:
             response = self.server.respond(self.path)
         except Exception as error:  # a fault in a page is no reason to stop monitoring

@@ -165,7 +165,7 @@ def test_the_status_page_is_served(rig):
 def test_the_page_is_drawn_once_a_snapshot_and_not_while_resting(rig, monkeypatch):
     drawn = []
 
-    def render(view, quantity, find, sensor):
+    def render(view, quantity, *query):
         drawn.append(view)
         return str(len(drawn))
 
@@ -194,6 +194,7 @@ def test_the_daemon_loads_no_template_code_until_somebody_looks():
 
 def test_idle_clients_are_limited_and_hold_nothing_up(rig, monkeypatch):
     monkeypatch.setattr(http._Handler, "timeout", None)  # so that only the limit can hang up
+    monkeypatch.setattr(http, "CLIENT_TIMEOUT", 10 * TIMEOUT)
     address = rig.daemon.http_address
     with ExitStack() as stack:
         clients = [
@@ -203,12 +204,20 @@ def test_idle_clients_are_limited_and_hold_nothing_up(rig, monkeypatch):
         turned_away = select.select(clients, [], [], TIMEOUT)[0]
         assert turned_away[0].recv(1) == b""
         assert rig.daemon.settle().connected
+        assert get(address, "/-/healthy")[0] == 200
 
-    def served_again():
+
+def test_a_request_that_trickles_in_has_a_deadline(rig, monkeypatch):
+    monkeypatch.setattr(http, "CLIENT_TIMEOUT", 0.1)
+    address = rig.daemon.http_address
+
+    def is_hung_up():
         with suppress(OSError):
-            return get(address, "/-/healthy")[0] == 200
+            return not client.send(b"G")
+        return True
 
-    wait_for(served_again)
+    with socket.create_connection((address.host, address.port)) as client:
+        wait_for(is_hung_up)
 
 
 def test_the_status_command(rig):
