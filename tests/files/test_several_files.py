@@ -1,12 +1,14 @@
 """Folders, archives, workbooks and Parquet files."""
 
 import sys
+import uuid
 import zipfile
 
 import pytest
 
 from gsp_monitor.config.tables import TableOptions
 from gsp_monitor.files.recordings.reader import read_recording
+from gsp_monitor.files.tables import binary
 from tests.files.exports import DAMP, MOMENTS, ROOMS, TIMES, WARMTH, assert_network, long, wide
 from tests.support.files import csv_text, mentions, refused, write
 
@@ -150,6 +152,47 @@ def test_parquet_as_pandas_writes_it(tmp_path, zone, shape):
         frame = frame.astype({"sensor": "category"}).assign(raw=b"\xff")
     frame.to_parquet(tmp_path / "a.parquet")
     assert_network(read(tmp_path / "a.parquet"))
+
+
+def test_parquet_columns_of_bytes_are_skipped_and_a_uuid_is_an_id(tmp_path):
+    arrow, parquet = pytest.importorskip("pyarrow", "19"), pytest.importorskip("pyarrow.parquet")
+    ids, junk = [uuid.UUID(int=2**127 + row % 2) for row in range(4)], [b"\xff\xfe"] * 4
+    kinds = (arrow.binary(2), arrow.large_binary(), arrow.binary_view())
+    columns = {
+        "time": [1_700_000_000 + 60 * (row // 2) for row in range(4)],
+        "sensor": arrow.array([each.bytes for each in ids], arrow.uuid()),
+        "value": [1.5, 2.5, 3.5, 4.5],
+        "coded": arrow.array(junk).dictionary_encode(),
+        **{f"raw{at}": arrow.array(junk, kind) for at, kind in enumerate(kinds)},
+    }
+    parquet.write_table(arrow.table(columns), tmp_path / "a.parquet")
+    result = read(tmp_path / "a.parquet")
+    assert result.nodes == (str(ids[0]), str(ids[1]))
+    assert result.values.tolist() == [[1.5, 2.5], [3.5, 4.5]]
+
+
+def with_far_cells(folder, rows):
+    table = [["time", "a", "b"], [1_700_000_000, 1, 2], [1_700_000_060, 3, 4]]
+    with (
+        zipfile.ZipFile(workbook(folder / "near.xlsx", Data=table)) as near,
+        zipfile.ZipFile(folder / "far.xlsx", "w") as far,
+    ):
+        for name in near.namelist():
+            far.writestr(name, near.read(name).replace(b"</sheetData>", rows + b"</sheetData>"))
+    return folder / "far.xlsx"
+
+
+def test_a_workbook_with_far_cells_is_read_or_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(binary, "MAX_CELLS", 1_000_000)
+
+    def last_column(cell):
+        rows = (b'<row r="%d"><c r="XFD%d">%b</c></row>' % (n, n, cell) for n in range(4, 500))
+        return with_far_cells(tmp_path, b"".join(rows))
+
+    assert read(last_column(b"")).values.tolist() == [[1, 2], [3, 4]]
+    assert mentions(refused(read, last_column(b"<v>1</v>")), "far.xlsx", "'Data' reaches too far")
+    far_row = b'<row r="2000000000"><c r="A2000000000"><v>1</v></c></row>'
+    assert "reaches too far" in refused(read, with_far_cells(tmp_path, far_row))
 
 
 def test_a_missing_extra_is_named(tmp_path, monkeypatch):
