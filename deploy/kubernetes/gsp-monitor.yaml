@@ -110,7 +110,10 @@ spec:
             periodSeconds: 15
             timeoutSeconds: 10
           resources:
-            requests: {cpu: 50m, memory: 256Mi}
+            # A fit peaks near 260Mi for 1,000 sensors, and 720Mi for 10,000. It gives up
+            # short of the limit, at which the whole container would be killed.
+            requests: {cpu: 50m, memory: 384Mi}
+            limits: {memory: 1Gi}
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true

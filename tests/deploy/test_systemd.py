@@ -56,6 +56,22 @@ def test_systemd_accepts_the_unit_and_refuses_a_spoilt_one(tmp_path, analyse, sp
     assert analyse(tmp_path, TEXT.replace(*spoil))[0] != 0
 
 
+def test_the_filter_lets_a_fit_lower_its_priority():
+    def calls(name):
+        if not name.startswith("@"):
+            return {name}
+        members = re.findall(
+            r"^ +([@\w-]+)$", succeed("systemd-analyze", "syscall-filter", name), re.M
+        )
+        return set().union(*map(calls, members))
+
+    allowed = set()
+    for line in settings("SystemCallFilter"):
+        named = set().union(*map(calls, line.lstrip("~").split()))
+        allowed = allowed - named if line.startswith("~") else allowed | named
+    assert {"getpriority", "setpriority"} <= allowed and "sched_setscheduler" not in allowed
+
+
 def test_the_timeouts_leave_room_to_restore_devices():
     assert seconds("TimeoutStopSec") > 2 * RESTORE_WITHIN
 

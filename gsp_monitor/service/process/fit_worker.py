@@ -12,17 +12,13 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 
-from gsp_monitor.service.process.memory import defer_unused_numpy
-
-NICENESS = 10
+from gsp_monitor.service.process.memory import defer_unused_numpy, stay_within_container
 
 
 def main() -> None:
     # A supervisor may signal the whole group. These are meant for the daemon.
     for number in (signal.SIGINT, signal.SIGHUP, signal.SIGUSR1):
         signal.signal(number, signal.SIG_IGN)
-    with suppress(OSError):
-        os.nice(NICENESS)
     with suppress(OSError):  # when memory runs out, this is the process to lose
         Path("/proc/self/oom_score_adj").write_text("1000")
     defer_unused_numpy()
@@ -45,7 +41,9 @@ def _read_jobs(jobs: "queue.SimpleQueue[bytes]") -> None:
 
 def _answer(jobs: "queue.SimpleQueue[bytes]") -> bytes:
     try:
-        return pickle.dumps(pickle.loads(jobs.get()).run())
+        job = pickle.loads(jobs.get())
+        stay_within_container()
+        return pickle.dumps(job.run())
     except MemoryError:
         return pickle.dumps("it ran out of memory")
     except Exception as error:

@@ -11,8 +11,10 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from gsp_monitor.learning.jobs import Job, JobResult
+from gsp_monitor.service.process.logs import log
 
 COMMAND = (sys.executable, "-P", "-m", "gsp_monitor.service.process.fit_worker")
+NICENESS = 10
 LONGEST_FIT = 4 * 3600.0
 # Studies can follow each other closely, and starting Python for each would cost more than they do.
 KEPT_IDLE = 10.0
@@ -99,7 +101,17 @@ def _start() -> "subprocess.Popen[bytes]":
     environment.pop("GSP_MONITOR_MQTT_PASSWORD", None)
     pipe = subprocess.PIPE
     # In a group of its own, Ctrl-C reaches only the daemon.
-    return subprocess.Popen(COMMAND, stdin=pipe, stdout=pipe, env=environment, process_group=0)
+    process = subprocess.Popen(COMMAND, stdin=pipe, stdout=pipe, env=environment, process_group=0)
+    try:
+        os.setpriority(os.PRIO_PROCESS, process.pid, os.getpriority(os.PRIO_PROCESS, 0) + NICENESS)
+    except PermissionError:
+        log.warning(
+            "a fit cannot be given a low priority, so it may delay frames; in a systemd unit, "
+            "add SystemCallFilter=setpriority"
+        )
+    except ProcessLookupError:
+        pass  # why it has ended is found out with its answer
+    return process
 
 
 def _cause(status: int) -> str:

@@ -4,8 +4,11 @@ import os
 import signal
 import sys
 from pathlib import Path
+from unittest.mock import Mock
 
+import numpy as np
 import pytest
+from scipy import linalg
 
 from gsp_monitor.learning.jobs import Job
 from gsp_monitor.service.process import fitter
@@ -111,9 +114,56 @@ class Greedy(Job):
 
 
 def test_running_out_of_memory_is_an_answer_and_no_crash():
+    assert answer_to(Greedy(None, None, None)) == "it ran out of memory"
+
+
+def answer_to(job):
     worker = Fitter(wake=lambda: None)
-    worker.work_on(Greedy(None, None, None))
+    worker.work_on(job)
     try:
-        assert wait_for(worker.take) == "it ran out of memory"
+        return wait_for(worker.take)
     finally:
         worker.close()
+
+
+class Niceness(Job):
+    def run(self):
+        return str(os.nice(0))
+
+
+def test_a_fit_has_a_low_priority_or_the_log_says_why_not(monkeypatch, caplog):
+    assert int(answer_to(Niceness(None, None, None))) == min(os.nice(0) + 10, 19)
+    monkeypatch.setattr(os, "setpriority", Mock(side_effect=PermissionError))
+    assert int(answer_to(Niceness(None, None, None))) == os.nice(0)
+    assert "SystemCallFilter=setpriority" in caplog.text
+
+
+class Products(Job):
+    def run(self):
+        square = np.ones((500, 500))
+        linalg.eigh(square @ square)
+        return f"{np.ones(100 * 2**20, np.uint8).nbytes >> 20} MiB"
+
+
+@pytest.mark.parametrize(
+    ("limit", "kills_all", "answer"),
+    [(256, 1, "it ran out of memory"), (288, 1, "100 MiB"), (256, 0, "100 MiB")],
+)
+def test_a_fit_fails_before_its_container_is_killed(
+    tmp_path, monkeypatch, limit, kills_all, answer
+):
+    """The group's files are written here. The limit on the process is real."""
+    files = {
+        "max": limit << 20,
+        "current": 200 << 20,
+        "stat": f"anon {120 << 20}\ninactive_file {40 << 20}\nactive_file {30 << 20}",
+        "oom.group": kills_all,
+    }
+    for name, text in files.items():
+        (tmp_path / f"memory.{name}").write_text(f"{text}\n")
+    code = (
+        "from gsp_monitor.service.process import fit_worker, memory\n"
+        f"memory.CONTAINER = memory.Path({str(tmp_path)!r}); fit_worker.main()"
+    )
+    monkeypatch.setattr(fitter, "COMMAND", (sys.executable, "-c", code))
+    assert answer_to(Products(None, None, None)) == answer
