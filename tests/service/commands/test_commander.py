@@ -19,6 +19,7 @@ from gsp_monitor.service.state.file import StateFile
 from gsp_monitor.setup.loading import load_setup
 from tests.support.broker import Peer, wait_for
 from tests.support.daemon import EVENTS, NODES, PERIOD, START, Rig, field, write_config
+from tests.support.files import mentions
 from tests.support.reference import ROOT
 
 EXAMPLES = ROOT / "tests" / "service" / "commands" / "released"
@@ -136,7 +137,7 @@ def test_with_each_released_example_the_brokers_traffic_falls_as_predicted(
         assert (view.savings.not_subscribed, view.savings.ignoring) == (0, ())
         assert view.frame.error.audit_rmse < 0.3  # the heartbeats are the audits
     assert len(devices.commands) == 2 * 8
-    assert StateFile(tmp_path / "state").load().record.slowed == {}
+    assert len(StateFile(tmp_path / "state").load().record.slowed) == 8  # nothing has confirmed it
     retained = f"(d0, q1, r{int(config.commands.retain)}, "
     assert all(
         retained in line
@@ -268,19 +269,25 @@ def test_one_command_restores_them_all(tmp_path, mosquitto):
         return result.exit_code, result.output
 
     devices = Devices()
-    crash(tmp_path, mosquitto, devices)
+    now = crash(tmp_path, mosquitto, devices)
     write_config(tmp_path, free_port())
     code, output = restore()
     assert code == 1 and "cannot connect" in output
     with Peer(mosquitto.port, "set/+", on_message=devices.on_message):
         write_config(tmp_path, mosquitto.port, commands=COMMANDS)
-        assert restore() == (0, "Sent the restore command to 8 devices.\n")
+        code, output = restore()
+        assert code == 0 and mentions(output, "command to 8 devices", "stay on record")
         wait_for(lambda: not devices.slow)
+    with fleet(tmp_path, mosquitto, devices, now, commands=None) as rig:
+        devices.play(rig, 5)
+    with Peer(mosquitto.port, "set/+", on_message=devices.on_message):
+        write_config(tmp_path, mosquitto.port, commands=COMMANDS)
         assert restore() == (0, "No device is on record as slowed.\n")
         shutil.rmtree(tmp_path / "state")
         code, output = restore()
         assert code == 2 and "--all" in output
-        assert restore("--all") == (0, "Sent the restore command to 12 devices.\n")
+        code, output = restore("--all")
+        assert code == 0 and "command to 12 devices" in output and "on record" not in output
     with fleet(tmp_path, mosquitto, devices):
         code, output = restore("--all")
         assert code == 1 and "another gsp-monitor" in output

@@ -77,7 +77,7 @@ def test_devices_are_woken_to_learn_and_get_their_owners_settings_back(run, tmp_
         fleet.play(rig)
         assert set(fleet.settings.values()) == {(PERIOD, 0)}
         assert record_in(tmp_path).slowed.keys() == set(NODES)
-    assert not fleet.changed and not record_in(tmp_path).slowed
+    assert not fleet.changed
 
 
 def test_the_engine_is_told_what_a_device_that_cannot_send_everything_does(run, desk):
@@ -137,8 +137,8 @@ def test_restore_waits_for_a_sleeping_device(run, desk, tmp_path, mosquitto, rep
     with fleet.online(mosquitto) as peer:
         code, output = restore(tmp_path)
         assert code == 1 and "'s0'" in output and "--wait" in output
-        outcome = []
-        waiting = threading.Thread(target=lambda: outcome.append(restore(tmp_path, "--wait", "1m")))
+        outcome, wait = [], "1m" if reply else "2s"  # without a reply it waits to the end
+        waiting = threading.Thread(target=lambda: outcome.append(restore(tmp_path, "--wait", wait)))
         mark = len(mosquitto.log())
         waiting.start()
         wait_for(lambda: "sensors/+" in mosquitto.log()[mark:], "the subscription")
@@ -148,8 +148,10 @@ def test_restore_waits_for_a_sleeping_device(run, desk, tmp_path, mosquitto, rep
                 break
         waiting.join()
         fleet.catch_up()
-    assert outcome == [(0, "Sent the restore command to 1 devices.\n")]
-    assert not fleet.changed and not record_in(tmp_path).slowed
+    [(code, output)] = outcome
+    assert code == 0 and output.startswith("Sent the restore command to 1 devices.\n")
+    assert not fleet.changed
+    assert ("unconfirmed" in output) == bool(record_in(tmp_path).slowed) == (reply is None)
 
 
 def test_a_daemon_without_commands_restores_a_sleeper_when_it_reports(
@@ -199,14 +201,15 @@ def test_a_command_without_its_reply_is_repeated_and_a_restore_stays_on_record(
 
 
 @pytest.mark.parametrize("retain", [False, True])
-def test_a_restore_that_nobody_received_stays_on_record(run, desk, tmp_path, retain):
+def test_a_restore_that_nobody_received_stays_on_record(run, desk, tmp_path, retain, caplog):
     fleet = Fleet()
     with run(fleet, {**INTERVAL, "retain": retain}, mqtt={"protocol": "5"}) as rig:
         desk.order(0, 3 * PERIOD)
         fleet.play(rig)
         fleet.peer.client.unsubscribe("set/+")
         fleet.catch_up()
-    assert bool(record_in(tmp_path).slowed) is not retain
+    assert record_in(tmp_path).slowed.keys() == {"s0"}
+    assert any(each.levelname == "ERROR" for each in caplog.records) is not retain
 
 
 def test_restore_does_not_report_as_done_what_it_cannot_know(tmp_path, mosquitto):

@@ -151,4 +151,5 @@ def test_an_example_sets_its_devices_and_restores_them(tmp_path, mosquitto, desk
         assert fleet.settings == dict.fromkeys(NODES, setting)
         assert len(fleet.commands) == len(NODES) and rig.view.drops == {}
         fleet.sleeps = False
-    assert not fleet.changed and not record_in(tmp_path).slowed
+    assert not fleet.changed
+    assert record_in(tmp_path).slowed.keys() == (set() if fleet.replies else set(NODES))
