@@ -16,7 +16,7 @@ from gsp_monitor.config.fields import parse_duration
     "--wait",
     type=parse_duration,
     metavar="TIME",
-    help="Keep trying for so long, like 1h, to catch sleeping devices.",
+    help="Keep trying for so long, like 1h, until each restore is confirmed.",
 )
 def command(config: Path, everything: bool, wait: float | None) -> None:
     """Give the devices that the daemon of CONFIG has set their owner's settings back.
@@ -26,15 +26,22 @@ def command(config: Path, everything: bool, wait: float | None) -> None:
     """
     import logging
 
-    from gsp_monitor.service.commands.restore import UNCONFIRMED, restore_devices
+    from gsp_monitor.service.commands.restore import restore_devices
     from gsp_monitor.service.process.logs import log
     from gsp_monitor.setup.loading import load_setup
 
     log.setLevel(logging.ERROR)  # failures are raised, and would be said twice
-    names, unconfirmed = restore_devices(load_setup(config), everything=everything, wait=wait or 0)
+    names, unconfirmed, on_record = restore_devices(
+        load_setup(config), everything=everything, wait=wait or 0
+    )
     if names:
         click.echo(f"Sent the restore command to {len(names)} devices.")
     else:
         click.echo("No device is on record as slowed.")
     if unconfirmed:
-        click.echo(f"Note: {UNCONFIRMED}")
+        kept = " They stay on record." if on_record else ""
+        click.echo(
+            f"Note: for {len(unconfirmed)} of them this is unconfirmed: the broker took it, but a "
+            f"bridge or a queue may still lose it.{kept} To see it confirmed by their reports, "
+            "add --wait with a few resting intervals."
+        )

@@ -60,6 +60,24 @@ class ReplyConfig(Section):
         return self
 
 
+class ReadConfig(Section):
+    """How a device is asked for its settings, so that a restore can give it those."""
+
+    topic: DeviceTopic
+    payload: str
+    reply: ReplyConfig
+    values: dict[str, JsonPath] = Field(min_length=1)  # by placeholder, in the device's units
+    restore_payload: str | None = None  # when left out, the `payload` of a command
+
+    @model_validator(mode="after")
+    def _asks_one_device(self) -> Self:
+        if set(PLACEHOLDER.findall(self.topic + self.payload)) != {"node"}:
+            raise ValueError(f"topic or payload must hold {NODE}, and no other placeholder")
+        if self.reply.topic == self.topic:
+            raise ValueError("the question would be its own reply; give reply another topic")
+        return self
+
+
 class CommandsConfig(Section):
     topic: DeviceTopic
     payload: str
@@ -69,6 +87,7 @@ class CommandsConfig(Section):
     retain: bool = False
     sleeps: bool = False
     reply: ReplyConfig | None = None
+    read: ReadConfig | None = None
     normal_interval: Duration
     resting_interval: Duration
     names: dict[str, str] = Field(default_factory=dict)  # node id to its device's name
@@ -108,6 +127,13 @@ class CommandsConfig(Section):
         if fields_of(template or ""):
             raise ValueError("a packed field belongs in bytes; write {base64} here")
         return template
+
+    @field_validator("only")
+    @classmethod
+    def _lists_ids(cls, only: tuple[str, ...] | None) -> tuple[str, ...]:
+        if only is None:
+            raise ValueError("has no ids; list some, write [] for none, or remove it for all")
+        return only
 
     @model_validator(mode="after")
     def _bytes_fit(self) -> Self:
@@ -159,6 +185,25 @@ class CommandsConfig(Section):
             raise ValueError("a command would be its own reply; give reply another topic")
         if self.reply and self.retain:
             raise ValueError("a retained command may be answered at any time; remove reply")
+        return self
+
+    @model_validator(mode="after")
+    def _restores_what_is_read(self) -> Self:
+        if self.read is None:
+            return self
+        template = self.read.restore_payload or self.payload
+        used = set(PLACEHOLDER.findall(self.topic + template))
+        if NODE not in self.topic + template:
+            raise ValueError("read.restore_payload names no device; put {node} in it")
+        if "base64" in used:
+            used |= fields_of(self.bytes or "")
+        if missing := sorted(used - {"node", "base64"} - self.read.values.keys()):
+            raise ValueError(f"a restore needs {{{missing[0]}}}; give its path in read.values")
+        if spare := sorted(self.read.values.keys() - (used - {"node", "base64"})):
+            raise ValueError(
+                f"read.values has {spare[0]!r}, which no restore would send; "
+                "remove it, or put it in read.restore_payload"
+            )
         return self
 
     @model_validator(mode="after")

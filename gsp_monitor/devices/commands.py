@@ -2,9 +2,10 @@
 
 import json
 import math
+import re
 from base64 import b64encode
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain, zip_longest
 from typing import NamedTuple
 
@@ -12,6 +13,9 @@ from gsp_monitor.config import Config
 from gsp_monitor.config.commands import PLACEHOLDER, CommandsConfig
 from gsp_monitor.config.packing import pack
 from gsp_monitor.config.service import NOT_IN_TOPIC
+from gsp_monitor.text.remarks import quoted
+
+_SLOT = re.compile(rf"{PLACEHOLDER.pattern}|\d+(?:\.\d+)?(?:[eE][-+]?\d+)?")  # or a number
 
 
 class Command(NamedTuple):
@@ -57,6 +61,7 @@ class DeviceCommands:
     slow: Command  # at the resting interval; it changes whenever the template does
     restore: Command  # the owner's own settings
     group: Group = field(compare=False, repr=False)
+    values: Mapping[str, float] = field(default_factory=dict)  # its own, if they have been read
 
     @property
     def config(self) -> CommandsConfig:
@@ -82,7 +87,53 @@ class DeviceCommands:
         pairs = zip(self.group.values(), setting.padded(len(self.group)), strict=True)
         thresholds = [threshold or config.threshold.min for config, threshold in pairs]
         interval = setting.interval or self.config.normal_interval
-        return _command(self.group, self.config.payload, self.device, interval, thresholds)
+        numbers = _numbers(self.group, interval, thresholds)
+        return _command(self.config, self.config.payload, self.device, numbers)
+
+    @property
+    def own(self) -> Setting | None:
+        """What it does after a restore, as far as that can be told from the command."""
+        config = self.config
+        numbers = self.values or _usual_numbers(self.group)
+        if config.restore_payload is not None and not self.values:
+            numbers = _numbers_in(config.restore_payload, like=config.payload)
+        settable = config.fields - {"node", "base64"}
+        if not settable or settable - numbers.keys():
+            return None
+        interval = numbers.get("interval") if config.sets("interval") else config.resting_interval
+        thresholds = [
+            numbers.get(f"threshold.{name}", numbers.get("threshold", 0)) / each.threshold.scale
+            for name, each in self.group.items()
+            if each.sets("threshold")
+        ]
+        if not interval:
+            return None
+        if interval <= config.normal_interval or not all(thresholds):
+            return EVERY_READING
+        return Setting.of(interval, (float(f"{each:.12g}") for each in thresholds))
+
+    @property
+    def question(self) -> Command:
+        """For a device whose settings can be read."""
+        assert self.config.read
+        read = self.config.read
+        return _filled("commands.read.topic", read.topic, read.payload, {"node": self.device})
+
+    def with_own(self, values: Mapping[str, float]) -> "DeviceCommands":
+        """To be restored to these. ValueError if they do not fit its bytes."""
+        assert self.config.read
+        template = self.config.read.restore_payload or self.config.payload
+        numbers = {**_usual_numbers(self.group), **values}
+        restore = _command(self.config, template, self.device, numbers)
+        return replace(self, restore=restore, values=dict(values))
+
+    def are_ours(self, values: Mapping[str, float]) -> bool:
+        """Whether it has a number that only our commands hold, as after a lost state."""
+        config, numbers = self.config, {**_usual_numbers(self.group), **values}
+        if not (config.read and values.keys() - config.fields):
+            return False
+        ours = _command(config, config.payload, self.device, numbers).payload
+        return "".join(ours.split()) == "".join(self.with_own(values).restore.payload.split())
 
 
 def nearest_setting(
@@ -112,8 +163,17 @@ def command_groups(configs: Sequence[Config]) -> list[int]:
 
 
 def all_commands(configs: Sequence[Config], nodes: Sequence[str]) -> list[DeviceCommands]:
-    """For every device and every group of quantities. ValueError as from `device_commands`."""
+    """For every device that may be commanded, and every group of quantities.
+
+    ValueError as from `device_commands`.
+    """
     firsts, found = command_groups(configs), []
+    sections = (configs[first].commands for first in set(firsts))
+    answers = [each.read.reply for each in sections if each and each.read]
+    if len(set(answers)) < len(answers):
+        raise ValueError(
+            "quantities with commands of their own need a read each; give them different replies"
+        )
     for first in sorted(set(firsts)):
         members = [at for at, each in enumerate(firsts) if each == first]
         group = {configs[at].quantity: own for at in members if (own := configs[at].commands)}
@@ -137,38 +197,80 @@ def _of_group(
     for index, node in enumerate(nodes):
         members.setdefault(config.names.get(node, node), []).append(index)
     restore_payload = config.payload if config.restore_payload is None else config.restore_payload
-    limits = [each.threshold for each in group.values()]
-    own = [accepted.min if accepted.restore is None else accepted.restore for accepted in limits]
-    widest = [accepted.max or 1 for accepted in limits]
-    if config.reply:
+    widest = [each.threshold.max or 1 for each in group.values()]
+    slow, usual = _numbers(group, config.resting_interval, widest), _usual_numbers(group)
+    if config.only is not None:
+        members = _of_pilot(members, set(config.only), nodes)
+    read = config.read
+    sections = ("reply", config.reply), ("read", read), ("read.reply", read.reply if read else None)
+    for key, topic in ((key, section.topic) for key, section in sections if section):
         for name in members:
-            _topic("commands.reply.topic", config.reply.topic, {"node": name})
+            _topic(f"commands.{key}.topic", topic, {"node": name})
     return [
         DeviceCommands(
             name + suffix,
             name,
             tuple(tuple(at * len(nodes) + index for index in indices) for at in quantities),
-            _command(group, config.payload, name, config.resting_interval, widest),
-            _command(group, restore_payload, name, config.normal_interval, own),
+            _command(config, config.payload, name, slow),
+            _command(config, restore_payload, name, usual),
             group,
         )
         for name, indices in members.items()
     ]
 
 
-def _command(
-    group: Group, template: str, name: str, interval: float, thresholds: Sequence[float]
-) -> Command:
+def _of_pilot(
+    members: dict[str, list[int]], only: set[str], nodes: Sequence[str]
+) -> dict[str, list[int]]:
+    """A command would change all of a device's sensors, so each must be listed."""
+    for indices in members.values():
+        sensors = {nodes[index] for index in indices}
+        if sensors & only and sensors - only:
+            listed, other = quoted(min(sensors & only)), quoted(min(sensors - only))
+            raise ValueError(
+                f"commands.only has {listed} but not {other}, of the same device; "
+                "list both or neither"
+            )
+    return {name: indices for name, indices in members.items() if nodes[indices[0]] in only}
+
+
+def _numbers(group: Group, interval: float, thresholds: Sequence[float]) -> dict[str, float]:
+    """By placeholder, in the device's units."""
     numbers = {"interval": interval}
     for (quantity, config), threshold in zip(group.items(), thresholds, strict=True):
         numbers["threshold"] = numbers[f"threshold.{quantity}"] = threshold * config.threshold.scale
+    return numbers
+
+
+def _usual_numbers(group: Group) -> dict[str, float]:
+    limits = [each.threshold for each in group.values()]
+    own = [accepted.min if accepted.restore is None else accepted.restore for accepted in limits]
+    return _numbers(group, next(iter(group.values())).normal_interval, own)
+
+
+def _numbers_in(text: str, like: str) -> dict[str, float]:
+    """What stands where a template has placeholders. Empty if they differ in more than numbers."""
+    ours, theirs = ("".join(each.split()) for each in (like, text))
+    if _SLOT.sub("0", ours) != _SLOT.sub("0", theirs):
+        return {}
+    pairs = zip(_SLOT.finditer(ours), _SLOT.finditer(theirs), strict=False)
+    return {slot[1]: float(filled[0]) for slot, filled in pairs if slot[1] and not filled[1]}
+
+
+def _command(
+    config: CommandsConfig, template: str, name: str, numbers: Mapping[str, float]
+) -> Command:
     values = {key: f"{number:.12g}" for key, number in numbers.items()} | {"node": name}
     if config.bytes:
         values["base64"] = b64encode(pack(config.bytes, numbers)).decode()
-    topic = _topic("commands.topic", config.topic, values)
+    return _filled("commands.topic", config.topic, template, values)._replace(retain=config.retain)
+
+
+def _filled(key: str, topic: str, template: str, values: dict[str, str]) -> Command:
+    topic = _topic(key, topic, values)
     if _is_json(_fill(template, values | {"node": "name"})):
-        values["node"] = json.dumps(name, ensure_ascii=False)[1:-1]
-    return Command(topic, _fill(template, values), config.retain)
+        values = values | {"node": json.dumps(values["node"], ensure_ascii=False)[1:-1]}
+    return Command(topic, _fill(template, values), retain=False)
 
 
 def _topic(key: str, template: str, values: dict[str, str]) -> str:

@@ -1,6 +1,8 @@
 """What a device, or its bridge, answers to a command."""
 
-from gsp_monitor.config.commands import ReplyConfig
+import math
+
+from gsp_monitor.config.commands import ReadConfig, ReplyConfig
 from gsp_monitor.config.syntax import NODE, parse_path
 from gsp_monitor.devices.payloads.documents import MISSING, follow, parse
 from gsp_monitor.devices.readings import RejectedError
@@ -26,3 +28,17 @@ def verdict(reply: ReplyConfig, name: str, payload: bytes) -> bool | None:
     if reply.error and at(reply.error):
         return False
     return None if reply.ok and at(reply.ok) is None else True
+
+
+def values_in(read: ReadConfig, name: str, topic: str, payload: bytes) -> dict[str, float] | None:
+    """This device's settings, if the message has a number for each."""
+    if topic != reply_topic(read.reply, name) or not verdict(read.reply, name, payload):
+        return None
+    document, values = parse(payload), {}
+    for key, path in read.values.items():
+        found = follow(document, parse_path(path))
+        try:
+            values[key] = float(str(found))
+        except ValueError:
+            return None
+    return values if all(0 <= each < math.inf for each in values.values()) else None

@@ -56,7 +56,7 @@ class Worker:
         self._heavy_work: tuple[int, float] | None = None  # after which memory was last released
         self._configure_parts()
         if saver.record_lost:
-            self._commander.assume_all_slowed()
+            self._commander.assume_slowed()
 
     @property
     def fitting(self) -> bool:
@@ -75,6 +75,8 @@ class Worker:
             self.has_news = True
         self._driver.work()
         self.broker.subscribe(self._dispatcher.filters, self.home_assistant.filters)
+        if self._commander.has_answers:
+            self._plan_commands()
         if self.broker.connected:
             self._commander.send()
         self._outbox.flush()
@@ -177,8 +179,8 @@ class Worker:
     def leave(self, *, save: bool) -> None:
         """Save, restore the slowed devices, say `offline` and hang up."""
         self._fitter.close()
-        on_record = bool(self._saver.record.slowed)
         self._commander.release_all(within=RESTORE_WITHIN)
+        on_record = bool(self._saver.record.slowed)
         if save:
             self._save()
         see_through(self.setup, self._commander, self.broker, self.inbox)
@@ -188,7 +190,7 @@ class Worker:
         if on_record:
             if save:
                 self._save()
-            log_outcome(self._commander, self.broker)
+            log_outcome(self._commander)
         self._historian.close()
 
     def _keep(self, frame: FrameResult) -> None:
@@ -226,7 +228,8 @@ class Worker:
             publisher.send_sensors()
 
     def _subscribe(self) -> None:
-        self._dispatcher.listen_to(self._engine.listening)
+        listening, releases = self._engine.listening, self._commander.releases
+        self._dispatcher.listen_to(listening | releases.sensors if releases.open else listening)
         self.broker.subscribe(self._dispatcher.filters, self.home_assistant.filters)
 
     def _follow_engine(self) -> None:
@@ -242,7 +245,7 @@ class Worker:
             if events := engine.take_events(quantity):
                 publisher.report(events)
                 self.has_news = True
-        if self.setup.config.commands and engine.orders is not self._commander.orders:
+        if self._commander.has_new_orders:
             self._plan_commands()
 
     def _plan_commands(self) -> None:

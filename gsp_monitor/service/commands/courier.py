@@ -35,7 +35,7 @@ def retry_delay(failures: int) -> float:
 class _Errand:
     device: str
     reply: ReplyConfig | None
-    then: Callable[[bool], None]
+    then: Callable[[bool | None], None]
     taken_at: float | None = None  # by the broker
 
 
@@ -48,12 +48,13 @@ class Courier:
         self.sent_at = self.next_send = 0.0  # on the monotonic clock
         self.underway: dict[str, _Errand] = {}  # by device
         self.on_sent: Callable[[float, str, str], None] = lambda time, device, action: None
+        self.on_answer: Callable[[str, bytes], None] = lambda topic, payload: None
         self._record, self._outbox, self._clock = record, outbox, clock
 
     def post(
-        self, name: str, action: Action, command: Command, then: Callable[[bool], None]
+        self, name: str, action: Action, command: Command, then: Callable[[bool | None], None]
     ) -> None:
-        """`then` is told whether it arrived, unless another command replaces it first."""
+        """`then` is told whether it arrived, or None for no reply, unless it is replaced first."""
         told, now = self._record.told.setdefault(name, Told()), self._clock()
         told.times = [*(sent for sent in told.times if now - sent < DAY), now]
         self._record.last_command = now
@@ -61,15 +62,22 @@ class Courier:
         totals = self._record.totals
         self._record.totals = replace(totals, commands=totals.commands + 1)
         self.on_sent(now, told.device or name, action.value)
-        self.sent_at = time.monotonic()
-        self.next_send = max(self.next_send, self.sent_at - CATCH_UP) + 1 / self.rate
+        self._take_turn()
         errand = self.underway[name] = _Errand(told.device or name, told.reply, then)
         taken, failed = partial(self._taken, name, errand), partial(self._end, name, errand, False)
         payload, retain = command.payload.encode(), command.retain
         message = Outgoing(command.topic, payload, 1, retain, taken, failed, must_retain=retain)
         self._outbox.control(("command", name), message)
 
+    def ask(self, name: str, question: Command) -> None:
+        """A question changes nothing, so it is no command, but it keeps to the rate."""
+        self._take_turn()
+        self._outbox.control(
+            ("question", name), Outgoing(question.topic, question.payload.encode())
+        )
+
     def answered(self, topic: str, payload: bytes) -> None:
+        self.on_answer(topic, payload)
         for name, errand in list(self.underway.items()):
             if (reply := errand.reply) is None or reply_topic(reply, errand.device) != topic:
                 continue
@@ -82,7 +90,11 @@ class Courier:
         now = self._clock()
         for name, errand in list(self.underway.items()):
             if errand.taken_at is not None and abs(now - errand.taken_at) >= REPLY_TIMEOUT:
-                self._end(name, errand, False)
+                self._end(name, errand, None)
+
+    def _take_turn(self) -> None:
+        self.sent_at = time.monotonic()
+        self.next_send = max(self.next_send, self.sent_at - CATCH_UP) + 1 / self.rate
 
     def _taken(self, name: str, errand: _Errand) -> None:
         if errand.reply:
@@ -90,7 +102,7 @@ class Courier:
         else:
             self._end(name, errand, True)
 
-    def _end(self, name: str, errand: _Errand, arrived: bool) -> None:
+    def _end(self, name: str, errand: _Errand, arrived: bool | None) -> None:
         if self.underway.get(name) is errand:
             del self.underway[name]
             errand.then(arrived)

@@ -1,6 +1,7 @@
 """One device: what it should be set to, what it has been told, and when to tell it again."""
 
 import math
+from collections.abc import Mapping
 
 from gsp_monitor.devices.commands import (
     EVERY_READING,
@@ -8,9 +9,9 @@ from gsp_monitor.devices.commands import (
     DeviceCommands,
     Setting,
 )
-from gsp_monitor.service.commands.courier import AWAKE_FOR, DAY, retry_delay
+from gsp_monitor.service.commands.courier import AWAKE_FOR, DAY, FIRST_RETRY, retry_delay
 from gsp_monitor.service.commands.skipping import Skipping
-from gsp_monitor.service.state.file import Record, SlowedDevice, Told
+from gsp_monitor.service.state.file import Record, SlowedDevice, Told, Undo
 
 MAX_ATTEMPTS = 3
 REMIND_AFTER = 3  # reports since the last command, which gives that time to work
@@ -23,14 +24,14 @@ class Device:
     """
 
     def __init__(self, commands: DeviceCommands, told: Told, two_paces: bool) -> None:
-        self.commands, self.told, self._two_paces = commands, told, two_paces
-        self.entry = SlowedDevice(commands.slow, commands.restore)
+        self.told, self._two_paces = told, two_paces
+        self.configured = commands  # with the restore of the configuration, whatever is read
         self.skipping = Skipping()
         # The nearest that it comes to sending every reading.
         self.awake = self.wanted = commands.nearest(EVERY_READING)
-        self.wake = commands.restore if two_paces else commands.command(self.awake)
-        own_is_awake = self.awake == EVERY_READING and self.wake == commands.restore
-        self.own = EVERY_READING if own_is_awake else None  # what its owner's settings do, if known
+        self._restore_with(commands)
+        self.is_read = commands.config.read is None  # or there is no way to
+        self.questions = 0  # about its settings, since the last answer
         self.last_command = self.not_before = self.heard_at = -math.inf
         self.unsure = False  # the last command may not have arrived
         self.untouched = False  # on record, but its turn has not come
@@ -41,14 +42,35 @@ class Device:
         self.per_day = math.inf  # its share, where a device takes several commands
 
     def resembles(self, other: "Device") -> bool:
-        mine, theirs = ((d.commands, d.wake, d.awake, d._two_paces) for d in (self, other))
+        mine, theirs = (
+            (d.configured, d.commands, d.commands.config.read, d.wake, d.awake, d._two_paces)
+            for d in (self, other)
+        )
         return mine == theirs
 
+    def keep_own(self, values: Mapping[str, float]) -> None:
+        """To be restored to these, or without any as configured. ValueError if they do not fit."""
+        self._restore_with(self.configured.with_own(values) if values else self.configured)
+        self.is_read, self.questions, self.not_before = True, 0, -math.inf
+
+    def forget_own(self) -> None:
+        """Its owner may change them before the next command."""
+        self.keep_own({})
+        self.is_read = self.commands.config.read is None
+
+    def describe(self, undo: Undo) -> None:
+        commands = self.commands
+        undo.own, undo.normal_interval = commands.own or self.own, commands.config.normal_interval
+        undo.quantities, undo.values = tuple(commands.group), dict(commands.values)
+        undo.read = commands.config.read if commands.values else None
+
     def resume(self, record: Record, now: float) -> None:
-        told = self.told
+        told, name = self.told, self.commands.name
         last = record.last_command if self._two_paces else max(told.times, default=None)
         self.last_command = -math.inf if last is None else last
-        if record.slowed.get(self.commands.name) != self.entry:
+        if name in record.slowed:
+            record.undo_of(name).gave(told.setting, told.pending)
+        if record.slowed.get(name) != self.entry or record.undo[name].restores:
             told.setting = self.own
         elif self._two_paces:
             self.assume_set()
@@ -63,7 +85,7 @@ class Device:
 
     @property
     def ignoring(self) -> bool:
-        return self.noncompliant or self.failures >= MAX_ATTEMPTS
+        return self.noncompliant or max(self.failures, self.questions - 1) >= MAX_ATTEMPTS
 
     @property
     def widens(self) -> bool:
@@ -99,6 +121,12 @@ class Device:
         today = sum(now - sent < DAY for sent in self.told.times)
         return today + (self.wanted != self.awake) < self.per_day
 
+    def asking(self, now: float) -> None:
+        """A bridge may queue the question until the device wakes, so few are sent."""
+        self.ready, self.questions = False, self.questions + 1
+        wait = max(self.commands.config.normal_interval / FIRST_RETRY, 1)
+        self.not_before = now + min(wait * retry_delay(self.questions), DAY)
+
     def sending(self, now: float) -> None:
         # One that rounds every threshold up would otherwise be reminded of each.
         repeat = self.wanted == self.told.setting or (self.astray and not self.noncompliant)
@@ -111,12 +139,18 @@ class Device:
         if setting != self.told.setting:
             self.told.setting, self.noncompliant, self.astray = setting, False, False
 
-    def ended(self, arrived: bool, now: float) -> None:
+    def ended(self, arrived: bool | None, now: float) -> None:
         self.unsure, self.failures = not arrived, 0 if arrived else self.failures + 1
         if arrived:
             self.told.pending = None
         else:
             self.not_before = now + retry_delay(self.failures)
+
+    def _restore_with(self, commands: DeviceCommands) -> None:
+        self.commands, self.entry = commands, SlowedDevice(commands.slow, commands.restore)
+        self.wake = commands.restore if self._two_paces else commands.command(self.awake)
+        own_is_awake = self.awake == EVERY_READING and self.wake == commands.restore
+        self.own = EVERY_READING if own_is_awake else None  # if its owner's settings need no waking
 
     def _needs_reminding(self, now: float) -> bool:
         if not (self.ignoring or self.astray) and now - self.last_command >= DAY:

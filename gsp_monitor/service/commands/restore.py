@@ -1,5 +1,7 @@
 """Seeing restores through: when the daemon stops, and without the daemon."""
 
+import logging
+import math
 import time
 from contextlib import closing
 from typing import NamedTuple
@@ -14,32 +16,44 @@ from gsp_monitor.service.broker.outbox import LOSS_REASONS, Outbox
 from gsp_monitor.service.broker.paho_setup import check_credentials
 from gsp_monitor.service.broker.reconnector import Alarm, client_id_for
 from gsp_monitor.service.commands.commander import Commander
+from gsp_monitor.service.commands.releases import Standing
 from gsp_monitor.service.process.logs import log
 from gsp_monitor.service.state.file import DamagedStateError, Record, State, StateFile
 from gsp_monitor.setup.loading import Setup
+from gsp_monitor.text.remarks import listing
 
 REPLY_PATIENCE = 3.0  # after the last command
-UNCONFIRMED = (
-    "only MQTT 5 at QoS 1 says whether anyone received a restore, so this is unconfirmed; "
-    'set mqtt.protocol to "5", or commands.reply'
-)
+FOLLOW_STEP = 0.1
+KNOWN = {
+    Standing.FAILED: (
+        "the restore did not reach {}; check that they or their bridge are online, "
+        "and the broker's access rules"
+    ),
+    Standing.IGNORED: "the restore has not changed how {} report; check their bridge",
+    Standing.ASLEEP: (
+        "{} may have slept through the restore; to catch each as it reports, "
+        "run `gsp-monitor restore` with --wait and the resting interval"
+    ),
+    Standing.UNANSWERED: "the restore of {} has had no reply",
+    Standing.PASSED_ON: "the broker took the restore of {}, but it is unconfirmed",
+}
 
 
 class Restored(NamedTuple):
-    names: list[str]
-    unconfirmed: bool
+    names: list[str]  # to which it was sent
+    unconfirmed: list[str]
+    on_record: bool  # whether there is a state that remembers those
 
 
 def see_through(
     setup: Setup, commander: Commander, link: BrokerLink, inbox: Inbox, wait: float = 0.0
 ) -> None:
-    """Send the restores and hear the replies. Keep trying the failed ones for `wait` seconds."""
+    """Send the restores and hear the replies. Then follow the devices for `wait` seconds."""
     releases, courier = commander.releases, commander.courier
     if not releases.open:
         link.drain()
         return
-    nodes = setup.network.nodes
-    decoder, reply_topics = decoder_for(setup.configs, nodes), commander.reply_topics
+    decoder, reply_topics = decoder_for(setup.configs, setup.network.nodes), commander.reply_topics
     end = time.monotonic() + wait
 
     def hear(topic: str, payload: bytes, retained: bool, arrived: float) -> None:
@@ -47,7 +61,7 @@ def see_through(
             courier.answered(topic, payload)
         for outcome in () if retained else decoder.decode(topic, payload):
             if isinstance(outcome, Reading):
-                releases.heard(nodes[outcome.node % len(nodes)], arrived)
+                releases.heard(outcome.node, outcome.value, arrived)
 
     def work() -> bool:
         while inbox.waiting:
@@ -58,23 +72,41 @@ def see_through(
         return bool(releases.queue or (patient and courier.underway))
 
     link.drain(work)
+    if link.connected and releases.may_be_seen_within(REPLY_PATIENCE):
+        end = max(end, courier.sent_at + REPLY_PATIENCE)
     filters = reply_topics | decoder.wildcard_filters()
     while releases.open and time.monotonic() < end:
-        link.exchange(min(end - time.monotonic(), 1.0))
         link.subscribe(filters)
+        if link.exchange(min(end - time.monotonic(), FOLLOW_STEP)):
+            releases.lost_track()
         courier.expire()
         releases.plan()
         link.drain(work)
 
 
-def log_outcome(commander: Commander, link: BrokerLink) -> None:
-    if left := len(commander.releases.open):
-        text = "%d devices may still be slow; the next start or `gsp-monitor restore` sees to it"
-        log.error(text, left)
-    elif commander.releases.unconfirmed and not link.confirms:
-        log.info("sent every slowed device its restore. %s", UNCONFIRMED)
-    else:
+def log_outcome(commander: Commander) -> None:
+    """Only a restore that is known to have failed is an error."""
+    standings = commander.releases.standings()
+    if not standings:
         log.info("restored every slowed device")
+        return
+    level = logging.INFO if standings.keys() == {Standing.PASSED_ON} else logging.WARNING
+    log.log(
+        logging.ERROR if Standing.FAILED in standings else level,
+        "%d devices may still be slow, and stay on record for the next start or "
+        "`gsp-monitor restore`: %s",
+        len(commander.releases.open),
+        _in_words(standings, None),
+    )
+
+
+def _in_words(standings: dict[Standing, list[str]], total: int | None) -> str:
+    of = f" of {total} devices" if total else ""
+    return ". ".join(
+        text.format(f"{len(names)}{of} ({listing(names, 3)})")
+        for standing, text in KNOWN.items()
+        if (names := standings.get(standing))
+    )
 
 
 def restore_devices(setup: Setup, *, everything: bool, wait: float = 0.0) -> Restored:
@@ -91,28 +123,20 @@ def restore_devices(setup: Setup, *, everything: bool, wait: float = 0.0) -> Res
         commander = Commander(record, outbox, time.time)
         commander.configure(setup, None)
         if everything:
-            commander.assume_all_slowed()
-        names, confirmed = sorted(record.slowed), True
+            commander.assume_slowed()
+        names = sorted(record.slowed)
         try:
             if names:
-                confirmed = _send(setup, commander, outbox, wait)
+                _send(setup, commander, outbox, wait)
         finally:  # an interrupted wait keeps what it has achieved
             if state and any(commander.courier.sent.values()):
                 _save(store, state)
-    if left := record.slowed:
-        asleep = any(record.told[name].sleeps for name in left)
-        remedy = (
-            "to catch a sleeping device as it reports, add --wait with its resting interval"
-            if asleep
-            else "check that they or their bridge are online, and the broker's access rules"
-        )
-        if outbox.lost["not_retained"]:
-            remedy = LOSS_REASONS["not_retained"]
-        raise RunError(
-            f"the restore did not reach {len(left)} of {len(names)} devices, "
-            f"such as {min(left)!r}; {remedy}"
-        )
-    return Restored(names, not confirmed and commander.releases.unconfirmed > 0)
+    standings = commander.releases.standings()
+    if outbox.lost["not_retained"]:
+        raise RunError(f"the restore was not sent: {LOSS_REASONS['not_retained']}")
+    if standings.keys() - {Standing.PASSED_ON}:
+        raise RunError(_in_words(standings, len(names)))
+    return Restored(names, standings.get(Standing.PASSED_ON, []), state is not None)
 
 
 def _load(store: StateFile, *, optional: bool) -> State | None:
@@ -131,8 +155,8 @@ def _load(store: StateFile, *, optional: bool) -> State | None:
     return state
 
 
-def _send(setup: Setup, commander: Commander, outbox: Outbox, wait: float) -> bool:
-    """Returns whether the broker tells if nobody heard. For that, MQTT 5 is tried first."""
+def _send(setup: Setup, commander: Commander, outbox: Outbox, wait: float) -> None:
+    """MQTT 5 is tried first, because it says when nobody has heard."""
     mqtt, inbox = setup.config.mqtt, Inbox()
     check_credentials(mqtt)
     choices: list[MqttConfig] = [mqtt]
@@ -148,9 +172,9 @@ def _send(setup: Setup, commander: Commander, outbox: Outbox, wait: float) -> bo
                     link.exchange(1.0)
                 if link.connected:
                     link.subscribe(commander.reply_topics)
-                    commander.release_all()
+                    commander.release_all(most=math.inf)
                     see_through(setup, commander, link, inbox, wait)
-                    return link.confirms
+                    return
     raise RunError(f"cannot connect to {mqtt.address}: {problem}")
 
 

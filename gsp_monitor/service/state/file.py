@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, BeforeValidator, PlainSerializer
 
-from gsp_monitor.config.commands import ReplyConfig
+from gsp_monitor.config.commands import ReadConfig, ReplyConfig
 from gsp_monitor.devices.commands import Command, Setting
 from gsp_monitor.errors import InputError, RunError
 from gsp_monitor.outputs.view import Totals
@@ -23,6 +23,7 @@ from gsp_monitor.outputs.view import Totals
 FORMAT_VERSION = 3
 FILE_NAME = "state.npz"
 _ENGINE_PREFIX = "engine."
+MOST_GIVEN = 8  # of a device's latest settings are kept, beside its first
 
 Arrays = Mapping[str, NDArray[Any]]
 
@@ -61,14 +62,42 @@ class Told(BaseModel):
     reply: ReplyConfig | None = None
 
 
+class Undo(BaseModel):
+    """What it takes to see that a device has its owner's settings back."""
+
+    own: StoredSetting | None = None  # what those do, if that is known
+    given: list[StoredSetting] = []  # any of ours that it may have, since commands get lost
+    normal_interval: float = 0.0
+    quantities: tuple[str, ...] = ()  # of the thresholds
+    values: dict[str, float] = {}  # its own, as they were read
+    read: ReadConfig | None = None  # and how
+    restores: int = 0  # that the broker has passed on since it was last set
+    restored_at: float = 0.0
+
+    def gave(self, *settings: Setting | None) -> None:
+        self.given = [*dict.fromkeys(filter(None, (*self.given, *settings)))]
+        del self.given[1:-MOST_GIVEN]
+
+
 class Record(BaseModel):
     """What the daemon has changed outside itself and may have to undo, and its totals."""
 
     slowed: dict[str, SlowedDevice] = {}
     told: dict[str, Told] = {}
+    undo: dict[str, Undo] = {}  # of those in `slowed`; released versions have none
     last_command: float | None = None  # Unix time
     discovery_topics: set[str] = set()
     totals: Totals = Totals()
+
+    def undo_of(self, name: str) -> Undo:
+        if name not in self.undo:
+            self.undo[name] = Undo()
+        return self.undo[name]
+
+    def forget(self, name: str) -> None:
+        """The device has its owner's settings."""
+        self.slowed.pop(name, None)
+        self.undo.pop(name, None)
 
 
 @dataclass(frozen=True)
