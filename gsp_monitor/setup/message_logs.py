@@ -20,7 +20,7 @@ from gsp_monitor.devices.survey.timing import measure_timing
 from gsp_monitor.devices.survey.traffic import Traffic, is_usable
 from gsp_monitor.files.recordings.messages import MessageLog
 from gsp_monitor.files.recordings.readings import SAID_OFFLINE, Collector, Part, Series
-from gsp_monitor.files.recordings.vocabulary import plain_quantity
+from gsp_monitor.quantities.words import plain_quantity
 from gsp_monitor.text.limits import MAX_SERIES
 from gsp_monitor.text.remarks import Remarks, how_to_set, listing, quoted
 

@@ -10,8 +10,8 @@ from itertools import product, takewhile
 import yaml
 
 from gsp_monitor.errors import InputError
-from gsp_monitor.files.recordings.vocabulary import quantity_in
 from gsp_monitor.inputs import Network
+from gsp_monitor.quantities.words import quantity_in
 from gsp_monitor.text.remarks import listing, quoted
 
 DOMAIN = re.compile(r"^(?:sensor|number|input_number|climate|weather)\.")  # Home Assistant's

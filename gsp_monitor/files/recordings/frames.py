@@ -8,8 +8,8 @@ from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
 from gsp_monitor.engine.frames.assembler import MOST_EMPTY_FRAMES
 from gsp_monitor.files.recordings.pace import Pace, measure_pace
 from gsp_monitor.files.recordings.readings import SAID_OFFLINE, Readings
+from gsp_monitor.quantities.periods import round_period
 from gsp_monitor.text.limits import MAX_CELLS
-from gsp_monitor.text.periods import round_period
 from gsp_monitor.text.remarks import Remarks
 from gsp_monitor.text.times import format_time
 

@@ -11,11 +11,11 @@ from typing import get_args
 
 from gsp_monitor.config.syntax import parse_zone
 from gsp_monitor.config.tables import DateOrder
-from gsp_monitor.files.recordings.vocabulary import words_of
 from gsp_monitor.files.tables.cells import is_missing, is_reading
 from gsp_monitor.files.tables.delimited import SAMPLE_ROWS, Row, Table, column_key
 from gsp_monitor.files.tables.times import numbered_time, written_time
-from gsp_monitor.files.tables.units import known_unit, unit_in
+from gsp_monitor.quantities.units import unit_in, unit_symbol
+from gsp_monitor.quantities.words import words_of
 from gsp_monitor.text.remarks import quoted
 
 # Keys as time_key() gives them, the most telling first.
@@ -143,7 +143,7 @@ def _has_no_date(row: Row) -> bool:
 
 
 def _unit(cell: str) -> str:
-    return known_unit(cell.strip("()[]"))
+    return unit_symbol(cell.strip("()[]"))
 
 
 def _holds_units(row: Row) -> bool:

@@ -10,9 +10,9 @@ import numpy as np
 
 from gsp_monitor.files.recordings.node_column import VALUE_KEYS
 from gsp_monitor.files.recordings.readings import Part, Readings
-from gsp_monitor.files.recordings.vocabulary import SEPARATORS, quantity_in
 from gsp_monitor.files.tables.delimited import column_key
-from gsp_monitor.files.tables.units import known_unit
+from gsp_monitor.quantities.units import unit_symbol
+from gsp_monitor.quantities.words import SEPARATORS, quantity_in
 from gsp_monitor.text.remarks import Remarks, listing
 
 DATE = re.compile(r"(?<!\d)20\d\d[-_.]?[01]\d(?:[-_.T ]?\d\d){0,4}(?!\d)")
@@ -83,7 +83,7 @@ def join(
 
 def _names_no_place(column: str) -> bool:
     quantity, rest = quantity_in(column)
-    return bool(quantity or not rest or known_unit(rest)) or column_key(rest) in VALUE_KEYS
+    return bool(quantity or not rest or unit_symbol(rest)) or column_key(rest) in VALUE_KEYS
 
 
 def _sensor_names(parts: Sequence[Part], listed: Collection[str]) -> list[str]:

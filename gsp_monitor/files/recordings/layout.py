@@ -15,8 +15,8 @@ from gsp_monitor.files.recordings.node_column import (
     take_node,
 )
 from gsp_monitor.files.recordings.time_columns import TimeColumns, take_time
-from gsp_monitor.files.recordings.vocabulary import HOUSEKEEPING, plain_quantity, quantity_in
 from gsp_monitor.files.tables.delimited import Row
+from gsp_monitor.quantities.words import HOUSEKEEPING, plain_quantity, quantity_in
 from gsp_monitor.text.remarks import Remarks, how_to_set, quoted
 
 # These name the quantity if one sensor has several of them, and else only describe the sensor.

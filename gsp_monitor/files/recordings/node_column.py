@@ -6,10 +6,10 @@ from itertools import pairwise
 from gsp_monitor.files.recordings.columns import Columns
 from gsp_monitor.files.recordings.heading import names_ids
 from gsp_monitor.files.recordings.time_columns import TimeColumns
-from gsp_monitor.files.recordings.vocabulary import plain_quantity
 from gsp_monitor.files.tables.cells import is_reading
 from gsp_monitor.files.tables.delimited import NODE_KEYS, Row
 from gsp_monitor.files.tables.times import numbered_time, written_time
+from gsp_monitor.quantities.words import plain_quantity
 from gsp_monitor.text.remarks import how_to_set
 
 VALUE_KEYS = ("value", "state", "reading", "val")

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gsp_monitor.files.recordings.readings import Readings
+from gsp_monitor.quantities.periods import usual_interval
 from gsp_monitor.text.remarks import Remarks
 from gsp_monitor.text.times import format_time
 
@@ -15,7 +16,7 @@ LEAP_IN_STEPS = 200
 
 
 class Pace(NamedTuple):
-    interval: float  # the median of the sensors' medians
+    interval: float
     line: int  # of a reading that came about this long after its sensor's last
     in_step: bool  # the sensors share their time stamps
 
@@ -36,9 +37,8 @@ def measure_pace(readings: Readings) -> Pace | None:
     # With shared stamps, no two are much closer than one sensor's own, and a sensor often
     # reports at two in a row, even if it loses most of its messages.
     in_step = bool(closest >= 0.75 * intervals.min() and next_stamp >= 0.1)
-    # Each sensor has one vote, so that a talkative one does not set the pace.
     starts = np.flatnonzero(np.diff(nodes[1:][successive])) + 1
-    usual = float(np.median([np.median(own) for own in np.split(intervals, starts)]))
+    usual = usual_interval(np.split(intervals, starts)) or 0.0
     intervals -= usual
     example = order[1:][successive][np.abs(intervals, out=intervals).argmin()]
     return Pace(usual, int(readings.lines[example]), in_step)

@@ -6,7 +6,9 @@ from collections.abc import Collection, Iterable, Sequence
 
 from gsp_monitor.errors import InputError
 from gsp_monitor.files.recordings.readings import Series
-from gsp_monitor.files.recordings.vocabulary import (
+from gsp_monitor.files.tables.delimited import column_key
+from gsp_monitor.quantities.units import unit_in, unit_symbol
+from gsp_monitor.quantities.words import (
     BY_UNIT,
     HOUSEKEEPING,
     KINDS,
@@ -16,8 +18,6 @@ from gsp_monitor.files.recordings.vocabulary import (
     without,
     words_of,
 )
-from gsp_monitor.files.tables.delimited import column_key
-from gsp_monitor.files.tables.units import known_unit, unit_in
 from gsp_monitor.text.remarks import Remarks, how_to_set, listing, quoted
 
 MOST_CHOICES = 12
@@ -113,7 +113,7 @@ def _mentioning(series: Chosen, field: str, listed: Collection[str]) -> Chosen:
     kinds = _kinds(series)
     name, _, last = field.rpartition(" ")
     units = {each.unit for each in series.values()} - {""}
-    unit = known_unit(last) or last
+    unit = unit_symbol(last) or last
     name, unit = (name, unit) if unit in units else (field, "")
     kind, words = name if name in KINDS else plain_quantity(name) or name, set(words_of(name))
     pool = {at: each for at, each in series.items() if unit in ("", each.unit)}

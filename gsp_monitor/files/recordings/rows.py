@@ -15,10 +15,10 @@ from gsp_monitor.files.recordings.heading import (
 from gsp_monitor.files.recordings.layout import Layout, find_layout
 from gsp_monitor.files.recordings.readings import SAID_OFFLINE, Collector, Readings, Series
 from gsp_monitor.files.recordings.row_times import RowTimes
-from gsp_monitor.files.tables.cells import NumberReader, read_id
+from gsp_monitor.files.tables.cells import NumberReader, Scales, read_id
 from gsp_monitor.files.tables.delimited import Row, Table
-from gsp_monitor.files.tables.units import Scales, known_unit, split_unit
 from gsp_monitor.inputs import LARGEST_READING
+from gsp_monitor.quantities.units import split_unit, unit_symbol
 from gsp_monitor.text.limits import MAX_NODES, MAX_SERIES, TOO_MANY_NODES
 from gsp_monitor.text.remarks import quoted
 
@@ -138,7 +138,7 @@ class RecordingRows:
             return number, ""
         digits, unit = split_unit(cell)
         # `12 errors` is no reading.
-        if not unit or (digits.isdigit() and unit.isalpha() and not known_unit(unit)):
+        if not unit or (digits.isdigit() and unit.isalpha() and not unit_symbol(unit)):
             return None, ""
         number = self._numbers.read(digits, line)
         return (None, "") if number is None else self._scales.convert(number, unit)

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 
 from gsp_monitor.config.tables import DecimalMark
-from gsp_monitor.files.tables.units import known_unit, split_unit
+from gsp_monitor.quantities.units import Unit, convert, known_unit, split_unit, unit_symbol
 from gsp_monitor.text.remarks import Remarks, how_to_set, quoted
 
 MISSING = frozenset(
@@ -21,6 +21,7 @@ GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:,\d{2})*(?:,\d{3})+(?:\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"),
 }
+PREFIXED = re.compile(r"[\u03bcmhkMG]?(Wh?|VA?|var|A|Pa|bar|Hz|lx|L)")
 FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
@@ -45,7 +46,7 @@ def is_number(cell: str) -> bool:
 def is_reading(cell: str) -> bool:
     """Whether the cell is a number, perhaps with a unit, as against an id such as `2 North`."""
     number, unit = split_unit(cell)
-    return is_number(number) and not (unit and number.isdigit() and not known_unit(unit))
+    return is_number(number) and not (unit and number.isdigit() and not unit_symbol(unit))
 
 
 def parse_number(cell: str, mark: str) -> float | None:
@@ -65,6 +66,23 @@ def parse_number(cell: str, mark: str) -> float | None:
     except ValueError:
         return None
     return number if math.isfinite(number) else None
+
+
+class Scales:
+    """Dashboards write 950 W and then 1.2 kW. The first prefix is that of them all.
+
+    Other units stay apart, because % beside ppm is another quantity.
+    """
+
+    def __init__(self) -> None:
+        self._first: dict[str, Unit] = {}
+
+    def convert(self, number: float, text: str) -> tuple[float, str]:
+        unit = known_unit(text)
+        if unit and (prefixed := PREFIXED.fullmatch(unit.symbol)):
+            first = self._first.setdefault(prefixed[1], unit)
+            return convert(number, unit, first), first.symbol
+        return number, unit.symbol if unit else text
 
 
 class NumberReader:

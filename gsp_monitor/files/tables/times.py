@@ -7,10 +7,10 @@ from datetime import UTC, datetime, timedelta
 from itertools import islice, pairwise
 
 from gsp_monitor.config.tables import DateOrder, TableOptions
-from gsp_monitor.files.tables.dates import Spelled, parse_date
 from gsp_monitor.files.tables.delimited import SAMPLE_ROWS
+from gsp_monitor.quantities.dates import Spelled, iso_moment, parse_date
+from gsp_monitor.quantities.times import both_passes, unix_seconds
 from gsp_monitor.text.remarks import Remarks, how_to_set, quoted
-from gsp_monitor.text.times import MILLISECONDS_FROM, both_passes, iso_moment
 
 NUMBER = re.compile(r"-?\d+(?:[.,]\d*)?(?:[eE]\+?\d{1,2})?")
 SPREADSHEET_EPOCH = datetime(1899, 12, 30)
@@ -45,7 +45,7 @@ def numbered_time(cell: str) -> float | None:
         return None
     if moment := _compact_moment(cell):
         return moment.replace(tzinfo=UTC).timestamp()
-    seconds = _unix_seconds(cell)
+    seconds = unix_seconds(_number(cell))
     return seconds if LIKELY_UNIX_TIMES[0] < seconds < LIKELY_UNIX_TIMES[1] else None
 
 
@@ -93,7 +93,7 @@ class TimeReader:
         elif self._is_dated:
             moment = _numbered_moment(cell)
         else:
-            return (seconds := _unix_seconds(cell)), seconds
+            return (seconds := unix_seconds(_number(cell))), seconds
         return self._in_zone(moment, line) if moment and moment.year in YEARS else NO_TIME
 
     def _in_zone(self, moment: datetime, line: int) -> tuple[float, float]:
@@ -163,14 +163,6 @@ def _order_option(time: Spelled) -> str:
 
 def _number(cell: str) -> float:
     return float(cell.replace(",", "."))
-
-
-def _unix_seconds(cell: str) -> float:
-    seconds = _number(cell)
-    for _ in ("milliseconds", "microseconds", "nanoseconds"):
-        if abs(seconds) >= MILLISECONDS_FROM:
-            seconds /= 1000
-    return seconds if -MILLISECONDS_FROM / 10 < seconds < MILLISECONDS_FROM else math.nan
 
 
 def _numbered_moment(cell: str) -> datetime | None:
