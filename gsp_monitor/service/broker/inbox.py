@@ -2,13 +2,14 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Sequence
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage
 
 from gsp_monitor.devices.readings import Reason
 from gsp_monitor.outputs.view import Drop
+from gsp_monitor.service.broker.bursts import Publication
 from gsp_monitor.service.process.logs import REPEAT_INTERVAL, log
 from gsp_monitor.text.remarks import printable
 
@@ -63,22 +64,27 @@ class Inbox:
         self._bytes = 0
 
     def on_message(self, client: Client, userdata: Any, message: MQTTMessage) -> None:
-        self.received += 1
         try:
             topic = message.topic
         except UnicodeDecodeError:
+            self.received += 1
             self.drops.add(Reason.UNKNOWN_TOPIC, "?", "the topic is not UTF-8")
-            return
-        if topic in self.set_aside:
-            if not message.retain:
-                self.set_aside[topic] = bytes(message.payload)
-            return
-        if self._bytes > MAX_INBOX_BYTES:
-            self.drops.add(INBOX_FULL, topic, "too much arrived while the daemon was busy")
-            return
-        payload: Any = message.payload  # bytes or a bytearray; a copy would only cost time
-        self._bytes += len(topic) + len(payload) + MESSAGE_OVERHEAD
-        self.waiting.append((topic, payload, message.retain, self._clock()))
+        else:
+            self.put([(topic, bytes(message.payload), message.retain)])
+
+    def put(self, messages: Sequence[Publication]) -> None:
+        """They arrived together."""
+        self.received += len(messages)
+        now = self._clock()
+        for topic, payload, retained in messages:
+            if topic in self.set_aside:
+                if not retained:
+                    self.set_aside[topic] = payload
+            elif self._bytes > MAX_INBOX_BYTES:
+                self.drops.add(INBOX_FULL, topic, "too much arrived while the daemon was busy")
+            else:
+                self._bytes += len(topic) + len(payload) + MESSAGE_OVERHEAD
+                self.waiting.append((topic, payload, retained, now))
 
     @property
     def half_full(self) -> bool:

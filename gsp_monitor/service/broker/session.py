@@ -19,6 +19,8 @@ from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from gsp_monitor.config.service import MqttConfig
+from gsp_monitor.devices.sparkplug.edges import STORED
+from gsp_monitor.service.broker.bursts import take_burst
 from gsp_monitor.service.broker.inbox import MAX_INBOX_BYTES, Inbox
 from gsp_monitor.service.broker.paho_setup import build_client, set_tcp_option
 
@@ -106,9 +108,15 @@ class Session:
         client, inbox, acks = self._client, self._inbox, self.subscription_acks
         try:
             # paho reads one packet a call. Its own loop would add a select() to each.
+            last, in_bursts = inbox.received + max_messages, True
             for _ in range(max_messages):
                 before = inbox.received + len(acks)
                 if client.loop_read() or inbox.received + len(acks) == before or inbox.half_full:
+                    break
+                if in_bursts:
+                    inbox.put(burst := take_burst(client, self.mqtt.protocol == "5"))
+                    in_bursts = bool(burst)
+                if inbox.received >= last:
                     break
             if client.want_write():
                 client.loop_write()
@@ -128,9 +136,10 @@ class Session:
         qos = min(self.mqtt.qos, self.max_qos)
         if self.mqtt.protocol != "5":
             return self._client.subscribe([(text, qos) for text in filters])[1]
-        # Retained replays would only be dropped, so spare their bytes.
-        options = SubscribeOptions(qos, noLocal=True, retainHandling=2)
-        return self._client.subscribe([(text, options) for text in filters])[1]
+        # Retained replays would only be dropped, so spare their bytes. Stored births are wanted.
+        live, stored = (SubscribeOptions(qos, noLocal=True, retainHandling=n) for n in (2, 0))
+        wanted = [(text, stored if text.startswith(STORED) else live) for text in filters]
+        return self._client.subscribe(wanted)[1]
 
     def unsubscribe(self, filters: Sequence[str]) -> int | None:
         return self._client.unsubscribe(list(filters))[1]
