@@ -46,7 +46,8 @@ def command(
     nodes = setup.network.nodes
     payloads = [_content(text, in_hex, files) for text in (payload, *more[1::2])]
     n_readings = 0
-    for outcome in _outcomes(setup, zip((topic, *more[::2]), payloads, strict=True)):
+    names: dict[str, str] = {}
+    for outcome in _outcomes(setup, names, zip((topic, *more[::2]), payloads, strict=True)):
         if isinstance(outcome, Rejection):
             click.echo(f"{outcome.reason}: {outcome.detail}", err=True)
             continue
@@ -62,16 +63,21 @@ def command(
             )
             continue
         own = None if outcome.time is None else format_time(outcome.time)
-        named = {"node": nodes[index]} | ({"quantity": quantity.name} if quantity.name else {})
+        name = setup.network.names.get(nodes[index]) or names.get(nodes[index])
+        labels = {"node": nodes[index], "name": name, "quantity": quantity.name}
+        named = {key: text for key, text in labels.items() if text}
         click.echo(json.dumps({**named, "value": outcome.value, "time": own}))
         n_readings += 1
     if not n_readings:
         raise click.exceptions.Exit(1)
 
 
-def _outcomes(setup: Setup, messages: Iterable[tuple[str, bytes]]) -> Iterator[Reading | Rejection]:
+def _outcomes(
+    setup: Setup, names: dict[str, str], messages: Iterable[tuple[str, bytes]]
+) -> Iterator[Reading | Rejection]:
     now = time.time()
     decoder = decoder_for(setup.configs, setup.network.nodes, lambda: now)
+    decoder.names.by_id = names
     for message in messages:
         yield from decoder.decode(*message)
     now += 2 * REORDER_WAIT  # what is missing from the sequence will not come

@@ -33,7 +33,7 @@ MAX_DURATION = 366 * 86400.0
 SPARKPLUG_TOPIC = re.compile(r"spBv1\.0/(#|[^/]+/(#|(\+|[ND](DATA|BIRTH))/[^/]+(/[^/]+)?))")
 # The keys that only some formats have.
 OWN_KEYS = {
-    "json": ("separator", "pattern", "unit_field"),
+    "json": ("separator", "pattern", "unit_field", "name"),
     "sparkplug": ("rebirth", "stored_births"),
 }
 
@@ -78,6 +78,7 @@ class SourceConfig(Section):
     pattern: Annotated[str, AfterValidator(_check_expression)] | None = None
     where: dict[JsonPath, Choices] = Field(default_factory=dict)
     node: Annotated[tuple[JsonPath, ...], BeforeValidator(_one_or_several)] = ()
+    name: JsonPath | None = None
     value: str | None = None
     decimal: DecimalMark | None = None
     unit_field: JsonPath | None = None
@@ -163,7 +164,7 @@ class SourceConfig(Section):
             )
         if self.node and NODE in value:
             raise ValueError(f"the sensor is named already; in value, write [*] for {NODE}")
-        if not value and (self.node or (self.topic_names_node and self.time)):
+        if not value and (self.node or (self.topic_names_node and (self.time or self.name))):
             raise ValueError("value is missing; give the path to the number in the payload")
         if self.separator and self.pattern:
             raise ValueError("separator and pattern both split the text; remove one")

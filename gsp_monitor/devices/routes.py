@@ -10,6 +10,15 @@ from gsp_monitor.text.remarks import quoted
 Ids = Mapping[str, int]  # each id under which a sensor may be heard, and the sensor's index
 
 
+def sensors_in(config: InputConfig, nodes: Sequence[str]) -> list[int]:
+    """A quantity that lists each sensor's topic may leave out the sensors that lack it."""
+    sources = config.all_sources
+    if any(source.topic for source in sources):
+        return list(range(len(nodes)))
+    listed = {node for source in sources for node in source.topics}
+    return [index for index, node in enumerate(nodes) if node in listed]
+
+
 def ids_of(config: InputConfig, nodes: Sequence[str]) -> tuple[Ids, Ids]:
     """All ids, and those left for `topic` to find: of the sensors that are in no `topics`."""
     sources, indices = config.all_sources, {name: index for index, name in enumerate(nodes)}

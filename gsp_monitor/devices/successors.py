@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-MAX_STRANGERS = 1000
+MAX_STRANGERS, LONGEST_ID = 1000, 256
 QUIET_PERIODS = 5  # for which the old id is silent while the new one goes on
 LONGEST_PAUSE = 6 * 3600.0  # seconds between the two
 
@@ -16,7 +16,8 @@ class Successors:
 
     def heard_strangers(self, names: Iterable[str], now: float) -> None:
         for name in names:
-            has_room = len(self._strangers) + len(self._settled) < MAX_STRANGERS
+            n_known = len(self._strangers) + len(self._settled)
+            has_room = n_known < MAX_STRANGERS and len(name) <= LONGEST_ID
             if name in self._strangers or (has_room and name not in self._settled):
                 self._strangers[name] = self._strangers.get(name, (now,))[0], now
 

@@ -2,9 +2,7 @@
 
 import time
 from collections.abc import Callable
-from copy import deepcopy
 
-from gsp_monitor.devices.batteries import BatteryReader
 from gsp_monitor.devices.channels import decoder_for
 from gsp_monitor.devices.decoder import Reason, Rejection
 from gsp_monitor.devices.sparkplug.edges import Edges
@@ -36,21 +34,23 @@ class Dispatcher:
         self.accepted, self._on_late = 0, on_late
         self._inbox, self._commander, self._clock = inbox, commander, clock
         self._last_message = time.monotonic()
-        self._edges: dict[str, Edges] = {}  # births are sent once, so they must outlast a reload
+        self.names: dict[str, str] = {}  # by id, the latest that `input.name` has given
+        self._edges = Edges(clock)  # births are sent once, so they must outlast a reload
         self._read_at: dict[str, float] = {}
 
     def configure(self, setup: Setup) -> None:
         mqtt = setup.config.mqtt
         self._setup = setup
-        self._names = names = [config.quantity for config in setup.configs]
-        known = next(iter(self._edges.values()), None)  # what one quantity has heard serves another
-        self._edges = {name: self._edges.get(name) or self._edges_like(known) for name in names}
+        self._quantities = names = [config.quantity for config in setup.configs]
         self._read_at = {name: self._read_at.get(name, time.monotonic()) for name in names}
-        edges = list(self._edges.values())
-        self._decoder = decoder_for(setup.configs, setup.network.nodes, self._clock, edges)
-        self._successors = Successors(setup.network.nodes, setup.settings.period)
-        battery, topics = setup.config.health.battery, Topics(setup.config)
-        self._batteries = battery and BatteryReader(setup.config, battery, setup.network.nodes)
+        nodes, battery = setup.network.nodes, setup.config.health.battery
+        path = battery.value if battery else None
+        self._decoder = decoder_for(setup.configs, nodes, self._clock, self._edges, path)
+        for gone in self.names.keys() - set(nodes):
+            del self.names[gone]
+        self._decoder.names.by_id = self.names
+        self._successors = Successors(nodes, setup.settings.period)
+        topics = Topics(setup.config)
         self._relearn_topic = topics.relearn if mqtt.allow_relearn else None
         self._accept_topic = topics.accept if mqtt.allow_accept else None
         self._reply_topics = self._commander.reply_topics
@@ -77,11 +77,8 @@ class Dispatcher:
         decode, receive, drop = self._decoder.decode, engine.receive, self._inbox.drops.add
         commander, reply_topics = self._commander, self._reply_topics
         heard = commander.heard if self._setup.config.commands or commander.releases.open else None
-        last_heard, n_nodes, alive = (
-            self._successors.last_heard,
-            len(self._setup.network.nodes),
-            set(),
-        )
+        last_heard, batteries = self._successors.last_heard, self._decoder.batteries
+        n_nodes, alive = len(self._setup.network.nodes), set()
         deadline, live = engine.next_deadline, False
         messages = iter(self._inbox.take())
         for topic, payload, retained, now in messages:
@@ -122,9 +119,8 @@ class Dispatcher:
                     alive.add(node // n_nodes)
                 if heard:
                     heard(node, now)
-            if self._batteries:
-                for node, level in self._batteries.levels(topic, payload):
-                    engine.note_battery(node, level, now)
+            while batteries:
+                engine.note_battery(*batteries.popitem(), now)
             if engine.ready:
                 if not close_frames(now):
                     self._inbox.put_back(list(messages))
@@ -134,13 +130,10 @@ class Dispatcher:
         if live:
             self._last_message = time.monotonic()
         for quantity in alive:
-            self._read_at[self._names[quantity]] = self._last_message
+            self._read_at[self._quantities[quantity]] = self._last_message
 
     def reading_age(self, quantity: str) -> float:
         return time.monotonic() - self._read_at[quantity]
-
-    def _edges_like(self, known: Edges | None) -> Edges:
-        return deepcopy(known, {id(self._clock): self._clock}) if known else Edges(self._clock)
 
     def _accept(self, topic: str, payload: bytes, accept: Callable[[int], None]) -> None:
         nodes, name = self._setup.network.nodes, payload[:1000].decode(errors="replace")
@@ -165,8 +158,7 @@ class Dispatcher:
             for topic, rejection in self._decoder.overdue():
                 self._reject(engine, topic, rejection, self._clock())
         if outbox is None:
-            for edges in self._edges.values():
-                edges.lost_track()
+            self._edges.lost_track()
         else:
             for topic, payload in self._decoder.rebirth_requests():
                 log.info("asking for a rebirth on %s", quoted(topic))

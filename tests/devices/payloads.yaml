@@ -219,3 +219,35 @@ SenML converted:
   input: {format: senml, value: t, unit: °C}
   payload: '[{"n":"t","u":"K","bv":290,"v":3.15}]'
   gives: [[a, 20]]
+
+a row of one field: {input: {value: "s[0]"}, payload: '{"s":"18.4"}', gives: [[a, 18.4]]}
+a row of one field as the payload: {input: {value: "[0]"}, payload: "18.4", gives: [[a, 18.4]]}
+a row of one field has no second: {input: {value: "s[1]"}, payload: '{"s":"18.4"}', gives: [missing_field]}
+a newline in a string and an = in a measurement, as Telegraf writes them:
+  input: {topic: all, node: id, value: t}
+  to: all
+  payload: "air,id=a t=1,note=\"x\ny\" 1736071200\r\nk=v,id=b t=2 1736071200\n"
+  gives: [[a, 1], [b, 2]]
+a bad line among good ones:
+  input: {topic: all, node: id, value: t}
+  to: all
+  payload: "air,id=a t=1\nair,id=c t=\"open\nair,id=b t=2"
+  gives: [[a, 1], [b, 2], malformed]
+  says: id=c
+a unit of another kind: {input: {unit: °C}, payload: "55 %", gives: [wrong_unit]}
+a unit that is not known: {input: {unit: kWh}, payload: "5 thm", gives: [wrong_unit], says: "'thm'"}
+a unit that is not known, but configured: {input: {unit: NTU}, payload: "5 ntu", gives: [[a, 5]]}
+a word of one's own for the unit: {input: {unit: Grad}, payload: "5 °C", gives: [[a, 5]]}
+a bare degree sign: {input: {unit: °C}, payload: "5°", gives: [[a, 5]]}
+the unit of another quantity:
+  input: {value: rh, unit_field: TempUnit, unit: "%"}
+  payload: '{"rh":55,"TempUnit":"C"}'
+  gives: [[a, 55]]
+SenML in joules: {input: {format: senml, value: e, unit: kWh}, payload: '[{"n":"e","u":"J","v":3600000}]', gives: [[a, 1]]}
+SenML as a ratio: {input: {format: senml, value: e, unit: "%"}, payload: '[{"n":"e","u":"/","v":0.45}]', gives: [[a, 45]]}
+SenML with a sum that is wanted:
+  input: {format: senml, value: e, unit: kWh}
+  payload: &sum '[{"n":"e","u":"W","v":800,"bs":3600000,"s":3600000}]'
+  gives: [[a, 2]]
+SenML with a sum that is not: {input: {format: senml, value: e}, payload: *sum, gives: [[a, 800]]}
+SenML with only a sum: {input: {format: senml, value: e}, payload: '[{"n":"e","s":7}]', gives: [[a, 7]]}

@@ -7,6 +7,7 @@ import yaml
 
 from gsp_monitor.config.input import InputConfig
 from gsp_monitor.devices.decoder import Decoder, Reading, Reason
+from gsp_monitor.devices.payloads import documents, fields
 from gsp_monitor.devices.payloads.documents import MAX_CONTAINERS
 from gsp_monitor.devices.payloads.text import MAX_TEXT_LENGTH
 from gsp_monitor.devices.successors import Successors
@@ -84,3 +85,37 @@ def test_an_id_that_begins_as_another_ends_is_pointed_out_once():
     assert successions(stop_of_b=1500) == [("b2", "b")]
     assert successions(stop_of_b=3000) == []
     assert successions(stop_of_b=1500, is_subscribed=lambda node: node == 0) == []
+
+
+@pytest.mark.parametrize(
+    ("keys", "payload", "names"),
+    [
+        ({"value": "t"}, '{"t":1,"n":" Room\\n419\\u001b "}', {"a": "Room 419"}),
+        ({"value": "t"}, '{"t":"1","n":419}', {"a": "419"}),
+        ({"value": "t"}, '{"t":1,"n":"%s"}' % ("x" * 999), {"a": "x" * 80}),
+        ({"value": "t"}, '{"t":1,"n":null}', {}),
+        (
+            {"topic": "s/a", "node": "l.id", "value": "l.t", "name": "l.n", "aliases": {"c": "b"}},
+            '{"l":[{"id":"a","t":1,"n":"A"},{"id":"c","t":1,"n":"B"},{"id":"z","t":1,"n":"Z"}]}',
+            {"a": "A", "b": "B"},
+        ),
+    ],
+    ids=range(5),
+)
+def test_names_are_plain_short_and_only_of_sensors(keys, payload, names):
+    decoder = make(**{"name": "n", **keys})
+    decoder.decode("s/a", payload.encode())
+    assert decoder.names.by_id == names
+
+
+@pytest.mark.parametrize("payload", [b'{"t":1,"h":2,"bat":3,"n":"x"}', b"t=1 h=2 bat=3 n=x"])
+def test_one_parse_serves_all_quantities_the_battery_and_the_name(monkeypatch, payload):
+    calls = []
+    for module, name in ((fields, "parse"), (documents, "structure_of")):
+        real = getattr(module, name)
+        monkeypatch.setattr(module, name, lambda x, real=real: calls.append(real) or real(x))
+    warmth, damp = (InputConfig(topic="s/{node}", value=key, name="n") for key in "th")
+    decoder = Decoder(warmth, ["a", "b"], others=[damp], battery="bat")
+    assert [each[:2] for each in decoder.decode("s/b", payload)] == [(1, 1), (3, 2)]
+    assert (decoder.batteries, decoder.names.by_id) == ({1: 3}, {"b": "x"})
+    assert len(calls) == len(set(calls)) > 0

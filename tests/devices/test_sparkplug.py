@@ -1,5 +1,6 @@
 import gzip
 import math
+import tracemalloc
 import zlib
 
 import pytest
@@ -206,10 +207,24 @@ def test_compressed_payloads(compress):
     assert heard(bytes(2 * MAX_PAYLOAD_BYTES)).reason == "too_large"
 
 
-def test_endless_metrics_take_bounded_memory(monkeypatch):
-    monkeypatch.setattr(edges, "MAX_REMEMBERED", 20)
-    host = Host()
-    reasons = [host.hear("DDATA/e/a", n, metric(f"m{n}", 1.0))[0][0] for n in range(50)]
+@pytest.mark.parametrize("topic", ["DDATA/e/a", "DBIRTH/e/{}", "NBIRTH/{}"])
+def test_endless_metrics_take_bounded_memory(monkeypatch, topic):
+    monkeypatch.setattr(edges, "MAX_REMEMBERED", 200_000)
+    host = Host().born()
+    tracemalloc.start()
+    for n in range(3, 300):
+        flood = (metric(f"{n}/{k}".ljust(250, "x"), 1.0) for k in range(10))
+        host.hear(topic.format(f"x{n}"), None, *flood)
+    kept = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert kept < 400_000  # the names alone came to 900,000
+    assert host.hear("DDATA/e/b", None, metric(2, 21.0), metric(11, 1.0)) == [("b", 21)]
+
+
+def test_endless_edge_nodes_that_all_claim_a_sensor_are_forgotten(monkeypatch):
+    monkeypatch.setattr(edges, "MAX_REMEMBERED", 50_000)
+    host = Host(topic="spBv1.0/g/DDATA/+/{node}")
+    reasons = [host.hear(f"DDATA/e{n}/a", 0, metric("t", 1.0))[0][0] for n in range(50)]
     assert reasons.count("too_large") == 2
 
 

@@ -1,11 +1,17 @@
 """What follows, in the daemon, from messages that did not come."""
 
+import time
+from unittest.mock import Mock
+
 import numpy as np
 
 from gsp_monitor.engine.outputs import Role
+from gsp_monitor.service.broker.inbox import Inbox
+from gsp_monitor.service.dispatcher import Dispatcher
+from gsp_monitor.setup.loading import load_setup
 from tests.support import sparkplug as spb
 from tests.support.broker import any_broker, wait_for
-from tests.support.daemon import running
+from tests.support.daemon import running, write_config
 
 NAMES = ["a", "b", "c"]
 SPARKPLUG = {
@@ -52,3 +58,20 @@ def test_a_new_id_is_pointed_out(tmp_path, caplog):
             rig.send([("all", f"a=1 b=2 {last}=3")])
             rig.step()
     assert "input.aliases: {'d': 'c'}" in caplog.text
+
+
+def test_names_are_kept_across_a_reload(tmp_path):
+    source = {"topic": "s/{node}", "value": "t", "name": "room", "period": 60}
+    dispatcher = Dispatcher(inbox := Inbox(), Mock(reply_topics=set()), time.time, print)
+    names, engine = dispatcher.names, Mock(next_deadline=None, ready=False)
+
+    def configure(nodes):
+        path = write_config(tmp_path, 1, input=source, graph={"nodes": nodes}, sampling=None)
+        dispatcher.configure(load_setup(path))
+
+    configure(NAMES)
+    inbox.put([(f"s/{n}", b'{"t":1,"room":"Room %s"}' % n.encode(), False) for n in "acz"])
+    dispatcher.feed(engine, bool, print, print)
+    assert names == {"a": "Room a", "c": "Room c"}
+    configure(["a", "b"])
+    assert (dispatcher.names is names, names) == (True, {"a": "Room a"})

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Collection, Iterable
 from contextlib import suppress
+from functools import lru_cache
 from itertools import accumulate, islice
 
 from gsp_monitor.config.syntax import Each, Selector, Steps, format_path, is_index
@@ -110,6 +111,7 @@ def _parse_untidy(payload: bytes) -> object:
     return text
 
 
+@lru_cache(maxsize=2)  # each of a source's paths passes through the same text
 def unfold(text: str) -> object:
     """What a path finds inside a string: JSON, fields, or else the string itself."""
     if text.startswith(("{", "[")):
@@ -122,6 +124,9 @@ def unfold(text: str) -> object:
 def follow(document: object, steps: Steps) -> object:
     """What is at a path, or MISSING. A selector takes the first that fits."""
     for step in steps:
+        if type(document) is dict and type(step) is str:
+            document = document.get(step, MISSING)
+            continue
         if type(document) is str:
             document = unfold(document)
         if type(step) is Selector:
@@ -136,7 +141,8 @@ def follow(document: object, steps: Steps) -> object:
                 document = document[int(step)]
             except (ValueError, IndexError):
                 return MISSING
-        else:
+        elif step not in ("0", "-1") or type(document) not in (str, int, float):
+            # But a lone value is the first and the last of a row of one field.
             return document if document is REPEATED else MISSING
     return document
 

@@ -15,17 +15,20 @@ from gsp_monitor.devices.payloads.documents import (
     listed,
     parse,
     text_of,
+    unfold,
 )
 from gsp_monitor.devices.payloads.matches import Beside, Match, find
-from gsp_monitor.devices.payloads.numbers import is_number
-from gsp_monitor.devices.payloads.readers import Address, Reader, with_strangers
-from gsp_monitor.devices.payloads.text import search_fields, split_fields
+from gsp_monitor.devices.payloads.numbers import MAX_MAGNITUDE, is_number
+from gsp_monitor.devices.payloads.readers import LATEST_TIME, Address, Reader, with_strangers
+from gsp_monitor.devices.payloads.text import Lines, search_fields, split_fields
 from gsp_monitor.devices.readings import Outcomes, Reading, Reason, RejectedError, Rejection
 from gsp_monitor.quantities.times import NoZoneError, parse_time
+from gsp_monitor.quantities.units import CELSIUS, known_unit
+from gsp_monitor.quantities.words import quantity_of
 from gsp_monitor.text.remarks import quoted
 
 
-class FieldReader(Reader[bytes]):
+class FieldReader(Reader[object]):
     """The sensor is named by the topic, by `node`, or by the keys that `value` passes."""
 
     def _configure(self, source: SourceConfig) -> None:
@@ -41,48 +44,75 @@ class FieldReader(Reader[bytes]):
         self._ids = [beside(path, "node") for path in source.node]
         self._time = beside(source.time, "time") if source.time else None
         self._time_key = parse_path(source.time)[-1] if source.time else None
-        self._unit_field = beside(source.unit_field, "unit_field") if source.unit_field else None
+        self._name = beside(source.name, "name") if source.name else None
+        self._unit_field = None
+        if source.unit_field and not _is_anothers(source.unit_field, self._unit):
+            self._unit_field = beside(source.unit_field, "unit_field")
         self._where = {path: beside(path, "where") for path in source.where}
         self._pattern = re.compile(source.pattern) if source.pattern else None
-        self._is_text = bool(source.pattern or source.separator)
+        self.parse = self._split if source.pattern or source.separator else parse
         self._stem = steps[:-1] if self._keyed else steps
-        paths = [self._stem, *(field.steps for field in (*self._ids, self._time) if field)]
+        others = filter(None, (*self._ids, self._time, self._name))
+        paths = [self._stem, *(field.steps for field in others)]
         self._plain = not (self._where or self._unit_field) and all(
             type(step) is str and NODE not in step for path in paths for step in path
         )
-        self._plain &= not self._keyed or steps[-1] == NODE
+        self._plain &= not self._keyed or (steps[-1] == NODE and not self._name)
         self._last_stamp: tuple[object, float] = (object(), 0.0)
 
-    def read(self, payload: bytes, address: Address) -> Outcomes:
-        document = self._split(payload) if self._is_text else parse(payload)
-        if self._plain and (outcomes := self._read_plainly(document, address)):
-            return outcomes
-        matches = find(document, self._steps, address.name)
-        if address.name and _is_word(document) and matches[0].item is MISSING:
-            # Such as `unavailable` in place of JSON.
-            return [self._reading(address.prefix + address.name, document, None)]
-        return self._read_matches(matches, address)
+    def read(self, content: object, address: Address) -> Outcomes:
+        if self._plain and not self._keyed and (reading := self._read_plainly(content, address)):
+            return [reading]
+        outcomes = self._read_snapshot(content, address) if self._plain and self._keyed else None
+        if not outcomes:
+            matches = find(content, self._steps, address.name)
+            if address.name and _is_word(content) and matches[0].item is MISSING:
+                # Such as `unavailable` in place of JSON.
+                return [self._reading(address.prefix + address.name, content, None)]
+            outcomes = self._read_matches(matches, address)
+        lines = unfold(content) if type(content) is str and self._steps else None
+        if isinstance(lines, Lines) and lines.broken:
+            detail = f"the line {describe(lines.broken)} is not line protocol; the others were read"
+            outcomes.append(Rejection(Reason.MALFORMED, detail))
+        return outcomes
 
-    def _read_plainly(self, document: object, address: Address) -> Outcomes | None:
+    def _read_plainly(self, document: object, address: Address) -> Reading | None:
         """The usual message, at a fraction of the cost. None if it holds anything unusual."""
-        found, (prefix, name) = follow(document, self._stem), address
-        if self._keyed != (type(found) is dict):
+        item, (prefix, name) = follow(document, self._stem), address
+        if not ((type(item) is float or type(item) is int) and abs(item) <= MAX_MAGNITUDE):
             return None
         if self._ids:
             name = joined_id([follow(document, field.steps) for field in self._ids])
-        time = None
-        if self._time:
-            try:
-                time = self._parse_time(follow(document, self._time.steps))
-            except RejectedError:
-                return None
+        node, value = self._nodes.get(prefix + name), item * self._scale + self._offset
+        time = self._plain_time(document) if self._time else None
+        if node is None or abs(value) > MAX_MAGNITUDE or (self._time and time is None):
+            return None
+        if self._name:
+            self._names.hear(node, follow(document, self._name.steps))
+        return Reading(node, value, time, self._on_change)
+
+    def _read_snapshot(self, document: object, address: Address) -> Outcomes | None:
+        """As `_read_plainly`, for an object of id to number."""
+        found, time = follow(document, self._stem), self._plain_time(document)
+        if type(found) is not dict or (self._time and time is None):
+            return None
         outcomes: Outcomes = []
-        for own, item in found.items() if type(found) is dict else ((name, found),):
-            if type(item) in (float, int) and prefix + own in self._nodes:
-                outcomes.append(self._reading(prefix + own, item, time))
+        for own, item in found.items():
+            if type(item) in (float, int) and address.prefix + own in self._nodes:
+                outcomes.append(self._reading(address.prefix + own, item, time))
             elif own != self._time_key:
                 return None
         return outcomes
+
+    def _plain_time(self, document: object) -> float | None:
+        stamp = self._time and follow(document, self._time.steps)
+        if (type(stamp) is int or type(stamp) is float) and 0 <= stamp < LATEST_TIME:
+            return float(stamp)
+        try:
+            time = self._parse_time(stamp) if self._time else -1
+        except RejectedError:
+            return None
+        return time if 0 <= time < LATEST_TIME else None
 
     def _split(self, payload: bytes) -> object:
         check_size(payload)
@@ -153,6 +183,8 @@ class FieldReader(Reader[bytes]):
             if (stamp := self._time.of(match)) is MISSING:
                 raise self._time.missing(match)
             time = self._parse_time(stamp)
+        if self._name:
+            self._names.hear(self._nodes[name], self._name.of(match))
         return self._reading(name, match.item, time, unit if isinstance(unit, str) else "")
 
     def _parse_time(self, stamp: object) -> float:
@@ -211,6 +243,13 @@ def joined_id(parts: Iterable[object]) -> str:
                 f"the id is {describe(part)}; point `node` at text or a whole number",
             )
     return ID_SEPARATOR.join(map(str, present))
+
+
+def _is_anothers(unit_field: str, unit: str) -> bool:
+    """Quantities share the keys of `input`, but `TempUnit` says nothing of a humidity."""
+    known = known_unit(unit)
+    is_temperature = known is not None and known.base == CELSIUS.base
+    return bool(unit) and not is_temperature and quantity_of(unit_field) == "temperature"
 
 
 def _is_word(document: object) -> bool:

@@ -2,14 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from gsp_monitor.config.input import SourceConfig
 from gsp_monitor.config.syntax import NODE, between
+from gsp_monitor.devices.names import Names
 from gsp_monitor.devices.payloads.numbers import MAX_MAGNITUDE, to_measure
 from gsp_monitor.devices.readings import Outcomes, Reading, Reason, RejectedError, Rejection
 from gsp_monitor.inputs import OnChange
-from gsp_monitor.quantities.units import Unit, convert, known_unit
+from gsp_monitor.quantities.units import CELSIUS, DEGREE, Unit, convert, known_unit, plain_spelling
 from gsp_monitor.text.remarks import quoted
 
 LATEST_TIME = 7_258_118_400.0  # the year 2200
@@ -28,10 +29,19 @@ class Address(NamedTuple):
 class Reader(ABC, Generic[Content]):
     """Turns the payloads of one source into readings. `unit` is the network's."""
 
+    parse: Callable[[Any], Content]  # set by `_configure`; may raise RejectedError
+
     def __init__(
-        self, source: SourceConfig, nodes: Mapping[str, int], unit: str | None, clock: Clock
+        self,
+        source: SourceConfig,
+        nodes: Mapping[str, int],
+        unit: str | None,
+        clock: Clock,
+        names: Names,
     ) -> None:
-        self._source, self._nodes, self._clock = source, nodes, clock
+        self._source, self._nodes, self._clock, self._names = source, nodes, clock, names
+        # Readers of the same syntax can share what `parse` returns.
+        self.syntax = (source.format, source.separator, source.pattern)
         self._scale, self._offset, self._decimal = source.scale, source.offset, source.decimal
         self._on_change = OnChange(source.silence_holds_for, source.deadband)
         self._unit = unit or ""
@@ -43,8 +53,12 @@ class Reader(ABC, Generic[Content]):
         """Prepare what this kind of reader needs."""
 
     @abstractmethod
-    def read(self, payload: Content, address: Address) -> Outcomes:
+    def read(self, content: Content, address: Address) -> Outcomes:
         """May raise RejectedError."""
+
+    def reads(self, name: str, address: Address) -> bool:
+        """For formats in which `value` is a name: whether this one is a sensor's."""
+        return self._name_pattern(address)(name) in self._nodes
 
     def _reading(
         self, name: str, item: object, time: float | None, unit: str = "", base: float = 0.0
@@ -75,11 +89,19 @@ class Reader(ABC, Generic[Content]):
 
     def _converted(self, number: float, stated: str) -> float:
         """Whoever gives a scale or an offset has seen to the unit."""
-        unit = known_unit(stated[:32])
-        if unit is None or self._scale != 1 or self._offset:
+        if self._scale != 1 or self._offset:
             return number
-        if wanted := known_unit(self._unit):
-            return convert(number, unit, wanted) if unit.base == wanted.base else number
+        unit, wanted = known_unit(stated := stated[:32]), known_unit(self._unit)
+        if unit and wanted and unit.base == wanted.base:
+            return convert(number, unit, wanted)
+        if self._unit and _contradicts(stated, self._unit):
+            raise RejectedError(
+                Reason.WRONG_UNIT,
+                f"is in {quoted(stated)}, which cannot be converted to {quoted(self._unit)}; "
+                "correct `unit`, or give the factor in `scale`",
+            )
+        if unit is None or wanted:
+            return number
         first = self._first_unit = self._first_unit or unit
         if unit.base == first.base and convert(1, unit, first) != 1:
             raise RejectedError(
@@ -97,6 +119,15 @@ class Reader(ABC, Generic[Content]):
             return lambda text: prefix + name if text == wanted else ""
         before, _, after = pattern.partition(NODE)
         return lambda text: (own := between(text, before, after)) and prefix + own
+
+
+def _contradicts(stated: str, configured: str) -> bool:
+    """For two that do not convert. A configured word that is not known may name any known unit."""
+    unit, wanted = known_unit(stated), known_unit(configured)
+    if unit and wanted:
+        return {unit.base, wanted.base} != {CELSIUS.base, DEGREE.base}  # as in 21.5°
+    spellings = {plain_spelling(text).casefold() for text in (stated, configured)}
+    return unit is None and len(spellings - {""}) > 1
 
 
 def with_strangers(outcomes: Outcomes, strangers: list[str]) -> Outcomes:

@@ -10,12 +10,14 @@ from gsp_monitor.devices.readings import Reason, RejectedError
 MAX_TEXT_LENGTH = 256 * 1024
 SEPARATORS = "\t;|, "  # the first that occurs is taken, so that a comma may be a decimal one
 
-_NAME = r"(?:[^\\, =]|\\.)+"
+_NAME = r"(?:[^\\, =\n]|\\.)++"
 _TAG = re.compile(rf",({_NAME})=({_NAME})")
-_FIELD = re.compile(rf'({_NAME})=("(?:[^"\\]|\\.)*"|[^, "]++)')
-_POINT = re.compile(
-    rf"(?P<name>{_NAME})(?P<tags>(?:{_TAG.pattern})*) "
-    rf"(?P<fields>{_FIELD.pattern}(?:,{_FIELD.pattern})*)(?: (?P<time>-?\d+))?"
+# Telegraf escapes neither a newline in a string nor an = in a measurement's name.
+_FIELD = re.compile(rf'({_NAME})=("(?:[^"\\]|\\.)*+"|[^, "\r\n]++)')
+_POINT_OR_LINE = re.compile(
+    rf" *+(?!#)(?P<name>(?:[^\\, \n]|\\.)++)(?P<tags>(?:{_TAG.pattern})*) "
+    rf"(?P<fields>{_FIELD.pattern}(?:,{_FIELD.pattern})*)(?: (?P<time>-?\d+))? *+\r?$|.+",
+    re.MULTILINE,
 )
 _KEYS = {
     "=": re.compile(r"(?:^|[\s,;|]++)([^\W\d][\w.%/()-]*+|\d++) ?= ?"),
@@ -31,13 +33,14 @@ _SECRET = re.compile(
 class Lines(list[object]):
     """The lines of a payload. Each is read as if it had come alone."""
 
+    broken = ""  # the first that could not be read
+
 
 def structure_of(text: str) -> object:
     """InfluxDB's line protocol, key=value pairs or delimited fields; None if it is none of them."""
     lines = _lines_of(text)
-    points = [_POINT.fullmatch(line) for line in lines if not line.startswith("#")]
-    if all(points):
-        return _one_or_lines(_point(match) for match in points if match)
+    if not lines or (points := _points(text)) is not None:
+        return points if lines else None
     if pairs := [pair for line in lines for pair in _pairs(line)]:
         return _one_or_lines(_records(pairs))
     separator = next((mark for mark in SEPARATORS if mark in lines[-1]), None)
@@ -91,6 +94,24 @@ def _lines_of(text: str) -> list[str]:
 def _one_or_lines(documents: Iterable[object]) -> object:
     lines = Lines(documents)
     return lines if len(lines) > 1 else next(iter(lines), None)
+
+
+def _points(text: str) -> object:
+    """None unless it is line protocol: all of it, or some lines that can be nothing else."""
+    points, broken = [], []
+    for match in _POINT_OR_LINE.finditer(text):
+        # Without a time, `a=1 b=2` is two pairs.
+        if match["name"] and (match["time"] or "=" not in match["name"]):
+            points.append(match)
+        elif match[0].strip()[:1] not in ("", "#"):
+            broken.append(match[0])
+    if not broken:
+        return _one_or_lines(map(_point, points))
+    if not any(match["time"] or match["tags"] for match in points):
+        return None
+    lines = Lines(map(_point, points))
+    lines.broken = broken[0]
+    return lines
 
 
 def _point(match: re.Match[str]) -> dict[str, str]:

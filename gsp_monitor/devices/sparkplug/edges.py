@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 from gsp_monitor.devices.readings import Reason, RejectedError
@@ -14,8 +15,12 @@ KINDS = frozenset(f"{whose}{what}" for whose in "ND" for what in ("BIRTH", "DATA
 SEQ_LIMIT = 256
 REORDER_WAIT = 2.0  # seconds
 FIRST_REBIRTH_WAIT, LONGEST_REBIRTH_WAIT = 60.0, 3600.0
-MAX_REMEMBERED = 200_000  # edge nodes, devices and metrics
+MAX_REMEMBERED = 24 << 20  # bytes, for edge nodes, devices and metrics
+EDGE_BYTES, AWAITED_BYTES = 1000, 64
 MAX_TOPIC_LENGTH = 512
+
+
+IsWanted = Callable[[str, str], bool]  # of a device's topic and a metric's name
 
 
 class Report(NamedTuple):
@@ -30,14 +35,13 @@ class Edge:
     def __init__(self, group: str, name: str) -> None:
         self.group, self.name = group, name
         self.devices: dict[str, Metrics] = {}  # "" is the edge node itself
-        self.size = 0
         self.wants_birth = True
         self._asked_at, self._patience = -math.inf, FIRST_REBIRTH_WAIT
         self._turn = 0
         self._begin(None)
 
     def _begin(self, birth: Payload | None) -> None:
-        self.devices, self.size, self.born = {}, 0, birth is not None
+        self.devices, self._size, self.born = {}, 0, birth is not None
         self._session = birth and _session_of(birth)
         self._next_seq: int | None = None
         self.awaited: set[int] = set()
@@ -69,17 +73,32 @@ class Edge:
             current = self.learn(device, payload).samples(payload, self._turn)
             samples = [sample._replace(time=payload.time) for sample in current]
             return [*reports, Report(self._topic(device), samples, is_birth=True)]
-        self.size -= len(metrics) + (device in self.devices)
+        self._size -= metrics.size if device in self.devices else 0
         samples = list(metrics.samples(payload, self._turn, is_late))
-        self.devices[device], self.size = metrics, self.size + len(metrics) + 1
+        self.devices[device], self._size = metrics, self._size + metrics.size
         self.wants_birth |= not metrics.born or any(each.problem == NO_BIRTH for each in samples)
         return [Report(self._topic(device), samples)]
 
     def learn(self, device: str, birth: Payload) -> Metrics:
-        self.size -= len(self.devices[device]) + 1 if device in self.devices else 0
+        self._size -= self.devices[device].size if device in self.devices else 0
         metrics = self.devices[device] = Metrics(birth)
-        self.size += len(metrics) + 1
+        self._size += metrics.size
         return metrics
+
+    @property
+    def size(self) -> int:
+        """Roughly, in bytes."""
+        return EDGE_BYTES + AWAITED_BYTES * len(self.awaited) + self._size
+
+    def keep_only(self, is_wanted: IsWanted) -> bool:
+        """Returns whether any metric is left."""
+        self.devices = {
+            device: metrics
+            for device, metrics in self.devices.items()
+            if metrics.keep_only(partial(is_wanted, self._topic(device)))
+        }
+        self._size = sum(metrics.size for metrics in self.devices.values())
+        return bool(self.devices)
 
     def give_up(self) -> list[Report]:
         """Stop waiting for the messages that are missing."""
@@ -139,10 +158,12 @@ class Edges:
 
     def _edge(self, group: str, name: str) -> Edge:
         if (group, name) not in self._edges:
-            self._edges[group, name], self._size = Edge(group, name), self._size + 1
+            self._edges[group, name], self._size = Edge(group, name), self._size + EDGE_BYTES
         return self._edges[group, name]
 
-    def hear(self, topic: str, content: bytes, *, stored: bool = False) -> list[Report]:
+    def hear(
+        self, topic: str, content: bytes, *, stored: bool = False, is_wanted: IsWanted | None = None
+    ) -> list[Report]:
         """Of a stored message, only a birth's names are used. Raises RejectedError."""
         _, group, kind, name, device = [*topic.removeprefix(STORED).split("/", 4), *[""] * 4][:5]
         fits = kind in KINDS and name and bool(device) == (kind[0] == "D")
@@ -150,10 +171,7 @@ class Edges:
             raise RejectedError(Reason.OTHER_KIND, "this is no birth, data or death")
         payload = parse_payload(content)
         if self._size > MAX_REMEMBERED:
-            self._edges, self._gaps, self._size = {}, {}, 0
-            raise RejectedError(
-                Reason.TOO_LARGE, f"over {MAX_REMEMBERED} metrics were heard; narrow `topic`"
-            )
+            self._make_room(is_wanted)
         edge = self._edge(group, name)
         self._size -= edge.size
         try:
@@ -169,11 +187,23 @@ class Edges:
             else:
                 self._gaps.pop(edge, None)
 
+    def _make_room(self, is_wanted: IsWanted | None) -> None:
+        """Forget the metrics that are no sensor's, and all if that is not enough."""
+        edges = self._edges.items()
+        self._edges = {key: edge for key, edge in edges if is_wanted and edge.keep_only(is_wanted)}
+        self._gaps = {edge: since for edge, since in self._gaps.items() if edge.devices}
+        self._size = sum(edge.size for edge in self._edges.values())
+        if not is_wanted or self._size > 0.9 * MAX_REMEMBERED:
+            self._edges, self._gaps, self._size = {}, {}, 0
+            raise RejectedError(Reason.TOO_LARGE, "too many metrics were heard; narrow `topic`")
+
     def overdue(self) -> list[Report]:
         """The values that no longer stand, because a missing message has not turned up."""
         now = self._clock()
         due = [edge for edge, since in self._gaps.items() if abs(now - since) >= REORDER_WAIT]
-        self._gaps = {edge: since for edge, since in self._gaps.items() if edge not in due}
+        for edge in due:
+            del self._gaps[edge]
+        self._size -= AWAITED_BYTES * sum(len(edge.awaited) for edge in due)
         return [report for edge in due for report in edge.give_up()]
 
     def lost_track(self) -> None:

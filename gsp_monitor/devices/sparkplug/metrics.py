@@ -1,12 +1,15 @@
 """The metrics of one device: what its birth said of them, and their values since."""
 
-from collections.abc import Iterator
+import sys
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from gsp_monitor.devices.readings import Reason
 from gsp_monitor.devices.sparkplug.payload import GOOD_QUALITY, Metric, Payload, signed
 
+LONGEST_NAME, LONGEST_UNIT = 256, 32
+DEVICE_BYTES, METRIC_BYTES = 1000, 300  # that Python spends on each, beside its name
 NO_BIRTH = (
     Reason.NO_BIRTH,
     "needs a birth that was not heard; restart the edge node, or set `rebirth` or `stored_births`",
@@ -35,22 +38,32 @@ class _Known:
 class Metrics:
     def __init__(self, birth: Payload | None = None) -> None:
         self.born = birth is not None
+        self.size = DEVICE_BYTES
+        self._is_whole = True  # no alias has been forgotten
         self._known: dict[str, _Known] = {}
         self._aliases: dict[int, str] = {}
         for name, metric in self._named(birth.metrics if birth else []):
             if name:
-                self._known[name] = _Known(metric.datatype, metric.unit)
+                self._known[name] = _Known(metric.datatype, metric.unit[:LONGEST_UNIT])
+                self.size += _size(name)
                 if metric.alias is not None:
                     self._aliases[metric.alias] = name
 
-    def __len__(self) -> int:
-        return len(self._known)
+    def keep_only(self, is_wanted: Callable[[str], bool]) -> bool:
+        """Returns whether any is left."""
+        self._known = {name: known for name, known in self._known.items() if is_wanted(name)}
+        self._aliases = {n: name for n, name in self._aliases.items() if name in self._known}
+        self._is_whole = not self.born
+        self.size = DEVICE_BYTES + sum(map(_size, self._known)) + 100 * len(self._aliases)
+        return bool(self._known)
 
     def samples(self, payload: Payload, turn: int, is_late: bool = False) -> Iterator[Sample]:
         for name, metric in self._named(payload.metrics):
             if not name:
-                yield Sample(name, problem=NO_BIRTH)
+                if self._is_whole:
+                    yield Sample(name, problem=NO_BIRTH)
             elif metric.members is None:
+                self.size += 0 if name in self._known else _size(name)
                 known = self._known.setdefault(name, _Known())
                 time = metric.time or payload.time
                 if metric.historical or (is_late and (time or 0) < known.time):
@@ -69,9 +82,15 @@ class Metrics:
         for metric in metrics:
             by_alias = "" if metric.alias is None else self._aliases.get(metric.alias, "")
             name = folder + metric.name if metric.name else by_alias
+            if len(name) > LONGEST_NAME:
+                continue
             yield name, metric
             if name and metric.members:
                 yield from self._named(metric.members, f"{name}/")
+
+
+def _size(name: str) -> int:
+    return METRIC_BYTES + sys.getsizeof(name)
 
 
 def _sample(name: str, metric: Metric, known: _Known, time: float | None) -> Sample:

@@ -14,24 +14,25 @@ class MetricReader(Reader[Report]):
     """`value` is the name of the metric to read."""
 
     def _configure(self, source: SourceConfig) -> None:
+        self.parse = lambda report: report  # by `Edges`, which knows the births
         self._timed = source.time is not None
         self._on_change = self._on_change._replace(cached=False)
 
-    def read(self, payload: Report, address: Address) -> Outcomes:
+    def read(self, content: Report, address: Address) -> Outcomes:
         owner_of = self._name_pattern(address)
         outcomes: Outcomes = []
         strangers = []
-        for sample in payload.samples:
+        for sample in content.samples:
             if (owner := owner_of(sample.name)) in self._nodes:
                 outcomes.append(self._outcome(owner, sample))
             elif owner and not sample.problem:
                 strangers.append(owner)
-        if any(not sample.name for sample in payload.samples):
+        if any(not sample.name for sample in content.samples):
             outcomes.append(Rejection(NO_BIRTH[0], f"a metric's alias {NO_BIRTH[1]}"))
         if outcomes or strangers:
             return with_strangers(outcomes, strangers)
-        if payload.is_birth and address.name:
-            names = listed(sample.name for sample in payload.samples) or "none"
+        if content.is_birth and address.name:
+            names = listed(sample.name for sample in content.samples) or "none"
             raise RejectedError(
                 Reason.MISSING_FIELD,
                 f"no metric is named {quoted(self._source.value or NODE)}: the birth has {names}; "

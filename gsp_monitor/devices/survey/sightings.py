@@ -129,6 +129,8 @@ def _is_senml(document: object) -> bool:
 
 def _senml_records(message: Message, pack: object) -> Iterator[Sighting]:
     records = [record for record in senml.resolve(pack) if is_usable(record.name)]
+    valued = {record.name for record in records if not record.is_sum}
+    records = [record for record in records if not (record.is_sum and record.name in valued)]
     units = defaultdict(set)
     for record in records:
         units[record.name].add(record.unit)

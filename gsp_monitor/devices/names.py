@@ -1,0 +1,24 @@
+"""What people call the sensors, as their messages say."""
+
+from collections.abc import Sequence
+
+LONGEST_NAME = 80
+
+
+class Names:
+    def __init__(self, nodes: Sequence[str]) -> None:
+        self.by_id: dict[str, str] = {}
+        self._nodes = nodes
+
+    def hear(self, channel: int, item: object) -> None:
+        """A message without a usable name leaves the last one standing."""
+        node = self._nodes[channel % len(self._nodes)]
+        if item != self.by_id.get(node) and (name := plain_name(item)):
+            self.by_id[node] = name
+
+
+def plain_name(item: object) -> str:
+    """One short printable line, or nothing."""
+    text = str(item)[: 4 * LONGEST_NAME] if type(item) in (str, int) else ""
+    shown = "".join(char if char.isprintable() else " " for char in text)
+    return " ".join(shown.split())[:LONGEST_NAME].rstrip()
