@@ -171,6 +171,7 @@ output:
   #resting_interval: 10m            # at least twice normal_interval
   #names:                           # where a device's name is not its sensor's id
     #west: annex
+  #only: [north, west]              # a pilot: no other device is commanded
   #min_gap: 1h                      # between commands to one device, to spare its flash
   #per_day: 10                      # commands to one device
   #per_second: 5                    # over all devices

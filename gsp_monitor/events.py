@@ -1,13 +1,15 @@
 """What the engine tells its operator, kept until the caller takes it."""
 
+import json
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from enum import StrEnum
 
 import numpy as np
 
 from gsp_monitor.arrays import BoolArray
+from gsp_monitor.inputs import Network, labels_of
 
 MOST_KEPT = 1000
 MOST_NAMED = 5
@@ -20,6 +22,8 @@ class EventKind(StrEnum):
     SUSPECT = "suspect"
     SILENT = "silent"
     FINDING = "finding"  # of a low battery, or a further one of a sensor that has been named
+    BEYOND = "beyond"  # a limit
+    WITHIN = "within"
     DRIFT = "drift"
     JOINED = "joined"
     BUDGET = "budget"
@@ -36,8 +40,10 @@ class Event:
 
 
 class Journal:
-    def __init__(self, nodes: Sequence[str]) -> None:
-        self._nodes = nodes
+    def __init__(self, network: Network) -> None:
+        self._nodes, self._given = network.nodes, network.names
+        self.labels = network.labels  # a new mapping whenever a name changes
+        self._heard: dict[str, str] = {}
         self._events: deque[Event] = deque(maxlen=MOST_KEPT)
         self.time = 0.0  # of the frame that is being worked on
 
@@ -49,6 +55,21 @@ class Journal:
         if nodes := np.flatnonzero(which).tolist():
             self.note(kind, template.format(self.names(nodes)), nodes)
 
+    def hear_names(self, names: Mapping[str, str]) -> None:
+        """From messages, by id. Those of a node list take precedence."""
+        if not names.items() <= self._heard.items():
+            self._heard = {**self._heard, **names}
+            self.labels = labels_of(self._nodes, {**self._heard, **self._given})
+
+    @property
+    def heard_names(self) -> str:
+        """To be saved, since a resting device may not speak for days."""
+        return json.dumps({node: self._heard[node] for node in self._nodes if node in self._heard})
+
+    @heard_names.setter
+    def heard_names(self, text: str) -> None:
+        self.hear_names(json.loads(text))
+
     def take(self) -> list[Event]:
         events = list(self._events)
         self._events.clear()
@@ -57,7 +78,10 @@ class Journal:
     def ids(self, nodes: Iterable[int]) -> tuple[str, ...]:
         return tuple(self._nodes[node] for node in nodes)
 
+    def name(self, node: int) -> str:
+        return self.labels[self._nodes[node]]
+
     def names(self, nodes: Iterable[int]) -> str:
-        ids = self.ids(nodes)
+        ids = list(map(self.name, nodes))
         more = f" and {len(ids) - MOST_NAMED} more" if len(ids) > MOST_NAMED else ""
         return ", ".join(ids[:MOST_NAMED]) + more

@@ -1,14 +1,17 @@
 """What the engine is given: the network, the settings, and recordings of it."""
 
 import math
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from gsp_monitor.arrays import BoolArray, FloatArray
+from gsp_monitor.config.limits import LimitsConfig
 from gsp_monitor.config.method import Kind, LearningConfig, Operator, SamplingConfig
 
 # The fourth power of a reading, and sums of those, must stay finite.
@@ -25,6 +28,19 @@ class Network:
     geographic: bool = False
     adjacency: csr_array | None = None  # (N, N) weights; not symmetric when directed
     names: Mapping[str, str] = field(default_factory=dict)  # by id: what people call a sensor
+
+    @cached_property
+    def labels(self) -> dict[str, str]:
+        return labels_of(self.nodes, self.names)
+
+
+def labels_of(nodes: Sequence[str], names: Mapping[str, str]) -> dict[str, str]:
+    """By id, what to show for each sensor. Namesakes get their ids too."""
+    labels = {node: names.get(node) or node for node in nodes}
+    uses = Counter(labels.values())
+    return {
+        n: name if uses[name] == 1 or name == n else f"{name} ({n})" for n, name in labels.items()
+    }
 
 
 class OnChange(NamedTuple):
@@ -61,6 +77,7 @@ class Quantity:
     command: int = 0  # quantities with the same number are set by one command
     unit: str = ""
     tolerance: float | None = None  # the smallest offset worth a finding
+    limits: LimitsConfig | None = None
     low_battery: float | None = None
     fallback: bool = False  # whether frames carry what the other sensors say of each
     source: str = field(default="", compare=False)  # knows the quantity again under another name
@@ -91,6 +108,7 @@ class Settings:
     heartbeat: float | None = None
     normal_interval: float | None = None  # and of one that is not, if that is above a period
     commands_per_day: float = math.inf  # for each device
+    pilot: tuple[str, ...] | None = None  # if only these sensors' devices are commanded
     learn_frames: int | None = None  # end the first learning after so many, besides any history
     fixed_hyperparameters: Mapping[str, Any] = field(
         default_factory=dict
@@ -101,7 +119,12 @@ class Settings:
     @property
     def commanded(self) -> bool:
         """Whether devices are told anything."""
-        return self.sampling.rest != "unsubscribed" and bool(self.sampling.rest or self.heartbeat)
+        rest = self.sampling.rest
+        return rest in ("slow", "on_change") if rest else bool(self.heartbeat)
+
+    @property
+    def watching(self) -> bool:
+        return self.sampling.rest == "none"
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from benchmarks.accuracy.peers import measure_peers
 from benchmarks.recordings import MESSAGE_LOG, MOST_ROWS, RANGES, Case, load, readings_of
 from benchmarks.tables import print_table
 from gsp_monitor.cli import BLAS_THREAD_VARIABLES
-from gsp_monitor.scheduling.ways import WAYS
+from gsp_monitor.config.method import WAYS_OF_SAVING
 
 QUICK_ROWS = 600
 PARTS_ROWS = 1000
@@ -100,7 +100,7 @@ def _longer(bench: Bench) -> list[Case]:
 def quantities(bench: Bench) -> None:
     """Each quantity's error under one schedule, as a multiple of its error alone."""
     cases, rows = several.load_quantities(bench.folder), []
-    for rest in WAYS:
+    for rest in WAYS_OF_SAVING:
         together = bench.pool.submit(several.shared, cases, rest)
         alone = bench.each(cases, several.alone, rest)
         ratios = [one.error / own.error for one, own in zip(together.result(), alone, strict=True)]

@@ -93,7 +93,7 @@ def command(
     rows = sum(len(part.recording.times) for part in trial.quantities)
     with tqdm(total=rows, desc="Checking", unit=" rows", leave=False, disable=None) as bar:
         checkups = [
-            check_recording(part.recording, trial.settings, quantity, bar.update)
+            check_recording(part.recording, trial.settings, quantity, bar.update, trial.network)
             for part, quantity in zip(trial.quantities, trial.settings.quantities, strict=True)
         ]
     if report:
@@ -135,7 +135,7 @@ def _lines(checkup: Checkup) -> Iterator[str]:
         what = each.message.rpartition(";")[0].removesuffix(GROWING)
         yield entry(each.kind, f"{what}, until {moment(each.until or 0)} UTC")
     if gaps := Counter(e.node for e in findings if e.until and e.kind is FaultKind.SILENT):
-        names = listing([node for node, _ in gaps.most_common()])
+        names = listing([checkup.labels[node] for node, _ in gaps.most_common()])
         yield textwrap.fill(
             f"{count(gaps.total(), 'silence')} ended, most often of {names}.", WIDTH
         )

@@ -28,5 +28,5 @@ def command(config_path: Path, file: Path, since: float | None, until: float | N
             raise InputError(
                 f"{path} has nothing from that time; widen it, or wait for a few frames"
             )
-        write_page(file, render_account(config.network, store, span, bool(config.commands)))
+        write_page(file, render_account(config, store, span))
     click.echo(f"Wrote {file}.", err=True)

@@ -100,7 +100,7 @@ def _rows(status: dict[str, Any]) -> Iterator[Row]:
         ("Refused", broker["refused"]),
     ):
         if names:
-            yield label, _names(names)
+            yield label, _names(names, status)
     for reason, drop in status["dropped"].items():
         yield "Dropped", f"{drop['count']} {reason}, such as {drop['example']}"
     yield from (("Lost", f"{n} {reason}") for reason, n in status["messages"]["lost"].items() if n)
@@ -120,17 +120,26 @@ def _quantities(status: dict[str, Any]) -> list[dict[str, Any]]:
 def _quantity_rows(status: dict[str, Any]) -> Iterator[Row]:
     if "quantity" in status:
         yield from (("", ""), ("Quantity", status["quantity"]))
-    yield "Phase", f"{status['phase']}, {status['snapshots']} snapshots"
+    phase = "watching every sensor" if status.get("watching") else status["phase"]
+    yield "Phase", f"{phase}, {status['snapshots']} snapshots"
     if status["waiting_for"]:
         yield "Waiting for", status["waiting_for"]
     if status.get("fitting"):
         yield "Fitting", "a model is being studied or fitted; frames go on meanwhile"
-    if status["phase"] == "sampling":
+    if phase == "sampling":
         yield from _sampling_rows(status)
+    if pilot := status.get("pilot"):
+        saved = f"{share(pilot['saved'])} of their transmissions saved; the error is theirs alone"
+        yield "Pilot", f"{_names(pilot['sensors'], status)}: {saved}"
+    if limits := status.get("limits"):
+        yield "Limits", f"{list(limits.values()).count('ok')} of {len(limits)} sensors are ok"
+        for word in ("beyond", "maybe"):
+            if nodes := [node for node in limits if limits[node] == word]:
+                yield word.capitalize(), _names(nodes, status)
     yield from _reporting_rows(status)
     if losses := status.get("losses"):
         worst = max(losses, key=losses.get)
-        most = f", and {share(losses[worst])} from {worst}" if losses[worst] else ""
+        most = f", and {share(losses[worst])} from {_name(worst, status)}" if losses[worst] else ""
         yield "Links", f"an estimated {share(status['loss'])} of the messages are lost{most}"
     for label, names in (
         ("Never heard", status["never_heard"]),
@@ -139,7 +148,7 @@ def _quantity_rows(status: dict[str, Any]) -> Iterator[Row]:
         ("Suspect", status["suspect"]),
     ):
         if names:
-            yield label, _names(names)
+            yield label, _names(names, status)
     yield from _health_rows(status)
 
 
@@ -158,7 +167,10 @@ def _sampling_rows(status: dict[str, Any]) -> Iterator[Row]:
     error, savings = status["error"] or {}, status["savings"]
     chosen = status["sampling_set"]
     without = "in turn, with no" if savings["not_transmitted"] is None else "no"
-    yield "Sampling", f"{len(chosen)}: {_names(chosen)}" if chosen else f"{without} fixed set"
+    yield (
+        "Sampling",
+        f"{len(chosen)}: {_names(chosen, status)}" if chosen else f"{without} fixed set",
+    )
     basis = "the model's own opinion: no recent reading has checked it"
     if status["calibrated"]:
         basis = f"calibrated by audits, whose RMSE is {error_of(error.get('audit_rmse'))}"
@@ -198,11 +210,11 @@ def _sensor_lines(status: dict[str, Any]) -> Iterator[str]:
         yield from ("", f"{'Sensor':<20} Smallest offset that could be seen")
         for node, size in offsets.items():
             text = "cannot be checked" if size is None else amount(size, status["unit"] or "", 2)
-            yield f"{printable(node, 400):<20} {printable(text)}"
+            yield f"{_name(node, status):<20} {printable(text)}"
     if lossy := {node: loss for node, loss in status.get("losses", {}).items() if loss >= 0.005}:
         yield from ("", f"{'Sensor':<20} {'Lost':>12}")
         for node in sorted(lossy, key=lambda node: -lossy[node]):
-            yield f"{printable(node, 400):<20} {share(lossy[node]):>12}"
+            yield f"{_name(node, status):<20} {share(lossy[node]):>12}"
 
 
 def _setting_lines(status: dict[str, Any]) -> Iterator[str]:
@@ -217,10 +229,14 @@ def _setting_lines(status: dict[str, Any]) -> Iterator[str]:
         )
         interval = span(each["interval"]) if each["interval"] else "-"
         obeys = {True: "yes", False: "NO", None: "-"}[each["obeys"]]
-        sensor, device = printable(node, 400), printable(each["device"], 400)
+        sensor, device = _name(node, status), printable(each["device"], 400)
         yield SENSOR_ROW.format(sensor, threshold, interval, band, obeys, device)
 
 
-def _names(names: Sequence[str]) -> str:
-    more = len(names) - NAMES_SHOWN
-    return ", ".join(names[:NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
+def _name(node: str, status: dict[str, Any]) -> str:
+    return printable(status.get("names", {}).get(node, node), 400)
+
+
+def _names(nodes: Sequence[str], status: dict[str, Any]) -> str:
+    names, more = (_name(node, status) for node in nodes[:NAMES_SHOWN]), len(nodes) - NAMES_SHOWN
+    return ", ".join(names) + (f" and {more} more" if more > 0 else "")

@@ -6,10 +6,12 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat
 
+from gsp_monitor.config.battery import BatteryLifeConfig
 from gsp_monitor.config.commands import CommandsConfig
 from gsp_monitor.config.fields import ConfigPath, Section
 from gsp_monitor.config.health import HealthConfig
 from gsp_monitor.config.input import InputConfig
+from gsp_monitor.config.limits import LimitsConfig
 from gsp_monitor.config.method import GraphConfig, LearningConfig, SamplingConfig
 from gsp_monitor.config.service import HttpConfig, LogConfig, MqttConfig, OutputConfig
 from gsp_monitor.config.store import StoreConfig, store_switch
@@ -37,8 +39,10 @@ class Config(Section):
     learning: LearningConfig = Field(default_factory=LearningConfig)
     sampling: SamplingConfig = Field(default_factory=SamplingConfig)
     health: HealthConfig = Field(default_factory=HealthConfig)
+    limits: LimitsConfig | None = None
     output: OutputConfig = Field(default_factory=OutputConfig)
     commands: CommandsConfig | None = None
+    battery: BatteryLifeConfig | None = None
     files: TableOptions = Field(default_factory=TableOptions)
     state_dir: ConfigPath | None = Field(default_factory=_state_directory_of_service)
     store: Annotated[StoreConfig | None, BeforeValidator(store_switch)] = None

@@ -10,7 +10,8 @@ Operator = Literal["laplacian", "normalized", "adjacency"]
 Method = Literal["refined", "iterative"]
 Kind = Literal["level", "counter", "angle"]
 Estimator = Literal["adaptive", "least_squares"]
-WayOfResting = Literal["unsubscribed", "slow", "on_change"]
+WayOfResting = Literal["none", "unsubscribed", "slow", "on_change"]
+WAYS_OF_SAVING = ("unsubscribed", "slow", "on_change")
 
 
 class GraphConfig(Section):
@@ -57,6 +58,11 @@ class SamplingConfig(Section):
     exclude: tuple[str, ...] = ()
     costs: dict[str, PositiveFloat] = Field(default_factory=dict)
 
+    @property
+    def is_the_papers(self) -> bool:
+        """Whether the graph's band decides whom to hear, so that it is worth showing."""
+        return not (self.budget or self.target_error) and self.rest in (None, "unsubscribed")
+
     @field_validator("sensors", "budget")
     @classmethod
     def _not_zero(cls, amount: Amount | None) -> Amount | None:
@@ -73,7 +79,7 @@ class SamplingConfig(Section):
                 f"{' and '.join(given)} cannot be combined; "
                 "give sensors and audit, or budget, or target_error"
             )
-        if self.max_error and self.rest != "on_change":
+        if self.max_error and self.rest not in ("on_change", "none"):
             raise ValueError("max_error limits the devices' thresholds; add rest: on_change")
         if both := sorted(set(self.pin) & set(self.exclude)):
             raise ValueError(f"{both[0]!r} is in both pin and exclude; take it out of one")

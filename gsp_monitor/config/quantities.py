@@ -25,7 +25,7 @@ HOMES = {
     "field": "files",
 }
 OWN_COMMANDS = ("topic", "payload", "restore_payload", "bytes", "threshold", "reply")
-KEYS = (*HOMES, "weight", "commands")
+KEYS = (*HOMES, "weight", "commands", "limits")
 
 
 def faults_of(data: Sections) -> Iterator[tuple[Key, str]]:
@@ -37,6 +37,8 @@ def faults_of(data: Sections) -> Iterator[tuple[Key, str]]:
         example = "temperature: {value: temp}"
         yield ("quantities",), f"must be up to {MOST_QUANTITIES} indented lines like {example}"
         return
+    if data.get("limits") and len(given) > 1:
+        yield ("limits",), "is in one quantity's unit; move it into that one, under quantities"
     for name, keys in given.items():
         place = ("quantities", name)
         if not (name.strip() and name.isprintable() and len(name) <= LONGEST_NAME):
@@ -61,6 +63,8 @@ def written_at(key: Key, name: str, data: Sections) -> Key:
     section, rest = key[0], key[1:]
     if section == "quantities":
         return (*place, "weight")
+    if section == "limits":
+        return (*place, *key) if "limits" in own else key
     if section == "commands":
         is_own = "commands" in own and (not rest or rest[0] in own["commands"])
         return (*place, *key) if is_own else key
@@ -89,6 +93,8 @@ def _faults_of_keys(place: Key, keys: Sections, data: Sections) -> Iterator[tupl
 
 def _of_one(data: Sections, name: str, own: Sections) -> Sections:
     merged = {**data, "quantities": {name: own.get("weight", 1)}}
+    if "limits" in own:
+        merged["limits"] = own["limits"]
     for section in (*dict.fromkeys(HOMES.values()), "commands"):
         if isinstance(shared := data.get(section) or {}, dict):
             keys = {key: value for key, value in own.items() if HOMES.get(key) == section}

@@ -97,6 +97,11 @@ class Engine:
         for monitor in self._monitors:
             monitor.accept(node)
 
+    def name_sensors(self, names: Mapping[str, str]) -> None:
+        """What their messages call them, by id."""
+        for monitor in self._monitors:
+            monitor.journal.hear_names(names)
+
     def health(self, quantity: int = 0) -> Health:
         return self._monitors[quantity].health
 
@@ -266,6 +271,8 @@ class Engine:
             quantity, node = divmod(int(channel), self._n_nodes)
             policy.compliance[quantity].delivered(np.array([node]), interval, float(threshold))
         policy.account.commands += 1
+        if pilot := self._schedule.pilot:
+            pilot.commands += 1
         self._told = True
 
     @property

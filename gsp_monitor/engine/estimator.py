@@ -23,6 +23,7 @@ from gsp_monitor.model.history import LONG_HISTORY, History
 from gsp_monitor.spectral import Reconstructor
 
 WELL_HEARD = 8  # frames between two audits of a sensor
+NEAR_WEIGHT = 9.0  # of the squared error of a sensor that is near a limit
 
 
 class QuantityEstimator:
@@ -160,10 +161,11 @@ class QuantityEstimator:
         """Get ready for the coming frame, so that its signal can leave sooner."""
         precompute(self.fit.model, self.state, planned[self.fit.modelled[planned]])
 
-    def outlook(self, planned: IntArray) -> WeightedCovariance:
+    def outlook(self, planned: IntArray, near: BoolArray) -> WeightedCovariance:
         """Of the frame after the coming one, in which these sensors are to be read."""
         # The factors are noisy, so they steer the audits only a little.
         weights = self.weights * self.state.calibration.sensor_factors**0.3
+        weights[near] *= NEAR_WEIGHT
         if self._health.doubted.any():  # ignoring its readings keeps a sensor the least certain
             weights[self._health.gate.is_useless] *= 1e-9
         planned = planned[self.fit.modelled[planned]]

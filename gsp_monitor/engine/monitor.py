@@ -4,7 +4,7 @@
                                      sampling --a newcomer, new settings--> sampling, refitted
 
 It never fits a model itself. It names a `job`, and carries on with what it has until the result
-are handed in.
+is handed in.
 """
 
 from dataclasses import replace
@@ -17,6 +17,7 @@ from gsp_monitor.engine.estimator import QuantityEstimator
 from gsp_monitor.engine.frames.listener import Listener
 from gsp_monitor.engine.kinds import KINDS
 from gsp_monitor.engine.last_values import LastValues
+from gsp_monitor.engine.limits import LimitWatch
 from gsp_monitor.engine.outputs import FrameResult, Phase
 from gsp_monitor.events import EventKind, Journal
 from gsp_monitor.health.fallback import from_the_others
@@ -45,7 +46,7 @@ class Monitor:
         n_nodes = len(network.nodes)
         self.settings, self.quantity = settings, quantity
         self.analyzer = HistoryAnalyzer(network, settings, quantity)
-        self.journal = Journal(network.nodes)
+        self.journal = Journal(network)
         self.listener = Listener(n_nodes, settings, quantity)
         self.kind = KINDS[quantity.kind](n_nodes, settings, quantity)
         self.learner: Learner | None = Learner(self.analyzer)
@@ -59,6 +60,9 @@ class Monitor:
         self.revision = 0
         self.health = Health(network.nodes, settings, quantity, self.journal)
         self.last_values = LastValues(self.listener)
+        self.limits = LimitWatch(network.nodes, quantity, self.journal)
+        is_pilot = settings.commanded and settings.pilot is not None
+        self.piloted = np.isin(network.nodes, settings.pilot or ()) if is_pilot else None
         self.newcomers: Newcomers | None = None
         self._refit: History | None = None
         self._keeps_model = False
@@ -111,14 +115,19 @@ class Monitor:
         if bands := frame.bands:
             holds = ~np.isnan(bands.centres) & np.isfinite(bands.widths) & (bands.lost < 0.5)
             widths = np.where(holds, bands.widths, np.nan)
-        due = int(
-            np.count_nonzero(
-                result.measured | ~(frame.silent | frame.asleep | (frame.outage and not bands))
-            )
+        idle = frame.silent | frame.asleep | (frame.outage and not bands) | self.settings.watching
+        due, piloted = result.heard | ~idle, (0, 0)
+        if self.piloted is not None:
+            due &= result.heard | self.piloted
+            piloted = int(due[self.piloted].sum()), int(result.heard[self.piloted].sum())
+        result = replace(
+            result, widths=widths, residuals=self.residuals, due=int(due.sum()), piloted=piloted
         )
-        result = replace(result, widths=widths, residuals=self.residuals, due=due)
-        if not self.quantity.fallback:
-            return result
+        if (limits := self.limits.judge(result, frame)) is not None:
+            result = replace(result, limits=limits)
+        return self._with_fallback(result) if self.quantity.fallback else result
+
+    def _with_fallback(self, result: FrameResult) -> FrameResult:
         fallback = np.full((2, len(result.values)), np.nan)
         if self.quantity.kind == "level":
             reference, failing = self.health.comparer.reference, self.health.doubted
@@ -142,7 +151,10 @@ class Monitor:
             result = FrameResult(frame.time, self.phase, values, stddev, measured, suspect, None)
             self.latest = result if self._levels is frame else self._as_levels(result)
             return result
-        self.latest = estimator.estimate(self._levels, request.sampled, self.phase, companions)
+        sampled = request.sampled
+        if self.piloted is not None:  # so that the error is the pilot's alone
+            sampled = np.union1d(sampled, np.flatnonzero(~self.piloted))
+        self.latest = estimator.estimate(self._levels, sampled, self.phase, companions)
         result = self.kind.outward(self.latest, frame)
         if (modelled := estimator.fit.modelled).all():
             return result

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from enum import StrEnum
+from enum import IntEnum, StrEnum
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from gsp_monitor.arrays import BoolArray, FloatArray
@@ -27,6 +28,16 @@ class Role(StrEnum):
     RESTING = "resting"
     SUSPECT = "suspect"
     SILENT = "silent"
+
+
+class LimitState(IntEnum):
+    UNLIMITED = 0
+    OK = 1
+    MAYBE = 2
+    BEYOND = 3
+
+
+LIMIT_WORDS = (None, "ok", "maybe", "beyond")  # by LimitState
 
 
 class Refusal(StrEnum):
@@ -71,12 +82,20 @@ class FrameResult:
     widths: FloatArray | None = None
     residuals: FloatArray | None = None  # of the readings, from estimates made without them
     due: int = 0  # the readings that its live sensors took
+    piloted: tuple[int, int] = (0, 0)  # of a pilot's sensors: those due, and those heard
+    limits: NDArray[np.int8] | None = None  # each sensor's LimitState, if any has a limit
     # (2, N), if asked for: what the others alone say, and its stddev; NaN unless worth having.
     fallback: FloatArray | None = None
 
     @property
     def heard(self) -> BoolArray:
         return self.measured if self.overtaken is None else self.measured | self.overtaken
+
+
+@dataclass(frozen=True)
+class PilotStatus:
+    sensors: tuple[str, ...]
+    saved: float | None  # of their readings since they first rested, less the commands
 
 
 @dataclass(frozen=True)
@@ -110,6 +129,10 @@ class Status:
     smallest_offsets: FloatArray | None = None
     evidence: Mapping[str, Evidence] = field(default_factory=dict)  # by sensor, for the findings
     arriving: BoolArray | None = None  # per sensor: it has a reading in the frame that is open
+    watching: bool = False  # every sensor is heard, whatever the phase
+    pilot: PilotStatus | None = None
+    labels: Mapping[str, str] = field(default_factory=dict)  # by id, what to call each sensor
+    is_the_papers: bool = True  # the graph's band decides whom to hear
 
     @property
     def loss(self) -> float | None:

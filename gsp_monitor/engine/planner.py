@@ -17,7 +17,7 @@ class Planner:
 
     def __init__(self, monitors: Sequence[Monitor], policy: Policy, *, afresh: bool) -> None:
         fitted = [(at, each, each.estimator) for at, each in enumerate(monitors) if each.estimator]
-        self._monitors = [monitor for _, monitor, _ in fitted]
+        self._all, self._monitors = monitors, [monitor for _, monitor, _ in fitted]
         self._estimators = [estimator for _, _, estimator in fitted]
         lead, self._policy, sampling = self._monitors[0], policy, policy.settings.sampling
         self._pinned, self._excluded = map(lead.analyzer.named, (sampling.pin, sampling.exclude))
@@ -62,6 +62,7 @@ class Planner:
                 watched & ~excluded,
                 suspect_in_all,
                 urgent & ~excluded,
+                np.array([each.limits.near for each in self._all]),
                 missed.all(axis=0) & ~excluded,
                 standing & ~excluded,
                 members.preferences,
@@ -84,7 +85,9 @@ class Planner:
 
     def _outlook(self, planned: IntArray) -> list[WeightedCovariance]:
         pairs = zip(self._monitors, self._estimators, strict=True)
-        return [monitor.kind.weighted(estimator.outlook(planned)) for monitor, estimator in pairs]
+        return [
+            m.kind.weighted(estimator.outlook(planned, m.limits.near)) for m, estimator in pairs
+        ]
 
     def _in_all(self, marks: BoolArray) -> BoolArray:
         """The devices of which this holds for every quantity that they have."""

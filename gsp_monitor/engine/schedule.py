@@ -15,8 +15,10 @@ from gsp_monitor.engine.outputs import FrameResult
 from gsp_monitor.engine.planner import Planner
 from gsp_monitor.inputs import Network, Settings
 from gsp_monitor.learning.jobs import JobResult
+from gsp_monitor.scheduling.account import TARGET_ROOM
 from gsp_monitor.scheduling.compliance import Traffic
 from gsp_monitor.scheduling.devices import Pace
+from gsp_monitor.scheduling.pilot import Pilot
 from gsp_monitor.scheduling.policy import Answers, Request
 from gsp_monitor.scheduling.ways import policy_for
 
@@ -29,6 +31,9 @@ class Schedule:
         self.monitors = [Monitor(network, settings, quantity) for quantity in settings.quantities]
         self.policy = policy_for(settings, self._n_nodes, self.monitors[0].journal)
         self.planner: Planner | None = None
+        self.pilot: Pilot | None = None
+        if (piloted := self.monitors[0].piloted) is not None:
+            self.pilot, self.policy.commanded = Pilot(piloted, settings), piloted
         self.request = self.next_request = self.last_request = Request.everyone(self._n_nodes)
         self.share_not_needed, self.sampled_frames = 0.0, 0
         self._busy: Monitor | None = None
@@ -66,14 +71,22 @@ class Schedule:
         if not (results := self._published):
             return
         self._published, was_learning = [], self.is_learning
-        self._record(was_learning)
+        sent = np.array([result.heard for result in results])
+        would_cross = np.zeros_like(sent)
+        if pilot := self.pilot:
+            readings = np.array([monitor.frame.values for monitor in self.monitors])
+            sent, would_cross = pilot.rolled_out(readings, self.monitors[0].frame.elapsed)
+            if not was_learning:
+                pilot.readings += max(result.piloted[0] for result in results)
+                pilot.heard += int(sent[:, pilot.commanded].any(axis=0).sum())
+        self._record(would_cross)
         needed = np.zeros(self._n_nodes, dtype=bool)
         if self.planner and self.policy.substitutes and not was_learning:
             needed[self.planner.sampling_set.sampled] = True
         for monitor in self.monitors:
             monitor.after_publish()
             monitor.check_health(self.request.wanted, self.lacking(monitor), needed)
-        self._account(results, was_learning)
+        self._account(results, sent, was_learning)
         self.last_request, self.request = self.request, self.next_request
         for monitor in self.monitors:
             monitor.review(may_relearn=self.policy.relearns)
@@ -86,8 +99,7 @@ class Schedule:
             self.planner = Planner(self.monitors, self.policy, afresh=afresh)
             self.plan(anew=was_learning)
             plan = self.planner.sampling_set.members, self.policy.plan.audits
-            rest = self._settings.sampling.rest
-            notices.new_model(monitor.journal, fitted.fit, fitted.history, *plan, rest)
+            notices.new_model(monitor.journal, fitted.fit, fitted.history, *plan, self._settings)
         monitor.ask_for_work()
 
     def plan(self, *, anew: bool = False) -> None:
@@ -103,6 +115,9 @@ class Schedule:
             self.next_request = self.planner.request(after=self.request)
             self.planner.precompute(self.request)
             paces = self.policy.paces
+        if self.pilot:
+            paces, commands = self.pilot.narrowed(paces)
+            self.policy.account.commands += commands
         if self._settings.commanded:
             for compliance, pace in zip(self.policy.compliance, paces, strict=True):
                 compliance.order(pace)
@@ -122,7 +137,7 @@ class Schedule:
         never = np.isnan([each.listener.last_heard for each in self.monitors])
         return np.asarray(np.isnan(monitor.listener.last_heard) & ~never.all(axis=0))
 
-    def _record(self, learning: bool) -> None:
+    def _record(self, would_cross: BoolArray) -> None:
         frames = [monitor.frame for monitor in self.monitors]
         heard = ~np.isnan([frame.values for frame in frames])
         steps, waits = np.array([(frame.steps, frame.waits) for frame in frames]).swapaxes(0, 1)
@@ -140,6 +155,7 @@ class Schedule:
                 steps,
                 waits,
                 1 - float(self.monitors[0].listener.links.losses.mean()),
+                would_cross,
             )
             self.policy.follow(self.request, answers)
         self.update_silence_rules()
@@ -163,9 +179,8 @@ class Schedule:
             sizes.append(compliance.follow(traffic))
         return sizes
 
-    def _account(self, results: list[FrameResult], learning: bool) -> None:
+    def _account(self, results: list[FrameResult], heard: BoolArray, learning: bool) -> None:
         """A device's report counts once, in however many messages it comes."""
-        heard = np.array([result.heard for result in results])
         reports = float(np.count_nonzero(heard.any(axis=0)))
         if not self._settings.together and self._settings.sampling.rest == "on_change":
             has = ~np.isnan([monitor.listener.last_heard for monitor in self.monitors])
@@ -173,6 +188,8 @@ class Schedule:
         first_learning = any(each.wakes_everyone and not each.estimator for each in self.monitors)
         if self.planner and not first_learning:
             self.policy.settle(reports, self._worst_error(results, reports > 0))
+        if self.pilot:  # from here on, what was really sent
+            reports = float(np.any([result.heard for result in results], axis=0).sum())
         if not learning and reports:
             self.sampled_frames = min(self.sampled_frames + 1, SHARE_FRAMES)
             # A dead sensor is no saving.
@@ -191,4 +208,6 @@ class Schedule:
                 rmse = error.audit_rmse if error.expected_rmse is None else error.expected_rmse
                 if rmse is not None:
                     errors.append(rmse / (monitor.quantity.target_error or 1.0))
+        if self.pilot:  # its neighbours are all heard, so a roll-out would not do as well
+            errors.append(TARGET_ROOM)
         return max(errors) * self.policy.target if errors else None

@@ -4,7 +4,7 @@ import numpy as np
 
 from gsp_monitor.arrays import BoolArray, IntArray
 from gsp_monitor.engine.monitor import Monitor
-from gsp_monitor.engine.outputs import Role, Status
+from gsp_monitor.engine.outputs import PilotStatus, Role, Status
 from gsp_monitor.engine.schedule import Schedule
 from gsp_monitor.learning.jobs import Task
 from gsp_monitor.text.words import count
@@ -22,6 +22,12 @@ def status_of(schedule: Schedule, quantity: int, arriving: BoolArray) -> Status:
         spectrum = learner.spectrum
     active, lacking = None if learner else schedule.planner, schedule.lacking(monitor)
     sampled = np.sort(active.sampling_set.sampled) if active else np.zeros(0, dtype=np.intp)
+    if active and monitor.settings.watching:
+        sampled = np.flatnonzero(~lacking)
+    pilot, ids = None, monitor.journal.ids
+    if schedule.pilot:
+        commanded = np.flatnonzero(schedule.pilot.commanded).tolist()
+        pilot = PilotStatus(ids(commanded), schedule.pilot.saved)
     return Status(
         phase=monitor.phase,
         waiting_for=_waiting_for(monitor, int(arriving.sum())),
@@ -32,7 +38,7 @@ def status_of(schedule: Schedule, quantity: int, arriving: BoolArray) -> Status:
         graph=spectrum.adjacency if spectrum else monitor.analyzer.network.adjacency,
         frequencies=spectrum.basis.frequencies if spectrum else np.zeros(0),
         energies=spectrum.energies if spectrum else np.zeros(0),
-        sampling_set=monitor.journal.ids(sampled.tolist()),
+        sampling_set=ids(sampled.tolist()),
         audits_per_frame=policy.audits_per_frame if active else 0.0,
         calibrated=bool(active and estimator and estimator.state.calibration.is_recent),
         target_error=monitor.quantity.target_error,
@@ -51,6 +57,10 @@ def status_of(schedule: Schedule, quantity: int, arriving: BoolArray) -> Status:
         evidence=monitor.health.shown,
         arriving=arriving,
         smallest_offsets=monitor.health.comparer.smallest.copy(),
+        watching=monitor.settings.watching,
+        pilot=pilot,
+        labels=monitor.journal.labels,
+        is_the_papers=monitor.settings.sampling.is_the_papers and not monitor.quantity.target_error,
     )
 
 
@@ -79,6 +89,8 @@ def _roles(monitor: Monitor, sampled: IntArray, lacking: BoolArray) -> tuple[Rol
         if latest and latest.error:
             codes[latest.measured] = _CODES[Role.AUDITED]
         codes[sampled] = _CODES[Role.SAMPLED]
+        if monitor.piloted is not None:
+            codes[~monitor.piloted] = _CODES[Role.SAMPLED]
     codes[monitor.health.suspect] = _CODES[Role.SUSPECT]
     codes[monitor.listener.silent] = _CODES[Role.SILENT]
     if learner and learner.snapshots and not estimator:

@@ -27,7 +27,7 @@ class Announcer:
         for node in np.flatnonzero(suspect & ~self.suspect).tolist():
             wild = f"reads {latest[node]:g}, far from its past, and is not confirmed"
             messages = (each.message for each in findings.about(node) if each.kind.spoils_readings)
-            message = next(messages, f"{findings.nodes[node]} {wild}")
+            message = next(messages, f"{journal.name(node)} {wild}")
             journal.note(EventKind.SUSPECT, message, [node])
         journal.note_of(EventKind.SILENT, silent & ~self.silent, "no report is coming from {}")
         well = ~(suspect | silent)

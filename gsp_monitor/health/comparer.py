@@ -207,7 +207,7 @@ class Comparer:
         row = onset(own - expected)
         if kind:
             return self._claims.stuck(float(times[row]), typical(own[row:]), exactly=False)
-        size, other = typical(np.abs(own - expected)[row:]), self._findings.nodes[partner]
+        size, other = typical(np.abs(own - expected)[row:]), self._findings.name(partner)
         return self._claims.swapped(float(times[row]), size, other)
 
     @property

@@ -2,7 +2,7 @@
 
 import json
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import astuple, dataclass, replace
 from enum import StrEnum
 from typing import NamedTuple
@@ -54,14 +54,14 @@ class Claim(NamedTuple):
     kind: FaultKind
     since: float
     size: float | None
-    text: str  # follows the sensor's id
+    text: str  # follows the sensor's name
 
 
 class Findings:
     """A check has at most one open finding for a sensor, which it may revise until it closes it."""
 
-    def __init__(self, nodes: Sequence[str], quantity: str) -> None:
-        self.nodes, self._quantity = nodes, quantity or None
+    def __init__(self, nodes: Sequence[str], quantity: str, name: Callable[[int], str]) -> None:
+        self.nodes, self._quantity, self.name = nodes, quantity or None, name
         self.open: dict[tuple[int, str], Finding] = {}
         self.closed: deque[Finding] = deque(maxlen=MOST_CLOSED)
         self.opened: list[tuple[int, Finding]] = []  # since they were last announced
@@ -91,7 +91,7 @@ class Findings:
         known, name = self.open.get((node, check)), self.nodes[node]
         if not known and any(each.kind is claim.kind for each in self.about(node)):
             return
-        noticed, message = known.noticed if known else now, f"{name} {claim.text}"
+        noticed, message = known.noticed if known else now, f"{self.name(node)} {claim.text}"
         since = min(claim.since, noticed)
         self.open[node, check] = finding = Finding(
             name, self._quantity, claim.kind, since, noticed, None, claim.size, message

@@ -50,7 +50,7 @@ class Health:
         self, nodes: Sequence[str], settings: Settings, quantity: Quantity, journal: Journal
     ) -> None:
         n_nodes, self._quantity = len(nodes), quantity
-        self.findings, self.gate = Findings(nodes, quantity.name), Gate(n_nodes)
+        self.findings, self.gate = Findings(nodes, quantity.name, journal.name), Gate(n_nodes)
         self.comparer = Comparer(self.findings, settings, quantity)
         self.announcer, self.refusals = Announcer(self.findings, journal), Refusals.none(n_nodes)
         self.block = Timeline.empty(n_nodes, BLOCK)  # the frames that the comparer has yet to see

@@ -51,6 +51,9 @@ class Planning:
             return self._intervals()
         if self._sampling.rest == "on_change":
             return self._thresholds()
+        if self._settings.watching:  # the model serves for the readings that are missing
+            plan = Plan(0, max(self._n_nodes // 4, 1))
+            return FittedPolicy(self._tuner.tuned(self._tuner.first_guess(plan), plan), plan)
         fitted = self._audits()
         return self._equal_intervals(fitted) if self._settings.commanded else fitted
 

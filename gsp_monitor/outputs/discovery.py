@@ -7,7 +7,7 @@ from importlib.metadata import version
 
 from gsp_monitor.config import Config
 from gsp_monitor.config.service import Address
-from gsp_monitor.engine.outputs import Phase
+from gsp_monitor.engine.outputs import LIMIT_WORDS, Phase
 from gsp_monitor.outputs.device_classes import fitting_class, state_class
 from gsp_monitor.outputs.messages import to_json
 from gsp_monitor.outputs.topics import PROBLEM, Topics, discovery_id
@@ -33,6 +33,11 @@ PROBLEM_ENTITY = {
     "entity_category": "diagnostic",
     "value_template": "{{ 'ON' if value_json.problem else 'OFF' }}",
 }
+LIMIT_ENTITY = {
+    "device_class": "enum",
+    "options": list(LIMIT_WORDS[1:]),
+    "value_template": "{{ value_json.limit | default(None) }}",
+}
 FAILING = "{{ {'silent': value_json.silent, 'suspect': value_json.suspect} | tojson }}"
 
 NETWORK_WIDE = ("percent_not_needed", "percent_not_transmitted")
@@ -42,7 +47,12 @@ Entity = dict[str, object]
 
 
 def discovery_messages(
-    config: Config, nodes: Sequence[str], period: float, page: Address | None, is_first: bool = True
+    config: Config,
+    nodes: Sequence[str],
+    period: float,
+    page: Address | None,
+    is_first: bool = True,
+    names: Mapping[str, str] | None = None,
 ) -> dict[str, bytes]:
     """The retained payload for each discovery topic; none unless discovery is turned on."""
     topics, release = Topics(config), version("gsp-monitor")
@@ -62,12 +72,16 @@ def discovery_messages(
         topics.discovery(name): to_json(
             {"unique_id": f"{topics.device_id}-{name}", **shared, **_given(entity)}
         )
-        for name, entity in entities(config, nodes, period, is_first)
+        for name, entity in entities(config, nodes, period, is_first, names)
     }
 
 
 def entities(
-    config: Config, nodes: Sequence[str], period: float, is_first: bool = True
+    config: Config,
+    nodes: Sequence[str],
+    period: float,
+    is_first: bool = True,
+    names: Mapping[str, str] | None = None,
 ) -> Iterator[tuple[str, Entity]]:
     """Each with its name in the topic. No id has a `-` there, so none can collide.
 
@@ -89,20 +103,18 @@ def entities(
     for node in nodes:
         state = dict.fromkeys(("state_topic", "json_attributes_topic"), topics.node(node))
         problem: Entity = {**dict.fromkeys(state, topics.health(node)), **PROBLEM_ENTITY}
-        problem["name"] = f"{quantity or node} problem"
-        if quantity:
-            problem["device"] = device = {
-                "identifiers": [f"{topics.device_id}-{discovery_id(node)}"],
-                "name": node,
-                "via_device": topics.device_id,
-            }
-            yield (
-                f"node-{discovery_id(node)}{suffix}",
-                {"name": quantity, **state, **sensor, "device": device},
-            )
-        else:
-            yield discovery_id(node), {"name": node, **state, **sensor}
-        yield f"{PROBLEM}{discovery_id(node)}{suffix}", problem
+        label, key = (names or {}).get(node, node), f"{discovery_id(node)}{suffix}"
+        device = {
+            "identifiers": [f"{topics.device_id}-{discovery_id(node)}"],
+            "name": label,
+            "via_device": topics.device_id,
+        }
+        name, home = (quantity, {"device": device}) if quantity else (label, {})
+        yield f"node-{key}" if quantity else key, {"name": name, **state, **sensor, **home}
+        yield f"{PROBLEM}{key}", {**problem, "name": f"{name} problem", **home}
+        if config.limits and any(map(math.isfinite, config.limits.of(node).span)):
+            own_state = {"state_topic": topics.node(node), "expire_after": sensor["expire_after"]}
+            yield f"limit-{key}", {"name": f"{name} limit", **own_state, **LIMIT_ENTITY, **home}
     failing = {"json_attributes_topic": topics.summary, "json_attributes_template": FAILING}
     own: dict[str, Entity] = {
         "phase": {"name": "Phase", "device_class": "enum", "options": list(Phase)},
@@ -114,7 +126,7 @@ def entities(
         own["percent_not_transmitted"] = {"name": "Transmissions saved", **_number("%", 0)}
     for key, entity in own.items():
         state = {"state_topic": topics.summary, "value_template": f"{{{{ value_json.{key} }}}}"}
-        name = f"{entity['name']} ({quantity})" if quantity else entity["name"]
+        name = f"{entity['name']} ({quantity})" if quantity else str(entity["name"])
         if is_first or key not in NETWORK_WIDE:
             shown = entity if key in NETWORK_WIDE else {**entity, "name": name}
             topic = f"daemon-{key}{'' if key in NETWORK_WIDE else suffix}"

@@ -9,7 +9,7 @@ from itertools import compress
 import numpy as np
 
 from gsp_monitor.arrays import BoolArray, FloatArray
-from gsp_monitor.engine.outputs import ErrorReport, FrameResult
+from gsp_monitor.engine.outputs import LIMIT_WORDS, ErrorReport, FrameResult
 from gsp_monitor.events import Event
 from gsp_monitor.health.findings import Finding
 from gsp_monitor.text.times import format_time
@@ -67,7 +67,7 @@ class FrameEncoder:
             f'{{"time":"{format_time(frame.time)}","values":{{{self._values.fill(frame.values)}}},'
             f'"stddev":{{{self._stddev.fill(frame.stddev)}}},'
             f'"measured":[{self._listed(frame.measured)}],'
-            f'"suspect":[{self._listed(frame.suspect)}]}}'
+            f'"suspect":[{self._listed(frame.suspect)}]{self._limits(frame)}}}'
         ).encode()
 
     def sensors(self, frame: FrameResult, silent: BoolArray) -> Iterator[bytes]:
@@ -80,6 +80,9 @@ class FrameEncoder:
             marks = [
                 f',"fallback":{json.dumps(x)}' for x in (replaced & ~np.isnan(values)).tolist()
             ]
+        if frame.limits is not None:
+            words = (LIMIT_WORDS[state] for state in frame.limits.tolist())
+            marks = [f'{m},"limit":"{w}"' if w else m for m, w in zip(marks, words, strict=True)]
         own = frame.measured if frame.fallback is None else frame.measured & ~replaced
         columns = (values, stddev, own, frame.suspect, silent)
         for *row, mark in zip(*(column.tolist() for column in columns), marks, strict=True):
@@ -91,6 +94,13 @@ class FrameEncoder:
                 f'"suspect":{"true" if suspect else "false"},'
                 f'"silent":{"true" if stopped else "false"}{mark}}}'
             ).encode()
+
+    def _limits(self, frame: FrameResult) -> str:
+        if frame.limits is None:
+            return ""
+        pairs = zip(self._ids, frame.limits.tolist(), strict=True)
+        states = ",".join(f'{node}:"{LIMIT_WORDS[state]}"' for node, state in pairs if state)
+        return f',"limit":{{{states}}}'
 
     def _listed(self, mask: BoolArray) -> str:
         return ",".join(compress(self._ids, mask.tolist())) if mask.any() else ""

@@ -40,6 +40,7 @@ def status_document(view: LiveView, quantity: QuantityView) -> dict[str, object]
         "suspect": quantity.with_role(Role.SUSPECT),
         "silent": quantity.with_role(Role.SILENT),
         "findings": list(map(finding_document, status.findings[:MOST_LISTED])),
+        **({"beyond": quantity.at_limit("beyond")} if quantity.limits else {}),
         "ignoring_commands": view.savings.ignoring,
         "dropped": {reason: asdict(drop) for reason, drop in view.drops.items()},
     }
@@ -52,7 +53,13 @@ def news_in(document: dict[str, object], view: LiveView, quantity: QuantityView)
     routine = view.routine_drops(quantity)
     faults = {r: drop.count.bit_length() for r, drop in view.drops.items() if r not in routine}
     findings = [(each.node, each.kind) for each in quantity.status.findings]
-    return [*(document[key] for key in keys), findings, faults, list(view.drops)]
+    return [
+        *(document[key] for key in keys),
+        document.get("beyond"),
+        findings,
+        faults,
+        list(view.drops),
+    ]
 
 
 def summary_document(view: LiveView, quantity: QuantityView) -> dict[str, object]:
@@ -109,6 +116,10 @@ def _api_document(view: LiveView, quantity: QuantityView) -> dict[str, object]:
         **status_document(view, quantity),
         "findings": list(map(finding_document, quantity.status.findings)),
         "smallest_offsets": offsets_document(quantity.nodes, quantity.status.smallest_offsets),
+        "names": {node: name for node, name in quantity.status.labels.items() if name != node},
+        "limits": quantity.limits,
+        "watching": quantity.status.watching,
+        "pilot": quantity.status.pilot and asdict(quantity.status.pilot),
         "fitting": quantity.status.fitting,
         "audits_per_frame": quantity.status.audits_per_frame,
         "error": error_document(frame.time, frame.error) if frame and frame.error else None,
@@ -168,10 +179,14 @@ def headline(view: LiveView) -> str:
     """One line for `systemctl status`."""
     if view.link.problem:
         return view.link.problem
+    if view.quantities[0].status.watching:
+        return f"watching all {len(view.network.nodes)} sensors"
     for each in view.quantities:
         if each.status.phase is Phase.LEARNING:
             return f"{f'learning {each.name}'.strip()}; waiting for: {each.status.waiting_for}"
     if (saved := view.savings.not_transmitted) is not None:
         return f"sampling; {saved:.0%} of the readings are not transmitted"
-    sampled = view.quantities[0].status.sampling_set  # one schedule serves all
-    return f"sampling {len(sampled)} of {len(view.network.nodes)} sensors"
+    status, n_nodes = view.quantities[0].status, len(view.network.nodes)  # one schedule serves all
+    if not status.sampling_set:
+        return f"sampling; hearing {status.audits_per_frame:.0f} of {n_nodes} sensors in turn"
+    return f"sampling {len(status.sampling_set)} of {n_nodes} sensors"

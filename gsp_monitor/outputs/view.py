@@ -3,13 +3,15 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
 
 from gsp_monitor.arrays import BoolArray
 from gsp_monitor.devices.readings import Reason
-from gsp_monitor.engine.outputs import ErrorReport, FrameResult, Refusal, Role, Status
+from gsp_monitor.engine.outputs import LIMIT_WORDS, ErrorReport, FrameResult, Refusal, Role, Status
 from gsp_monitor.events import Event
 from gsp_monitor.inputs import Network
 from gsp_monitor.outputs.recent import Recent
@@ -118,6 +120,20 @@ class QuantityView:
         """Who sends other quantities, but has never sent this one."""
         lacking = self.status.lacking
         return np.zeros(len(self.nodes), dtype=bool) if lacking is None else lacking
+
+    def name_of(self, node: str) -> str:
+        return self.status.labels.get(node, node)
+
+    @cached_property
+    def limits(self) -> dict[str, str]:
+        """By sensor, where it has a limit: ok, maybe or beyond."""
+        if not self.frame or self.frame.limits is None:
+            return {}
+        pairs = compress(zip(self.nodes, self.frame.limits.tolist(), strict=True), ~self.lacking)
+        return {node: word for node, state in pairs if (word := LIMIT_WORDS[state])}
+
+    def at_limit(self, word: str) -> list[str]:
+        return [node for node, state in self.limits.items() if state == word]
 
     @property
     def losses(self) -> dict[str, float]:

@@ -26,6 +26,7 @@ PROBE_EVERY = 5
 # minute, one resting sensor is heard to tell which it is.
 SCOUT_AFTER = 10
 REPAYMENT_FRAMES = 20
+NEAR_HASTE = 3  # near a limit, a sensor's turn comes so many times as often
 
 
 @dataclass
@@ -81,6 +82,7 @@ class AuditPolicy(Policy):
         free = replace(
             needs.preferences, allowed=needs.preferences.allowed & ~(wanted | needs.watched)
         )
+        self.rota.waited += (NEAR_HASTE - 1) * needs.near.any(axis=0)
         self.rota.waited[needs.urgent] = np.inf
         audits = self.rota.next(count, share_in_turn, sampled, free, needs.outlook)
         audited = np.concatenate([probes, audits])

@@ -22,6 +22,7 @@ from gsp_monitor.scheduling.policy import (
 ACTIVITY_GAIN = 0.06  # per report
 WORTHWHILE = 0.5  # doublings of a rate. Less than this is not worth a command.
 REVIEW_FRAMES = 20
+URGENT_HASTE, NEAR_HASTE = 4, 2  # an interval is divided by these after a jump, and near a limit
 
 
 def intervals_at(pacing: Pacing, price: float, awake: BoolArray, longest: float) -> Pace:
@@ -89,8 +90,9 @@ class IntervalPolicy(PacedPolicy):
         pace, activity.frame = self.paces[0], activity.frame + 1
         if activity.frame == 1:
             activity.phases = pace.phases() * (self.compliance[0].told.intervals == 1)
-        if (waiting := activity.phases >= activity.frame).any() or needs.urgent.any():
-            hurried = np.where(needs.urgent, np.ceil(pace.intervals / 4), pace.intervals)
+        haste = np.where(needs.urgent, URGENT_HASTE, np.where(self.near.any(axis=0), NEAR_HASTE, 1))
+        if (waiting := activity.phases >= activity.frame).any() or (haste > 1).any():
+            hurried = np.ceil(pace.intervals / haste)
             self.paces = [_by_interval(np.where(waiting, 1.0, hurried))] * len(self.paces)
         return request
 
@@ -114,9 +116,11 @@ class IntervalPolicy(PacedPolicy):
     def _review(self) -> None:
         activity, regret = self.activity, self.regret
         levels = activity.levels + 1e-9
+        # The others' residuals are of single frames, and no measure for those of a pilot.
+        usual = np.median(levels[self.commanded]) if self.commanded.any() else 1.0
         # A random walk is best read at a rate that goes with the square root of its variance.
-        wanted = np.log2(np.maximum(levels / np.median(levels), 0.25)) / 2
-        moved = (np.abs(wanted - activity.doublings) > WORTHWHILE) & ~self.awake
+        wanted = np.log2(np.maximum(levels / usual, 0.25)) / 2
+        moved = (np.abs(wanted - activity.doublings) > WORTHWHILE) & ~self.awake & self.commanded
         activity.doublings[moved] = wanted[moved]
         if self.account.unchanged_for >= 3 * self.terms.fewest_frames:
             if (losing := regret.is_losing) != regret.fallen_back:

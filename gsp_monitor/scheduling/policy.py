@@ -21,6 +21,7 @@ HEARTBEAT_FRAMES = 50  # where no `commands` section names one
 DEFAULT_SHARES = {"slow": 0.25, "on_change": 0.1}  # of the readings, if nothing is asked for
 # Frames that an account goes back. A target is to be met day by day, and a budget over weeks.
 BUDGET_MEMORY, TARGET_MEMORY = 5000, 500
+NEAR_RESERVE = 0.12  # of a budget, kept at first for the sensors that come near a limit
 COMPARED_FRAMES = 300  # over which a schedule is compared with equal shares
 
 
@@ -80,6 +81,7 @@ class Needs(NamedTuple):
     watched: BoolArray  # outside the set, but to be heard: its failed members, and newcomers
     suspect: BoolArray
     urgent: BoolArray  # to be heard soon, to confirm a jump
+    near: BoolArray  # (Q, N) to a limit, so that more messages are worth having
     owing: BoolArray  # listened to, and yet to answer
     standing: BoolArray  # their silence is evidence for as long as somebody listens
     preferences: Preferences
@@ -98,6 +100,7 @@ class Answers(NamedTuple):
     steps: FloatArray  # (Q, N) from the report before, where none can have been missed
     waits: FloatArray  # (Q, N) frames since that
     arriving: float = 1.0  # the share of the messages that is not lost
+    would_cross: BoolArray | bool = False  # (Q, N) had their devices been part of the pilot
 
 
 @dataclass
@@ -163,6 +166,7 @@ class Policy(ABC):
         self.target = settings.quantities[0].target_error  # errors are put in that one's unit
         self.compliance = [Compliance(n_nodes, settings, journal) for _ in settings.quantities]
         self.account, self.plan = Account(), Plan(0, 0)
+        self.commanded = np.ones(n_nodes, dtype=bool)  # in a pilot, not all
         self.regret = Regret(*np.zeros((3, len(settings.quantities))))
         self.terms = Terms(30, 0, 1, 0)
         self.paces = [Pace.every_frame(n_nodes)] * len(settings.quantities)  # for the last request
@@ -248,6 +252,7 @@ class PacedPolicy(Policy):
         memory = TARGET_MEMORY if self.target else BUDGET_MEMORY
         self.terms = Terms(memory, self.tolerance, self.elasticities[bool(self.target)], fewest)
         self._present, self.awake = float(n_nodes), np.zeros(n_nodes, dtype=bool)
+        self.near = np.zeros((len(settings.quantities), n_nodes), dtype=bool)  # and paid for
         self._priced: tuple[bytes, list[Pace]] = b"", []
 
     @abstractmethod
@@ -263,10 +268,16 @@ class PacedPolicy(Policy):
         # What is worth keeping awake for one quantity need not be for the others.
         self.plan = shared_plan(demands, min)
         if afresh:  # debts remain
+            has_limits = self.budget and any(each.limits for each in self.settings.quantities)
             self.account.activity = 0.0
-            self.account.set_price(1.0)
+            self.account.set_price(
+                (1 - NEAR_RESERVE) ** (1 / self.terms.elasticity) if has_limits else 1.0
+            )
 
     def request(self, needs: Needs) -> Request:
+        # No further sensor is hurried while the account has a debt that its price has yet to repay.
+        most = (1 + self.tolerance) * self.account.allowed + 3 * self.n_nodes
+        self.near = needs.near & (self.near | bool(self.target or self.account.used <= most))
         self.awake = self._awake_for(needs)
         self.paces = self._current_paces()
         return Request(needs.sampled, needs.sampled[:0], np.ones(self.n_nodes, dtype=bool))

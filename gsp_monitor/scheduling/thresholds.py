@@ -19,6 +19,7 @@ CROSSINGS_POWER = 1.2
 STEPS_POWER = 0.3
 COUNTED_FRAMES = 300  # over which crossings are counted
 MOST_BALANCE = 8.0  # the factor by which one quantity's thresholds may move against the others'
+NEAR_SHARE = 1 / 3  # of its threshold, for a sensor that is near a limit
 
 
 def threshold_shape(frames: FloatArray) -> FloatArray:
@@ -87,6 +88,7 @@ class ThresholdPolicy(PacedPolicy):
         told = np.array([each.told.thresholds for each in self.compliance])
         crossings, keep = self.crossings, 1 - 1 / COUNTED_FRAMES
         crossed = (np.abs(answers.steps) >= (1 - 1e-9) * told) & (told > 0)
+        crossed |= answers.would_cross
         crossings.counts, crossings.frames = keep * crossings.counts + crossed, crossings.frames + 1
         if crossings.frames >= 5 * self.terms.fewest_frames:
             crossings.frames = 0
@@ -145,11 +147,11 @@ class ThresholdPolicy(PacedPolicy):
         return smallest(lambda factor: messages(factor * scales, together) <= allowed, 0.1, 20, 8)
 
     def _factors(self) -> FloatArray:
-        return self.crossings.factors
+        return np.asarray(self.crossings.factors * np.where(self.near, NEAR_SHARE, 1))
 
     def _paces_at(self, price: float, awake: BoolArray) -> list[Pace]:
         unfitted = Pace(np.where(awake, 1.0, self.longest), np.where(awake, 0.0, np.inf))
-        paces, wanted = [unfitted] * len(self.compliance), self._shapes * self.crossings.factors
+        paces, wanted = [unfitted] * len(self.compliance), self._shapes * self._factors()
         for demand in self._demands:
             own = wanted[demand.quantity] * min(max(price, 1e-6), 1e6)
             paces[demand.quantity] = self._pace_of(demand, own, awake)

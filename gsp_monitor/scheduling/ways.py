@@ -6,8 +6,10 @@ from gsp_monitor.scheduling.audits import AuditPolicy
 from gsp_monitor.scheduling.intervals import EqualIntervals, IntervalPolicy
 from gsp_monitor.scheduling.policy import Policy
 from gsp_monitor.scheduling.thresholds import ThresholdPolicy
+from gsp_monitor.scheduling.watching import WatchPolicy
 
 WAYS: dict[str, type[Policy]] = {
+    "none": WatchPolicy,
     "unsubscribed": AuditPolicy,
     "slow": IntervalPolicy,
     "on_change": ThresholdPolicy,

@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from itertools import compress
 
@@ -39,6 +39,7 @@ class HomeAssistant:
         self._summaries: dict[str, bytes] = {}  # by topic
         self._troubled: dict[str, tuple[str, ...]] = {}  # by quantity, as last sent
         self._announced: list[list[str]] = []
+        self._names: Mapping[str, str] = {}
 
     def configure(self, setup: Setup) -> None:
         self._setup, self._topics = setup, Topics(setup.config)
@@ -49,10 +50,12 @@ class HomeAssistant:
     def announce(self, view: LiveView) -> None:
         """On every connect, because the broker may have lost what was retained."""
         known, messages = self._record.discovery_topics, dict[str, bytes]()
-        self._announced = _sensors_of(view)
+        self._announced, self._names = _sensors_of(view), view.quantities[0].status.labels
         for at, config in enumerate(self._setup.configs):
             nodes = self._announced[at]
-            messages |= discovery_messages(config, nodes, view.period, self.page, at == 0)
+            messages |= discovery_messages(
+                config, nodes, view.period, self.page, at == 0, self._names
+            )
         for topic in known - messages.keys():
             forget = partial(known.discard, topic)
             self._outbox.latest(Outgoing(topic, b"", retain=True, on_delivered=forget))
@@ -69,7 +72,9 @@ class HomeAssistant:
             return
         if self._inbox.take_aside(self._topics.birth) == BIRTH:
             self.announce(view)  # it has started, and not every broker retains
-        elif view.quantities[0].name and _sensors_of(view) != self._announced:
+        elif view.quantities[0].status.labels != self._names or (
+            view.quantities[0].name and _sensors_of(view) != self._announced
+        ):
             self.announce(view)
         now = time.monotonic()
         if self._pauses and now - self._paused_at >= self._pauses[0]:

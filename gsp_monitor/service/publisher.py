@@ -30,6 +30,7 @@ LATENCY_EDGES = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 5.0, 6
 _WARNINGS = (
     EventKind.SUBSTITUTION,
     EventKind.SUSPECT,
+    EventKind.BEYOND,
     EventKind.DRIFT,
     EventKind.SILENT,
     EventKind.FINDING,
@@ -123,7 +124,8 @@ class Publisher:
     def report_ignoring(self, view: LiveView) -> None:
         ignoring = set(view.savings.ignoring)
         if new := tuple(sorted(ignoring - self._ignoring)):
-            text = f"not keeping to the interval or threshold that they were told: {', '.join(new)}"
+            names = ", ".join(map(view.quantities[0].name_of, new))
+            text = f"not keeping to the interval or threshold that they were told: {names}"
             self.report([Event(view.time, EventKind.NOTICE, text, new)])
         self._ignoring = ignoring
 

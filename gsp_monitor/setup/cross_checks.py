@@ -30,6 +30,10 @@ def check_sampling(config: Config, nodes: Sequence[str]) -> Iterator[Finding]:
         *((("sampling", "exclude", index), node) for index, node in enumerate(sampling.exclude)),
         *((("sampling", "costs", node), node) for node in sampling.costs),
     ]
+    if config.limits:
+        named += [(("limits", "sensors", node), node) for node in config.limits.sensors]
+    if config.commands:
+        named += [(("commands", "only", at), n) for at, n in enumerate(config.commands.only or ())]
     yield from _unknown_ids(named, nodes)
     yield from _check_sizes(config, nodes)
 
@@ -57,6 +61,8 @@ def check_rest(config: Config) -> Iterator[Finding]:
     """The daemon must be able to give the orders that the way of resting makes."""
     commands, rest, max_error = config.commands, config.sampling.rest, config.sampling.max_error
     key, payload = ("sampling", "rest"), ("commands", "payload")
+    if rest == "none":
+        return
     if commands is None:
         if rest in ("slow", "on_change"):
             yield key, f"{rest} sets the devices; add a commands section that says how"

@@ -12,6 +12,7 @@ import numpy as np
 from gsp_monitor.config import Config
 from gsp_monitor.config.file.reader import ConfigFile, read_config_file, refusal
 from gsp_monitor.config.file.yaml_document import Key
+from gsp_monitor.config.method import SamplingConfig
 from gsp_monitor.devices.commands import command_groups
 from gsp_monitor.errors import InputError
 from gsp_monitor.files.networks.reader import read_network
@@ -110,15 +111,19 @@ def settings_from(configs: Sequence[Config]) -> Settings:
         for config in configs
     ]
     shared, commands, groups = configs[0], configs[0].commands, command_groups(configs)
+    sampling = shared.sampling.model_copy(update={"target_error": None, "max_error": None})
+    if sampling.rest == "none":  # the keys for saving may stay in the file
+        sampling, commands = SamplingConfig(rest="none"), None
     return Settings(
         period=shared.input.period or FALLBACK_PERIOD,
         grace=max(config.input.grace for config in configs),
         operator=shared.graph.operator,
         learning=shared.learning,
-        sampling=shared.sampling.model_copy(update={"target_error": None, "max_error": None}),
+        sampling=sampling,
         heartbeat=commands.resting_interval if commands else None,
         normal_interval=commands.normal_interval if commands else None,
         commands_per_day=(commands and commands.per_day) or math.inf,
+        pilot=commands.only if commands else None,
         # A device that takes a command for each quantity reports each on its own.
         together=not any(groups) and all(place == places[0] for place in places),
         quantities=tuple(map(_quantity_from, configs, groups)),
@@ -129,7 +134,7 @@ def _quantity_from(config: Config, command: int) -> Quantity:
     sources = config.input.sources or (config.input,)
     deadbands = {source.deadband for source in sources}
     hold = max(source.silence_holds_for for source in sources)
-    commands, limits = config.commands, ThresholdLimits()
+    commands, limits, saves = config.commands, ThresholdLimits(), config.sampling.rest != "none"
     if commands:
         accepted = commands.threshold
         limits = ThresholdLimits(accepted.min, accepted.max or math.inf, commands.threshold_step)
@@ -139,12 +144,13 @@ def _quantity_from(config: Config, command: int) -> Quantity:
         value_range=config.input.range,
         on_change=OnChange(hold, deadbands.pop() if len(deadbands) == 1 else None),
         threshold_limits=limits,
-        target_error=config.sampling.target_error,
-        max_error=config.sampling.max_error,
+        target_error=config.sampling.target_error if saves else None,
+        max_error=config.sampling.max_error if saves else None,
         weight=config.quantities.get(config.quantity, 1.0),
         command=command,
         unit=config.input.unit or "",
         tolerance=config.health.tolerance,
+        limits=config.limits,
         low_battery=config.health.battery.below if config.health.battery else None,
         fallback=config.output.fallback,
         source=repr([(source.topic, source.value, source.where) for source in sources]),

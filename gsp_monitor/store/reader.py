@@ -100,6 +100,7 @@ class StoreReader:
 
     def disobedient(self, span: Span = FOREVER) -> list[tuple[str, int, float]]:
         """Each device, on how many days, and the last of those."""
-        query = """SELECT device, count(*), max(time) / 1e3 FROM disobedience
-            WHERE time >= ? AND time < ? GROUP BY 1 ORDER BY 2 DESC, 1"""
+        query = """SELECT coalesce((SELECT max(name) FROM series WHERE node = device), device),
+            count(*), max(time) / 1e3 FROM disobedience
+            WHERE time >= ? AND time < ? GROUP BY device ORDER BY 2 DESC, 1"""
         return self._database.execute(query, span).fetchall()

@@ -37,6 +37,8 @@ class Day(NamedTuple):
     audit_squares: float = 0.0
     expected_squares: float = 0.0
     coverages: float = 0.0
+    pilot_readings: int = 0  # of the first two, those of the devices in a pilot
+    pilot_heard: int = 0
 
     def plus(self, other: "Day") -> "Day":
         return Day._make(mine + theirs for mine, theirs in zip(self, other, strict=True))
@@ -52,7 +54,7 @@ PRAGMA auto_vacuum = INCREMENTAL;
 BEGIN;
 CREATE TABLE series (
     id INTEGER PRIMARY KEY, quantity TEXT NOT NULL, node TEXT NOT NULL, unit TEXT NOT NULL,
-    UNIQUE (quantity, node)
+    name TEXT, UNIQUE (quantity, node)
 );
 CREATE TABLE samples (
     time INTEGER, series INTEGER, value REAL NOT NULL, stddev REAL, source INTEGER NOT NULL,
@@ -74,7 +76,7 @@ CREATE INDEX commands_by_time ON commands (time);
 CREATE TABLE days (
     time INTEGER, quantity TEXT, frames INTEGER, readings INTEGER, heard INTEGER,
     audited_frames INTEGER, audit_squares REAL, expected_squares REAL, coverages REAL,
-    PRIMARY KEY (time, quantity)
+    pilot_readings INTEGER, pilot_heard INTEGER, PRIMARY KEY (time, quantity)
 ) WITHOUT ROWID;
 CREATE TABLE disobedience (time INTEGER, device TEXT, PRIMARY KEY (time, device)) WITHOUT ROWID;
 CREATE VIEW history AS SELECT

@@ -1,7 +1,7 @@
 """Writing the store: batch by batch, each whole or not at all."""
 
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
@@ -38,6 +38,7 @@ class Batch:
     commands: list[tuple[float, str, str]] = field(default_factory=list)
     days: dict[tuple[float, str], Day] = field(default_factory=dict)
     disobedience: set[tuple[float, str]] = field(default_factory=set)
+    names: Mapping[str, str] = field(default_factory=dict)  # by node; they wait for a frame
 
     def note(self, finding: Finding) -> None:
         self.findings[finding.noticed, finding.quantity, finding.node, _family(finding)] = finding
@@ -109,6 +110,8 @@ class StoreWriter:
                         f"INSERT OR IGNORE INTO {table} VALUES (?{marks})",
                         (milliseconds(time), *rest),
                     )
+            query = "UPDATE series SET name = nullif(?2, ?1) WHERE node = ?1"
+            database.executemany(query, batch.names.items())
             sums = ", ".join(f"{name} = {name} + excluded.{name}" for name in Day._fields)
             database.executemany(
                 f"""INSERT INTO days VALUES (?, ?{", ?" * len(Day._fields)})

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gsp_monitor.config import Config
 from gsp_monitor.model.model import DAY
 from gsp_monitor.outputs.view import Totals
 from gsp_monitor.store.reader import Span, StoreReader
@@ -14,6 +15,7 @@ from gsp_monitor.web.axes import linear_axis, time_axis
 from gsp_monitor.web.chart import Chart
 from gsp_monitor.web.findings import Card
 from gsp_monitor.web.pages import render
+from gsp_monitor.web.terms import years_in_words
 
 MOST_FINDINGS = 300
 
@@ -27,13 +29,18 @@ class Errors(NamedTuple):
     chart: Chart | None
 
 
-def render_account(name: str, store: StoreReader, span: Span, commanded: bool) -> str:
+def render_account(config: Config, store: StoreReader, span: Span) -> str:
     days, commands, units = store.days(span), store.commands_by_day(span), store.units()
     times = np.unique([time for time, _, _ in days])
     by_day = dict.fromkeys(times.tolist(), Day())
     for time, _, day in days:
         by_day[time] = by_day[time].plus(day)
     total = reduce(Day.plus, by_day.values())
+    commanded = bool(commands or (config.commands and config.sampling.rest != "none"))
+    totals = Totals(times[0], total.readings, total.heard, sum(commands.values()))
+    piloting = [time for time, day in by_day.items() if day.pilot_readings]
+    pilot_commands = sum(commands.get(time, 0) for time in piloting)
+    pilot = Totals(min(piloting, default=None), *total[-2:], pilot_commands)
     sent = np.array([day.heard + commands.get(time, 0) for time, day in by_day.items()])
     taken = np.array([day.readings for day in by_day.values()])
     chart = Chart(time_axis(np.r_[times, times[-1] + DAY]), linear_axis(np.r_[0, taken, sent], 4))
@@ -47,11 +54,13 @@ def render_account(name: str, store: StoreReader, span: Span, commanded: bool) -
     return render(
         "account.html",
         None,
-        name=name,
+        name=config.network,
         first=times[0],
         last=times[-1],
         commanded=commanded,
-        totals=Totals(times[0], total.readings, total.heard, sum(commands.values())),
+        totals=totals,
+        pilot=pilot,
+        battery=_battery(config, pilot if piloting else totals, len(units), commanded),
         chart=chart,
         errors=[
             _errors(quantity, unit, own)
@@ -63,6 +72,15 @@ def render_account(name: str, store: StoreReader, span: Span, commanded: bool) -
         cards=list(map(Card, findings[:MOST_FINDINGS])),
         disobedient=store.disobedient(span),
     )
+
+
+def _battery(config: Config, totals: Totals, n_quantities: int, commanded: bool) -> str | None:
+    """Of the average device, which takes a reading in every frame. One message carries them all."""
+    if not (config.battery and config.input.period and totals.readings):
+        return None
+    sent = (totals.heard + n_quantities * totals.commands) / totals.readings if commanded else 1
+    before, after = (config.battery.years(share / config.input.period) for share in (1, sent))
+    return years_in_words(before, after)
 
 
 def _errors(quantity: str, unit: str, days: dict[float, Day]) -> Errors:

@@ -18,7 +18,9 @@ def data_problems(run: Replay, readings: FloatArray) -> Iterator[str]:
     """`readings` are the recording's, including those out of range."""
 
     def names(mask: BoolArray) -> str:
-        return listing([run.network.nodes[node] for node in np.flatnonzero(mask)])
+        return listing(
+            [run.network.labels[run.network.nodes[node]] for node in np.flatnonzero(mask)]
+        )
 
     missing = np.isnan(readings)
     if missing.any():

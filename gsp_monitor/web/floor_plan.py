@@ -1,6 +1,7 @@
 """Where each sensor and its name go on the map. This does not change while a network runs."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,7 +32,9 @@ class FloorPlan:
     labels: list[tuple[int, int, str]]  # those that have room
 
 
-def floor_plan(network: Network, graph: csr_array | None) -> FloorPlan:
+def floor_plan(
+    network: Network, graph: csr_array | None, names: Mapping[str, str] | None = None
+) -> FloorPlan:
     """By coordinates, else by `graph`, else in rows."""
     points, placed_by = _positions(network, graph)
     if graph is None and network.coordinates is not None and len(points) <= MOST_SPREAD:
@@ -41,7 +44,8 @@ def floor_plan(network: Network, graph: csr_array | None) -> FloorPlan:
     if len(points) <= MOST_SPREAD:
         points = _spread(points, 2.5 * radius, height)
     spots = [f"{x:.1f},{y:.1f}" for x, y in points.tolist()]
-    labels = _labels(network.nodes, points, radius) if len(points) <= MOST_LABELLED else []
+    shown = tuple((names or {}).get(node, node) for node in network.nodes)
+    labels = _labels(shown, points, radius) if len(points) <= MOST_LABELLED else []
     return FloorPlan(network.nodes, placed_by, height, radius, spots, _edges(graph, spots), labels)
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from gsp_monitor.engine.replay.run import Replay
 from gsp_monitor.engine.replay.scoring import Score
-from gsp_monitor.text.remarks import listing
 from gsp_monitor.text.words import count, span
+from gsp_monitor.web.terms import listed
 
 # A longer time without any reading is a night or an outage, and no matter of the period.
 LONGEST_PAUSE = 4 * 3600.0
@@ -16,13 +16,13 @@ LONGEST_PAUSE = 4 * 3600.0
 def left_out(run: Replay, score: Score) -> Iterator[str]:
     if score.unscored:
         yield (
-            f"The error leaves out {listing(score.unscored, most=20)}: no estimate of theirs has "
+            f"The error leaves out {listed(run, score.unscored)}: no estimate of theirs has "
             "a reading to be compared with."
         )
     if score.unestimated:
         yield (
             "The error leaves out the times at which there was no value for "
-            f"{listing(score.unestimated, most=20)}."
+            f"{listed(run, score.unestimated)}."
         )
     if run.blind is not None:
         yield (

@@ -7,10 +7,15 @@ from functools import cache
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from gsp_monitor.engine.outputs import Role
 from gsp_monitor.text import words
 from gsp_monitor.web import chart, floor_plan
 from gsp_monitor.web.network_map import outline
 
+ROLE_WORDS = {role: role.value for role in Role} | {
+    Role.AUDITED: "just reported",
+    Role.SAMPLED: "always heard",
+}
 _LOADER = PackageLoader(__package__)
 _TEMPLATES = Environment(
     loader=_LOADER,
@@ -21,7 +26,11 @@ _TEMPLATES = Environment(
     auto_reload=False,
 )
 _TEMPLATES.globals.update(
-    staying="", outline=outline, CHART_SIZE=chart.SIZE, MAP_WIDTH=floor_plan.WIDTH
+    staying="",
+    ROLE_WORDS=ROLE_WORDS,
+    outline=outline,
+    CHART_SIZE=chart.SIZE,
+    MAP_WIDTH=floor_plan.WIDTH,
 )
 _TEMPLATES.filters.update(
     amount=words.amount,

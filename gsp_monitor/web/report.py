@@ -23,9 +23,10 @@ from gsp_monitor.web.chart import Chart
 from gsp_monitor.web.floor_plan import floor_plan
 from gsp_monitor.web.network_map import NetworkMap, network_map
 from gsp_monitor.web.pages import render
+from gsp_monitor.web.terms import Row
 from gsp_monitor.web.verdict import SHARED, Verdict
 
-MOST_EVENTS = 200
+MOST_EVENTS, MOST_SENSORS = 200, 500
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Part:
     curve: charts.BudgetCurve | None
     problems: list[str]
     ways: dict[str, Score]  # each way of resting on as many messages, the best first
+    terms: list[Row]
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,7 @@ def _figures(part: Part) -> dict[str, object]:
     return {
         "events": run.events[:MOST_EVENTS],
         "map": _map(run, errors, part.unit) if part.score.frames else None,
+        "sensors": _sensors(run, errors) if scored else [],
         "budget_chart": charts.budget_chart(part.curve) if part.curve else None,
         "by_hand": _by_hand(part) if part.score.on_change_rmse is not None else None,
         "examples": _examples(run, misses, errors) if scored else [],
@@ -82,11 +85,19 @@ def _figures(part: Part) -> dict[str, object]:
     }
 
 
+def _sensors(run: Replay, errors: FloatArray) -> list[tuple[str, float, float, float]]:
+    """Each one's name, error, threshold and interval at the end, the worst first."""
+    orders, names = run.status.orders, list(run.network.labels.values())
+    settings = (orders.thresholds, orders.intervals) if orders else np.zeros((2, len(names)))
+    ranked = np.argsort(-np.nan_to_num(errors, nan=-1), kind="stable")[:MOST_SENSORS].tolist()
+    return [(names[at], errors[at], settings[0][at], settings[1][at]) for at in ranked]
+
+
 def _by_hand(part: Part) -> tuple[list[tuple[str, float]], float | None, str]:
     """Each device's threshold, the error with those, and the heartbeat."""
     run = part.run
     thresholds, error = thresholds_by_hand(run, part.score)
-    rows = list(zip(run.network.nodes, thresholds.tolist(), strict=True))
+    rows = list(zip(run.network.labels.values(), thresholds.tolist(), strict=True))
     return rows, error, duration_text(round(heartbeat_of(run) * run.settings.period, 3))
 
 
@@ -96,10 +107,13 @@ def _map(run: Replay, errors: FloatArray, unit: str) -> NetworkMap:
 
     def title_of(index: int) -> str:
         node = network.nodes[index]
-        return f"{node}: {'chosen' if node in chosen else f'RMSE {amount(errors[index], unit)}'}"
+        error = "chosen" if node in chosen else f"RMSE {amount(errors[index], unit)}"
+        return f"{network.labels[node]}: {error}"
 
     shown = np.where([node in chosen for node in network.nodes], np.nan, errors)
-    return network_map(floor_plan(network, run.status.graph), roles, shown, title_of)
+    return network_map(
+        floor_plan(network, run.status.graph, network.labels), roles, shown, title_of
+    )
 
 
 def _examples(run: Replay, misses: FloatArray, errors: FloatArray) -> list[Example]:
@@ -108,7 +122,7 @@ def _examples(run: Replay, misses: FloatArray, errors: FloatArray) -> list[Examp
     return [
         Example(
             kind,
-            run.network.nodes[node],
+            run.network.labels[run.network.nodes[node]],
             errors[node],
             charts.sensor_chart(run, misses, node, worst=node == ranked[-1]),
         )

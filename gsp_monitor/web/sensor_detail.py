@@ -34,6 +34,8 @@ class Row(NamedTuple):
     loss: float | None  # the estimated share of its messages
     silent_since: float | None
     smallest_offset: float  # NaN if it cannot be checked
+    name: str
+    limit: str | None
 
 
 class Detail(NamedTuple):
@@ -65,7 +67,20 @@ def sensor_row(
     since = float(quantity.status.last_heard[index]) if stopped else None
     offsets = quantity.status.smallest_offsets
     smallest = math.nan if offsets is None else float(offsets[index])
-    return Row(node, role, value, stddev, source, heard, reporting.get(node), loss, since, smallest)
+    return Row(
+        node,
+        role,
+        value,
+        stddev,
+        source,
+        heard,
+        reporting.get(node),
+        loss,
+        since,
+        smallest,
+        quantity.name_of(node),
+        quantity.limits.get(node),
+    )
 
 
 def sensor_detail(

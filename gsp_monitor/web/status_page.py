@@ -1,6 +1,7 @@
 """The page at `/`: what the daemon is doing, what it saves, and how wrong it is."""
 
 from collections import Counter
+from operator import is_
 from urllib.parse import urlencode
 
 import numpy as np
@@ -16,32 +17,36 @@ from gsp_monitor.web.chart import Chart
 from gsp_monitor.web.findings import card_of
 from gsp_monitor.web.floor_plan import FloorPlan, floor_plan
 from gsp_monitor.web.network_map import network_map
-from gsp_monitor.web.pages import render
+from gsp_monitor.web.pages import ROLE_WORDS, render
 from gsp_monitor.web.sensor_detail import sensor_detail, sensor_row
 
 MOST_ROWS, MOST_FINDINGS = 250, 24
 # Trouble first. Audited sensors stay among the resting, or the rows would jump with each frame.
 _RANKS = dict.fromkeys(Role, 3) | {Role.SUSPECT: 0, Role.SILENT: 1, Role.SAMPLED: 2}
 
-_latest_plan: tuple[Network, object, FloorPlan] | None = None
+_latest_plan: tuple[tuple[object, ...], FloorPlan] | None = None
 
 
 def render_status_page(
     view: LiveView, quantity: QuantityView, find: str = "", sensor: str = "", span: str = ""
 ) -> str:
-    """`find` narrows the table to the ids that hold that text. `sensor` is shown in detail."""
+    """`find` narrows the table to the ids and names that hold it. `sensor` is shown in detail."""
     nodes, roles = view.network.nodes, quantity.status.roles
     values = quantity.frame.values if quantity.frame else np.full(len(nodes), np.nan)
     wanted, offsets = find.casefold(), quantity.status.smallest_offsets
     found = [
-        at for at in np.flatnonzero(~quantity.lacking).tolist() if wanted in nodes[at].casefold()
+        at
+        for at in np.flatnonzero(~quantity.lacking).tolist()
+        if wanted in f"{nodes[at]}\n{quantity.name_of(nodes[at])}".casefold()
     ]
     reporting = reporting_of(view, quantity)
     wayward = {node for node, each in reporting.items() if each.obeys is False}
+    wayward.update(quantity.at_limit("beyond"))
     found.sort(key=lambda index: (nodes[index] not in wayward, _RANKS[roles[index]]))
 
     def title_of(index: int) -> str:
-        return f"{nodes[index]}: {reading(values[index], quantity.unit)}, {roles[index]}"
+        value = reading(values[index], quantity.unit)
+        return f"{quantity.name_of(nodes[index])}: {value}, {ROLE_WORDS[roles[index]]}"
 
     return render(
         "status.html",
@@ -59,7 +64,7 @@ def render_status_page(
         error=quantity.frame.error if quantity.frame else None,
         map=network_map(_plan_of(view.network, quantity.status), roles, values, title_of),
         error_chart=_error_chart(quantity),
-        spectrum=_spectrum(quantity.status),
+        spectrum=_spectrum(quantity.status) if quantity.status.is_the_papers else None,
         find=find,
         n_found=len(found),
         rows=[sensor_row(view, quantity, reporting, index) for index in found[:MOST_ROWS]],
@@ -74,10 +79,10 @@ def render_status_page(
 
 def _plan_of(network: Network, status: Status) -> FloorPlan:
     global _latest_plan
-    graph = status.graph
-    if not _latest_plan or _latest_plan[0] is not network or _latest_plan[1] is not graph:
-        _latest_plan = (network, graph, floor_plan(network, graph))
-    return _latest_plan[2]
+    parts = network, status.graph, status.labels
+    if not _latest_plan or not all(map(is_, parts, _latest_plan[0])):
+        _latest_plan = parts, floor_plan(*parts)
+    return _latest_plan[1]
 
 
 def _error_chart(quantity: QuantityView) -> Chart | None:
@@ -90,7 +95,8 @@ def _error_chart(quantity: QuantityView) -> Chart | None:
     target = quantity.status.target_error
     chart = Chart(time_axis(times), linear_axis(np.r_[0, expected, audited, target or 0], 4))
     chart.line("second", "found by audits", times, audited)
-    chart.line("ours", "expected", times, expected)
+    if not quantity.status.watching:
+        chart.line("ours", "expected", times, expected)
     if target:
         chart.level("goal", "target", target)
     return chart

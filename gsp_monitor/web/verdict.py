@@ -1,6 +1,6 @@
 """What a replay means, in plain words. The command line and the report say the same."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 from gsp_monitor.engine.outputs import Phase
@@ -8,6 +8,7 @@ from gsp_monitor.engine.replay.run import Replay
 from gsp_monitor.engine.replay.scoring import Score
 from gsp_monitor.text.words import amount, count, share
 from gsp_monitor.web.omissions import left_out, sparse_frames
+from gsp_monitor.web.terms import Removal
 
 # The method must leave less than these shares of a baseline's error to be called better.
 BEATS_MEAN, BEATS_POLLING = 0.8, 0.95
@@ -29,6 +30,10 @@ class Outcome(StrEnum):
     POLLING_AS_GOOD = "polling_as_good"
     ON_CHANGE_BETTER = "on_change_better"
     UNSUITED = "unsuited"
+    MISSES_LIMITS = "misses_limits"
+    WATCHING = "watching"
+    PILOT = "pilot"
+    ALL_NEEDED = "all_needed"
     NOTHING_SCORED = "nothing_scored"
     STILL_LEARNING = "still_learning"
 
@@ -41,7 +46,55 @@ class Verdict:
     cautions: tuple[str, ...] = ()
 
 
-def judge(run: Replay, score: Score, unit: str) -> Verdict:
+def judge(run: Replay, score: Score, unit: str, removal: Removal | None = None) -> Verdict:
+    verdict = _of_error(run, score, unit)
+    if removal and score.rmse is not None:
+        verdict = _of_removal(run, score, removal, unit)
+    if not (limits := score.limits) or not limits.missed:
+        return verdict
+    text = (
+        f"It misses {limits.missed:,} of {count(limits.episodes, 'episode')} beyond a limit, the "
+        f"worst by {amount(limits.worst_missed, unit)}; "
+        f"{limits.missed - limits.missed_as_ok:,} of those were published as maybe."
+    )
+    if verdict.outcome is not Outcome.SUITS:
+        return replace(verdict, cautions=(text, *verdict.cautions))
+    remedy = "Give it more messages, or pin the sensors that matter"
+    remedy += "." if run.settings.sampling.rest == "on_change" else ", or try --rest on_change."
+    return replace(verdict, outcome=Outcome.MISSES_LIMITS, judgement=f"{text} {remedy}")
+
+
+def _of_removal(run: Replay, score: Score, removal: Removal, unit: str) -> Verdict:
+    n_nodes, size, target = len(run.network.nodes), len(removal.keep), amount(removal.target, unit)
+    headline = (
+        f"Keeping {size:,} of {n_nodes:,} sensors, the other {n_nodes - size:,} are estimated "
+        f"with an error (RMSE) of {amount(score.rmse, unit)} on the later rows."
+    )
+    if not removal.met:
+        judgement = f"No set that was tried meets the target of {target}, so no sensor can go."
+        return Verdict(Outcome.ALL_NEEDED, headline, judgement)
+    judgement = f"That is the smallest set found that meets the target of {target}."
+    cautions = [*left_out(run, score), "Once the others are gone, nothing can check the estimates."]
+    if not (others := removal.other_periods):
+        cautions.append("The recording is too short to show how the choice depends on the period.")
+    elif (worst := max(each.rmse for each in others)) > removal.target:
+        cautions.append(
+            f"It depends on the period: learning from another gives {amount(worst, unit)}."
+        )
+    else:
+        shared = min(each.shared for each in others)
+        judgement += f" Other periods meet it too, with at least {shared:,} of the same sensors."
+    return Verdict(Outcome.SUITS, headline, judgement, tuple(cautions))
+
+
+def _of_error(run: Replay, score: Score, unit: str) -> Verdict:
+    if run.settings.watching:
+        return Verdict(
+            Outcome.WATCHING,
+            "Watching hears every sensor and commands none, so it saves nothing and has no error.",
+            "It gives findings, and values for readings that are missing. Replay without --rest "
+            "to see what each way of resting would save.",
+        )
     if not score.frames:
         waiting_for = run.status.waiting_for or "a row to estimate"
         return Verdict(
@@ -85,6 +138,8 @@ def _against_baselines(run: Replay, score: Score, rmse: float, unit: str) -> tup
             "As set up here, this network does not suit the method: giving each sensor's mean, "
             f"without hearing any, has an error of {amount(mean, unit)}."
         )
+    if run.status.pilot:
+        return Outcome.PILOT, "Replay without commands.only to compare the ways of saving."
     stock = score.on_change_rmse
     beats_polling = polling is None or rmse < BEATS_POLLING * polling
     alone = _alone(run, score, unit) if stock is not None and stock < rmse else ""
@@ -120,7 +175,7 @@ def _alone(run: Replay, score: Score, unit: str) -> str:
 
 def _share_of_budget(run: Replay, score: Score) -> float:
     budget = run.settings.sampling.budget
-    if budget is None:
+    if budget is None or run.status.pilot:
         return 0.0
     if not run.settings.commanded:
         return score.readings_per_frame / budget.of(len(run.network.nodes))
@@ -135,7 +190,8 @@ def _cautions(run: Replay, score: Score, unit: str) -> tuple[str, ...]:
     if target and rmse > target:
         cautions.append(f"The error is above the target of {amount(target, unit)}.")
     if (used := _share_of_budget(run, score)) > OVER_BUDGET:
-        cautions.append(f"It took {share(used - 1)} more messages than the budget.")
+        budget = run.settings.sampling.budget
+        cautions.append(f"It took {share(used - 1)} more messages than the budget of {budget}.")
     if score.frames < FEWEST_FRAMES:
         cautions.append(f"Only {count(score.frames, 'row')} came after learning: too few to trust.")
     if (score.share_saved or 0.0) < LEAST_SAVING:

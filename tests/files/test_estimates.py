@@ -1,6 +1,5 @@
 import csv
 import os
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,6 +9,7 @@ from numpy.testing import assert_array_equal
 
 from gsp_monitor.files.estimates import write_estimates
 from gsp_monitor.files.recordings.reader import read_recording
+from gsp_monitor.hindsight.reviser import Revised
 from tests.support.files import quick, refused
 
 TIMES = np.array([1705140000.0, 1705140060.5])
@@ -17,9 +17,8 @@ TIMES = np.array([1705140000.0, 1705140060.5])
 
 def save(path, nodes, values):
     values = np.array(values)
-    tables = {"values": values, "stddev": np.full(values.shape, 0.25), "measured": values > 0}
-    run = SimpleNamespace(network=SimpleNamespace(nodes=nodes), times=TIMES, **tables)
-    write_estimates(path, [run])
+    stddev, never = np.full(values.shape, 0.25), np.zeros(values.shape, dtype=bool)
+    write_estimates(path, nodes, {"": Revised(TIMES, values, stddev, values > 0, never)})
 
 
 def test_the_rows(tmp_path):

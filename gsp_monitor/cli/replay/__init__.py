@@ -19,11 +19,14 @@ from gsp_monitor.cli.flag_types import (
 )
 from gsp_monitor.cli.replay.destinations import check_destinations
 from gsp_monitor.cli.replay.flags import Flags, given
+from gsp_monitor.cli.replay.removal import smallest_set
 from gsp_monitor.cli.replay.report import write_report
 from gsp_monitor.cli.replay.results import results_of
 from gsp_monitor.cli.replay.summary import summary_document, summary_text
 from gsp_monitor.cli.replay.trial import Trial, load_trial
 from gsp_monitor.cli.table_options import table_options
+from gsp_monitor.config.battery import BatteryLifeConfig, parse_charge, parse_current
+from gsp_monitor.config.limits import Limit
 from gsp_monitor.config.method import Estimator, Method, WayOfResting
 from gsp_monitor.config.tables import TableOptions
 from gsp_monitor.engine.replay.revised import as_published, revise
@@ -55,7 +58,7 @@ def _share_lost(context: click.Context, flag: click.Parameter, text: str) -> flo
 @range_option
 @kind_option
 @click.option(
-    "--sensors", type=CountOrShare(), metavar="N", help="Size of the sampling set, like 12 or 25%."
+    "--sensors", type=CountOrShare(), metavar="N", help="Hear so many always, like 12 or 25%."
 )
 @click.option(
     "--audit", type=CountOrShare(zero=True), metavar="N", help="Resting sensors heard per frame."
@@ -71,7 +74,7 @@ def _share_lost(context: click.Context, flag: click.Parameter, text: str) -> flo
     type=float,
     metavar="RMSE",
     callback=positive,
-    help="Use the smallest budget that meets this error.",
+    help="Use the fewest messages that meet this error. With --audit 0: which sensors could go?",
 )
 @click.option(
     "--rest", type=click.Choice(get_args(WayOfResting)), help="What a resting device does."
@@ -83,6 +86,18 @@ def _share_lost(context: click.Context, flag: click.Parameter, text: str) -> flo
     callback=positive,
     help="With --rest on_change, the widest threshold.",
 )
+@click.option("--above", type=float, metavar="X", help="Values above this must not be missed.")
+@click.option("--below", type=float, metavar="X", help="Nor those below this.")
+@click.option(
+    "--message-charge",
+    type=parse_charge,
+    metavar="CHARGE",
+    help="For battery life: what a message takes, like 129mC.",
+)
+@click.option(
+    "--sleep-current", type=parse_current, metavar="CURRENT", help="And a sleep, like 3uA."
+)
+@click.option("--capacity", type=parse_charge, metavar="CHARGE", help="And there is, like 2400mAh.")
 @click.option("--method", type=click.Choice(get_args(Method)), help="How sensors are chosen.")
 @click.option(
     "--estimator", type=click.Choice(get_args(Estimator)), help="How the others are estimated."
@@ -133,8 +148,13 @@ def command(
     """
     graph, limits = given(nodes=nodes, edges=edges), given(range=value_range)
     recordings = (readings, *more)
-    flags = Flags(table, graph, limits, given(**sampling), learn, fields, kinds)
-    trial = replace(load_trial(recordings, config, flags), loss=loss)
+    limit, battery = (
+        given(**{key: sampling.pop(key) for key in section.model_fields})
+        for section in (Limit, BatteryLifeConfig)
+    )
+    target = _target_of_removal(sampling)
+    flags = Flags(table, graph, limits, given(**sampling), learn, fields, kinds, {}, limit, battery)
+    trial, removal = replace(load_trial(recordings, config, flags), loss=loss), None
     destinations = given(**{"--output": output, "--report": report})
     check_destinations(destinations, _files_read(trial, *files_in(recordings), config))
     if as_json and STANDARD_OUTPUT in destinations.values():
@@ -148,13 +168,20 @@ def command(
     for note in dict.fromkeys(notes):
         click.echo(f"Note: {note}", err=True)
 
+    if target:
+        trial, removal = smallest_set(trial, target)
     runs = trial.run("Replaying")
     later = list(map(revise, runs))
     if output:
         tables = later if revised else list(map(as_published, runs))
         names = (run.quantity.name for run in runs)
-        write_estimates(output, trial.network.nodes, dict(zip(names, tables, strict=True)))
-    results, best = results_of(trial, runs, later)
+        write_estimates(
+            output,
+            trial.network.nodes,
+            dict(zip(names, tables, strict=True)),
+            [run.limits for run in runs],
+        )
+    results, best = results_of(trial, runs, later, removal)
     if report:
         name = name_of([Path(path.absolute().name) for path in recordings])
         write_report(report, name, _files_read(trial, *recordings, config), trial, results, best)
@@ -162,6 +189,17 @@ def command(
         click.echo(to_json(summary_document(results, best)))
     else:
         click.echo(summary_text(results, best), err=STANDARD_OUTPUT in destinations.values())
+
+
+def _target_of_removal(sampling: dict[str, Any]) -> float | None:
+    """Takes it out of the flags, where it would ask for audits."""
+    audit, others = sampling["audit"], (sampling["sensors"], sampling["budget"])
+    if not (sampling["target_error"] and audit and audit.number == 0) or any(others):
+        return None
+    if sampling["rest"] not in (None, "unsubscribed") or sampling["max_error"]:
+        raise InputError("a sensor that has gone does not rest; leave out --rest and --max-error")
+    sampling["rest"] = "unsubscribed"
+    return float(sampling.pop("target_error"))
 
 
 def _files_read(trial: Trial, *named: Path | None) -> list[Path]:

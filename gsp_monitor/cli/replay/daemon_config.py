@@ -63,10 +63,12 @@ def daemon_config(trial: Trial) -> str:
         if not trial.written.get("quantities"):
             sections["input"].pop("value", None)  # each quantity's name stands for it
     sections |= given
+    if config.limits and not trial.written.get("quantities"):
+        sections["limits"] = config.limits.model_dump(exclude_defaults=True)
     state_dir = Path(given.get("state_dir") or "state")
     sections["state_dir"] = "state" if state_dir.is_absolute() else str(state_dir)
     hints = [HINTS.get(example or "", "")]
-    if config.sampling.rest == "unsubscribed":
+    if config.sampling.rest == "unsubscribed" or not (config.sampling.rest or config.commands):
         sections.pop("commands", None)
     elif config.sampling.rest and any(check_rest(config)):  # none, or those of another way
         sections["commands"] = _example_commands(trial)
@@ -106,6 +108,7 @@ def _settled(trial: Trial, example_topic: str | None) -> dict[str, Sections]:
             **{key: _plain(getattr(sampling, key)) for key in ("sensors", "audit", "budget")},
             **sampling.model_dump(include={"method", "estimator"}, exclude_unset=True),
             "target_error": sampling.target_error,
+            **{key: list(getattr(sampling, key)) or None for key in ("pin", "exclude")},
             "rest": sampling.rest,
             "max_error": sampling.max_error,
         },
@@ -124,6 +127,7 @@ def _quantities(trial: Trial, written: Sections) -> Sections:
             "range": list(given.range) if given.range else None,
             "target_error": sampling.target_error,
             "max_error": sampling.max_error,
+            "limits": part.config.limits and part.config.limits.model_dump(exclude_defaults=True),
         }
         if sampling.rest == "unsubscribed" or any(check_rest(trial.config)):
             keys["commands"] = None

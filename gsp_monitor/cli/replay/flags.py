@@ -4,14 +4,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, get_args
 
+from pydantic import ValidationError
+
 from gsp_monitor.config import Config
+from gsp_monitor.config.battery import BatteryLifeConfig
+from gsp_monitor.config.limits import LimitsConfig
 from gsp_monitor.config.method import Kind
 from gsp_monitor.config.tables import TableOptions
 from gsp_monitor.errors import InputError
 from gsp_monitor.text.remarks import listing, quoted
 
 WAYS_TO_ASK = (("sensors", "audit"), ("budget",), ("target_error",))
-IN_A_UNIT = ("range", "target_error", "max_error", "tolerance")
+IN_A_UNIT = ("range", "target_error", "max_error", "tolerance", "above", "below")
 
 Keys = Mapping[str, Any]
 
@@ -28,6 +32,8 @@ class Flags:
     fields: Sequence[str] = ()
     kinds: Sequence[str] = ()  # each like `angle`, or `wind=angle`
     health: Keys = field(default_factory=dict)
+    limits: Keys = field(default_factory=dict)
+    battery: Keys = field(default_factory=dict)
 
 
 def given(**flags: Any) -> Keys:
@@ -41,11 +47,8 @@ def flag_for(key: object) -> str:
 def configs_with(configs: Sequence[Config], flags: Flags) -> list[Config]:
     """One for each quantity that is to be replayed."""
     chosen = _chosen(configs, flags.fields)
-    if chosen[1:] and (
-        key := next(
-            (k for k in IN_A_UNIT if k in {**flags.input, **flags.sampling, **flags.health}), None
-        )
-    ):
+    asked = {**flags.input, **flags.sampling, **flags.health, **flags.limits}
+    if chosen[1:] and (key := next((key for key in IN_A_UNIT if key in asked), None)):
         raise InputError(
             f"{flag_for(key)} is in one quantity's unit; give each its {key} under quantities, "
             "in a file for --config"
@@ -60,8 +63,28 @@ def configs_with(configs: Sequence[Config], flags: Flags) -> list[Config]:
             "health": flags.health,
             "input": {**flags.input, **given(kind=kind)},
         }
-        chosen[at] = sampling_with(_with(config, **sections), flags.sampling)
+        config = _with(config, **sections).model_copy(
+            update={"limits": _limits(config, flags.limits), "battery": _battery(config, flags)}
+        )
+        chosen[at] = sampling_with(config, flags.sampling)
     return chosen
+
+
+def _limits(config: Config, keys: Keys) -> LimitsConfig | None:
+    if not keys:
+        return config.limits
+    try:
+        return LimitsConfig(**{**dict(config.limits or ()), **keys})
+    except ValidationError as error:
+        problem = error.errors()[0]["msg"].removeprefix("Value error, ")
+        raise InputError(f"{' and '.join(map(flag_for, keys))}: {problem}") from None
+
+
+def _battery(config: Config, flags: Flags) -> BatteryLifeConfig | None:
+    keys = {**dict(config.battery or ()), **flags.battery}
+    if keys and (lacking := [key for key in BatteryLifeConfig.model_fields if key not in keys]):
+        raise InputError(f"battery life needs all three figures; add {flag_for(lacking[0])}")
+    return BatteryLifeConfig.model_construct(**keys) if keys else None
 
 
 def sampling_with(config: Config, keys: Keys) -> Config:
@@ -71,9 +94,12 @@ def sampling_with(config: Config, keys: Keys) -> Config:
         names = " and ".join(flag_for(key) for way in asked for key in way if key in keys)
         raise InputError(
             f"{names} cannot be combined; give --sensors and --audit, or --budget, "
-            "or --target-error"
+            "or --target-error, alone or with --audit 0"
         )
     unset = {key: None for way in WAYS_TO_ASK if asked and way not in asked for key in way}
+    if config.sampling.rest == "none" and "rest" not in keys:
+        # Whoever replays what they watch asks what could be saved.
+        unset["rest"], config = None, config.model_copy(update={"commands": None})
     sampling = config.sampling.model_copy(update={**unset, **keys})
     if sampling.max_error and sampling.rest != "on_change":
         if "max_error" in keys and sampling.rest:

@@ -1,5 +1,6 @@
 """`replay --report`: the further replays that the report needs, and its file."""
 
+from itertools import zip_longest
 from pathlib import Path
 
 from gsp_monitor.cli.replay.daemon_config import daemon_config
@@ -27,13 +28,23 @@ def write_report(
     best: Way | None,
 ) -> None:
     parts = []
-    for each, curve in zip(results, _budget_curves(trial, [r.run for r in results]), strict=True):
+    curves = () if results[0].removal else _budget_curves(trial, [each.run for each in results])
+    for each, curve in zip_longest(results, curves):
         notes = list(each.part.notes)
         for source in sources:  # a report is for sharing, and a path tells of its author's machine
             notes = [note.replace(str(source), source.name or str(source)) for note in notes]
         problems = [*data_problems(each.run, each.part.recording.values), *notes]
         parts.append(
-            Part(each.unit, each.run, each.score, each.verdict, curve, problems, each.ways)
+            Part(
+                each.unit,
+                each.run,
+                each.score,
+                each.verdict,
+                curve,
+                problems,
+                each.ways,
+                each.terms,
+            )
         )
     report = Report(name, parts, daemon_config(trial), daemon_config(best.trial) if best else None)
     write_page(path, render_report(report))

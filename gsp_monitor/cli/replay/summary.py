@@ -2,22 +2,22 @@
 
 import textwrap
 from collections.abc import Iterator
+from dataclasses import asdict
 
 from gsp_monitor.cli.replay.daemon_config import daemon_config
 from gsp_monitor.cli.replay.results import Result
 from gsp_monitor.cli.replay.ways import Way
-from gsp_monitor.devices.survey.timing import duration_text
 from gsp_monitor.engine.replay.run import Replay
 from gsp_monitor.engine.replay.scoring import Score
 from gsp_monitor.outputs.messages import event_document, finding_document
-from gsp_monitor.scheduling.devices import Orders
 from gsp_monitor.text.remarks import printable
 from gsp_monitor.text.times import format_time
 from gsp_monitor.text.words import amount, count, share, span
+from gsp_monitor.web.terms import Removal, listed
 from gsp_monitor.web.verdict import SHARED
 
 WIDTH, LABEL_WIDTH = 100, 13
-NAMES_SHOWN, FINDINGS_SHOWN = 60, 5
+FINDINGS_SHOWN = 5
 
 
 def summary_text(results: list[Result], best: Way | None) -> str:
@@ -27,7 +27,8 @@ def summary_text(results: list[Result], best: Way | None) -> str:
             lines += ["", _filled("Quantity", printable(each.run.quantity.name))]
         rows = (
             *_rows(each.run, each.score, each.unit),
-            *_revised(each.score, each.unit),
+            *(() if each.removal else _errors(each.score, each.unit)),
+            *each.terms,
             *_ways(each.ways, each.unit),
             *_findings(each.run),
         )
@@ -93,12 +94,30 @@ def _document(result: Result, best_config: str | None) -> dict[str, object]:
         },
         "ways": [
             {"rest": rest, "rmse": way.rmse, "share": way.share_of_messages}
+            | ({"limits": asdict(way.limits)} if way.limits else {})
             for rest, way in result.ways.items()
         ],
+        "limits": score.limits and asdict(score.limits),
+        "battery": result.life and result.life._asdict(),
+        "pilot": status.pilot and asdict(status.pilot),
+        "removal": result.removal and _removal_document(run, result.removal),
         "best_config": best_config,
         "findings": list(map(finding_document, run.findings)),
         "events": [event_document(event) for event in run.events],
         "notes": result.part.notes,
+    }
+
+
+def _removal_document(run: Replay, removal: Removal) -> dict[str, object]:
+    return {
+        **removal._asdict(),
+        "could_go": [
+            node for node in run.network.nodes if removal.met and node not in removal.keep
+        ],
+        "other_periods": [
+            {**each._asdict(), "start": format_time(each.start), "end": format_time(each.end)}
+            for each in removal.other_periods
+        ],
     }
 
 
@@ -131,16 +150,14 @@ def _rows(run: Replay, score: Score, unit: str) -> Iterator[tuple[str, str]]:
     n_nodes, chosen = len(run.network.nodes), run.chosen
     size = f"{count(n_nodes, 'sensor')}, {count(len(run.times), 'row')}"
     yield "Recording", f"{size} {span(run.settings.period)} apart, {first} to {last}"
-    if not score.frames:
+    if not score.frames or run.settings.watching:
         return
     learned = f"{count(run.learned_rows, 'row')}" if run.learned_rows else "from the history alone"
     yield "Learning", f"{learned}; the figures below are for the {count(score.frames, 'row')} after"
-    names = ", ".join(map(printable, chosen[:NAMES_SHOWN]))
-    more = f" and {len(chosen) - NAMES_SHOWN:,} more" if chosen[NAMES_SHOWN:] else ""
-    yield "Chosen", f"{len(chosen):,} of {n_nodes:,}: {names}{more}" if chosen else "no fixed set"
-    if run.settings.sampling.rest in ("slow", "on_change") and (orders := run.status.orders):
-        yield from _orders(orders, unit)
-    elif audits := run.status.audits_per_frame:
+    names = listed(run, chosen)
+    yield "Chosen", f"{len(chosen):,} of {n_nodes:,}: {names}" if chosen else "no fixed set"
+    is_paced = run.settings.sampling.rest in ("slow", "on_change")
+    if not is_paced and (audits := run.status.audits_per_frame):
         yield "In turn", f"{count(audits, 'other sensor')} per frame, as audits of the error"
     per_frame = count(score.readings_per_frame, "reading")
     if run.settings.commanded:
@@ -154,6 +171,9 @@ def _rows(run: Replay, score: Score, unit: str) -> Iterator[tuple[str, str]]:
             "Lost",
             f"{share(run.loss)} of the messages; it estimated {share(score.estimated_loss)}",
         )
+
+
+def _errors(score: Score, unit: str) -> Iterator[tuple[str, str]]:
     if score.rmse is None:
         return
     errors = {
@@ -169,25 +189,15 @@ def _rows(run: Replay, score: Score, unit: str) -> Iterator[tuple[str, str]]:
         yield "" if position else "True RMSE", f"{amount(error, unit):<{width}}  {name}"
     expected, coverage = amount(score.expected_rmse, unit), share(score.coverage)
     yield "Error bars", f"it expected {expected}; its 95% intervals hold {coverage} of the readings"
-
-
-def _orders(orders: Orders, unit: str) -> Iterator[tuple[str, str]]:
-    if (thresholds := orders.thresholds[orders.thresholds > 0]).size:
-        low, high = amount(thresholds.min(), unit), amount(thresholds.max(), unit)
-        heartbeat = duration_text(float(orders.intervals.max()))
-        yield "Thresholds", f"{_between(low, high)}, with a heartbeat of {heartbeat}"
-    elif (intervals := orders.intervals[orders.intervals > 0]).size:
-        yield "Intervals", _between(span(intervals.min()), span(intervals.max()))
-
-
-def _between(low: str, high: str) -> str:
-    return low if low == high else f"{low} to {high}"
+    yield from _revised(score, unit)
 
 
 def _ways(ways: dict[str, Score], unit: str) -> Iterator[tuple[str, str]]:
     for position, (rest, way) in enumerate(ways.items()):
         saves = "not subscribed" if way.not_subscribed else "not transmitted"
         saved = f"{share(1 - way.share_of_messages)} {saves}"
+        if way.limits:
+            saved += f"; misses {way.limits.missed:,} of {count(way.limits.episodes, 'episode')}"
         yield (
             "" if position else "Other ways",
             f"RMSE {amount(way.rmse, unit)} with --rest {rest}; {saved}",

@@ -2,11 +2,10 @@
 
 import math
 from dataclasses import dataclass
-from typing import get_args
 
 from gsp_monitor.cli.replay.trial import Trial
 from gsp_monitor.config.fields import Amount
-from gsp_monitor.config.method import WayOfResting
+from gsp_monitor.config.method import WAYS_OF_SAVING
 from gsp_monitor.engine.replay.run import Replay
 from gsp_monitor.engine.replay.scoring import Score, score
 from gsp_monitor.setup.cross_checks import check_sampling
@@ -35,7 +34,7 @@ def try_each_way(trial: Trial, runs: list[Replay], results: list[Score]) -> list
         return []
     budget = Amount(max(round(100 * results[0].share_of_messages), 1), percent=True)
     shortened, ways = trial.shortened(runs[0]), []
-    for rest in get_args(WayOfResting):
+    for rest in WAYS_OF_SAVING:
         keys = {"budget": budget, "rest": rest}
         other = shortened.with_sampling(keys)
         if not any(check_sampling(other.config, trial.network.nodes)):

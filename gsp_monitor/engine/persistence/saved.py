@@ -184,6 +184,8 @@ def _restore_model(
     reason = f"because {', '.join(changed)} changed"
     if changed and (~np.isnan(history.frames)).any(axis=1).sum() < 2:
         return [f"the model and the snapshots, {reason}"]
+    if before.get("sampling.rest") == "none" and "sampling.rest" in changed:
+        history = history.then(_watched(monitor, state, columns))
     # A model's pacing is of no use to another way of resting.
     if same_nodes and "sampling.rest" not in changed:
         _restore_estimator(monitor, state, history, columns)
@@ -201,6 +203,14 @@ def _restore_model(
         monitor.fitted_for = fitted_for
         monitor.refit(history)
     return [f"the model, {reason}; a new one is being fitted to the {len(history)} saved snapshots"]
+
+
+def _watched(monitor: Monitor, state: Stored, columns: IntArray) -> History:
+    """The frames since learning ended. After watching they are readings, and not estimates."""
+    count, size = state["buffer.frames"].item(), len(state["buffer.times"])
+    rows = np.arange(count - state["buffer.in_ring"].item(), count) % size
+    latest = History(state["buffer.times"][rows], _present(state["buffer.values"][rows], columns))
+    return _history(monitor, state, "archive", columns).then(latest)
 
 
 def _is_only_spending(keys: Sequence[str]) -> bool:
@@ -265,7 +275,9 @@ def _made_for(schedule: Schedule) -> np.ndarray:
     quantities = [(each.quantity.name, each.phase, bool(each.estimator)) for each in monitors]
     sampling = policy.settings.sampling
     way = sampling.rest, policy.settings.commanded, sampling.pin, sampling.exclude
-    return np.array(_digest(monitors[0].analyzer.network.nodes, quantities, way))
+    return np.array(
+        _digest(monitors[0].analyzer.network.nodes, quantities, way, policy.settings.pilot)
+    )
 
 
 def _present(array: FloatArray, columns: IntArray) -> FloatArray:

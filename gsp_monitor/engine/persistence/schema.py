@@ -39,6 +39,8 @@ SENSORS = (
     Section("meters", "kind.meters", "last read_at before_fall peak accrued doubt shown"),
     Section("meters", "kind", "urgent"),
     Section("totals", "kind.calibration", _CALIBRATION),
+    Section("names", "journal", "heard=heard_names"),
+    Section("limits", "limits", "beyond alarmed calm_frames away_frames margins"),
     Section("restarts", "kind.restarts", "counts assumed doubtful after by meters"),
 )
 # From a `Health`, likewise by sensor.
@@ -115,11 +117,14 @@ ACCOUNT = (
 )
 SCHEDULE = (
     Section("schedule", "", "share_not_needed sampled_frames awake=policy.awake"),
+    Section("schedule", "policy", "near"),
     Section("set", "planner.sampling_set", "members sampled failed"),
     Section("regret", "policy.regret", "ours even readings fallen_back"),
     Section("rota", "policy.rota", "waited informed_frames endured turns_owed"),
     Section("activity", "policy.activity", "levels doublings phases frame"),
     Section("crossings", "policy.crossings", "counts factors frames"),
+    Section("pilot", "pilot", "intervals thresholds readings heard commands"),
+    Section("pilot", "pilot.devices", "reported ages"),
     Section("last_request", "last_request", "sampled audited wanted"),
     Section("request", "request", "sampled audited wanted"),
     Section("next_request", "next_request", "sampled audited wanted"),

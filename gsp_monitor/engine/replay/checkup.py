@@ -1,6 +1,6 @@
 """Running health alone over a recording, with every sensor heard."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +15,7 @@ from gsp_monitor.inputs import Network, Quantity, Recording, Settings
 @dataclass(frozen=True)
 class Checkup:
     nodes: tuple[str, ...]
+    labels: Mapping[str, str]
     quantity: Quantity
     times: FloatArray
     findings: tuple[Finding, ...]  # closed ones too
@@ -27,8 +28,10 @@ def check_recording(
     settings: Settings,
     quantity: Quantity,
     on_frame: Callable[[], object] = lambda: None,
+    network: Network | None = None,
 ) -> Checkup:
-    monitor, offline = Monitor(Network(recording.nodes), settings, quantity), recording.offline
+    network = network or Network(recording.nodes)
+    monitor, offline = Monitor(network, settings, quantity), recording.offline
     monitor.learner, health = None, monitor.health
     everyone = np.ones(len(recording.nodes), dtype=bool)
     for row, time in enumerate(recording.times.tolist()):
@@ -38,4 +41,12 @@ def check_recording(
         monitor.check_health(everyone, ~everyone, ~everyone)
         on_frame()
     findings, smallest = health.findings.all, health.comparer.smallest
-    return Checkup(recording.nodes, quantity, recording.times, findings, smallest, health.evidence)
+    return Checkup(
+        network.nodes,
+        network.labels,
+        quantity,
+        recording.times,
+        findings,
+        smallest,
+        health.evidence,
+    )

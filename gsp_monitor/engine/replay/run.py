@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gsp_monitor.arrays import BoolArray, FloatArray, IntArray
 from gsp_monitor.engine.engine import Engine
@@ -35,6 +36,7 @@ class Replay:
     status: Status  # at the end
     sent: BoolArray  # the readings that devices transmitted, heard or not
     commands: IntArray  # per frame
+    commands_by_node: IntArray  # after the first learning
     lost: BoolArray  # where a message would not have arrived, whether one was sent or not
     loss: float = 0.0  # the share that was asked for
     # Where sensors report on change: the estimate and stddev of each report, made without it.
@@ -43,6 +45,7 @@ class Replay:
     findings: tuple[Finding, ...] = ()  # closed ones too
     widths: FloatArray | None = None  # of the bands that silences meant, where there are any
     residuals: FloatArray | None = None  # of the readings, from estimates made without them
+    limits: NDArray[np.int8] | None = None  # each cell's LimitState, where there are limits
     history: Recording | None = None  # that was learned from before the first row
 
     @property
@@ -64,7 +67,7 @@ class Replay:
         tables = ["times", "truth", "values", "stddev", "measured", "suspect", "expected_rmse"]
         tables += ["coverage", "sent", "commands", "lost"]
         cut = {name: getattr(self, name)[which] for name in tables}
-        for name in ("overtaken", "widths", "residuals"):
+        for name in ("overtaken", "widths", "residuals", "limits"):
             cut[name] = None if (table := getattr(self, name)) is None else table[which]
         return replace(self, blind=None if self.blind is None else self.blind[:, which], **cut)
 
@@ -117,7 +120,7 @@ def replay_all(
     steps = np.maximum(np.diff(times, prepend=-np.inf) / period, 1)
     chance = np.random.default_rng(0)
     for row, time in enumerate(times.tolist()):
-        commands = 0
+        commands = np.zeros(len(network.nodes), dtype=np.intp)
         if engine.orders is not orders:
             commands = _deliver(engine, orders, [each.command for each in quantities])
             orders, devices.told = engine.orders, pace_of(engine.orders, period)
@@ -132,7 +135,8 @@ def replay_all(
         for run, frame in zip(runs, frames, strict=True):
             _enter(run, row, frame)
             run.sent[row], run.lost[row] = messages[:, frame.quantity]
-            run.commands[row] = commands
+            run.commands[row] = commands.sum()
+            run.commands_by_node[:] += commands
             events[frame.quantity] += engine.take_events(frame.quantity)
         on_frame()
     return [
@@ -172,11 +176,13 @@ def _blank(
         status=engine.status(),
         sent=np.empty(shape, dtype=bool),
         commands=np.zeros(n_rows, dtype=np.intp),
+        commands_by_node=np.zeros(shape[1], dtype=np.intp),
         lost=np.empty(shape, dtype=bool),
         blind=np.full((2, *shape), np.nan) if quantity.on_change.hold and not is_counter else None,
         overtaken=np.zeros(shape, dtype=bool) if is_counter else None,
         widths=np.full(shape, np.nan) if has_bands else None,
         residuals=np.full(shape, np.nan),
+        limits=np.zeros(shape, dtype=np.int8) if quantity.limits else None,
     )
 
 
@@ -198,18 +204,21 @@ def _enter(run: Replay, row: int, frame: FrameResult) -> None:
         run.widths[row] = frame.widths
     if run.residuals is not None and frame.residuals is not None:
         run.residuals[row] = frame.residuals
+    if run.limits is not None and frame.limits is not None:
+        run.limits[row] = frame.limits
     if frame.error:
         run.expected_rmse[row], run.coverage[row] = frame.error.expected_rmse, frame.error.coverage
 
 
-def _deliver(engine: Engine, before: Orders, commands: list[int]) -> int:
-    """The commands for the orders that have changed, given each quantity's. Returns how many."""
-    new, count = engine.orders, 0
+def _deliver(engine: Engine, before: Orders, commands: list[int]) -> IntArray:
+    """The commands for the orders that have changed, given each quantity's. Counts them by node."""
+    new = engine.orders
     changed = (new.intervals != before.intervals) | (new.thresholds != before.thresholds)
     by_device = np.arange(len(changed)).reshape(len(commands), -1).T
+    counts = np.zeros(len(by_device), dtype=np.intp)
     for command in set(commands):
         channels = by_device[:, np.equal(commands, command)]
         for device in channels[changed[channels].any(axis=1)].tolist():
             engine.delivered(device, new.intervals[device[0]], new.thresholds[device].tolist())
-            count += 1
-    return count
+            counts[device[0] % len(counts)] += 1
+    return counts

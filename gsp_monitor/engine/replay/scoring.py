@@ -7,7 +7,9 @@ from itertools import compress
 import numpy as np
 
 from gsp_monitor.arrays import BoolArray, FloatArray
+from gsp_monitor.config.fields import Amount
 from gsp_monitor.engine.replay.baselines import in_turn, learning_mean, on_change, with_lines
+from gsp_monitor.engine.replay.episodes import LimitScore, score_limits
 from gsp_monitor.engine.replay.run import Replay
 from gsp_monitor.estimation.calibration import Z_95
 from gsp_monitor.hindsight.reviser import Revised
@@ -39,6 +41,8 @@ class Score:
     revised_rmse: float | None = None  # of the same cells, once the next reports are in
     revised_coverage: float | None = None
     lines_rmse: float | None = None  # of polling as many in turn, with straight lines between
+    limits: LimitScore | None = None
+    budget: Amount | None = None  # that was asked for
     unscored: tuple[str, ...] = ()  # outside the sampling set, with no estimate to compare
     unestimated: tuple[str, ...] = ()  # scored, but with no value for some unheard readings
 
@@ -87,6 +91,8 @@ def score(run: Replay, revised: Revised | None = None) -> Score:
     scored = np.asarray(estimated.any(axis=0))
     lacking = (known & np.isnan(run.values[start:])).any(axis=0)
     in_set = np.isin(run.network.nodes, run.chosen)
+    if pilot := run.status.pilot:
+        in_set |= ~np.isin(run.network.nodes, pilot.sensors)
     rmse, expected = root_mean_square(errors), root_mean_square(expected_errors(run, errors))
     median = coverage = None
     if rmse is not None:
@@ -138,6 +144,8 @@ def score(run: Replay, revised: Revised | None = None) -> Score:
         revised_rmse=later,
         revised_coverage=later_coverage,
         lines_rmse=lines,
+        limits=score_limits(run),
+        budget=run.settings.sampling.budget,
         unscored=tuple(compress(run.network.nodes, ~scored & (lacking | ~in_set))),
         unestimated=tuple(compress(run.network.nodes, scored & lacking)),
     )

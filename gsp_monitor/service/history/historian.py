@@ -3,7 +3,7 @@
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 from gsp_monitor.engine.engine import Engine
@@ -64,6 +64,9 @@ class Historian:
         """The findings that have changed, and who does not obey."""
         if not self._run:
             return
+        if (names := view.quantities[0].status.labels) is not self._run.names:
+            self._run.names = names
+            self._run.ask(lambda keeper: setattr(keeper.batch, "names", names))
         changed: list[Finding] = []
         for at in range(len(view.quantities)):
             findings = engine.health(at).findings
@@ -72,12 +75,12 @@ class Historian:
                 self._closed_seen[at] = findings.closed[-1]
             before, self._noted[at] = set(self._noted.get(at, ())), findings.gravest_first
             changed += (each for each in self._noted[at] if each not in before)
-        day, names = ignoring = view.time // DAY * DAY, view.savings.ignoring
-        if changed or (names and ignoring != self._ignoring):
+        day, devices = ignoring = view.time // DAY * DAY, view.savings.ignoring
+        if changed or (devices and ignoring != self._ignoring):
             self._ignoring = ignoring
 
             def enter(keeper: Keeper) -> None:
-                keeper.batch.disobedience.update((day, name) for name in names)
+                keeper.batch.disobedience.update((day, name) for name in devices)
                 for finding in changed:
                     keeper.batch.note(finding)
 
@@ -99,6 +102,7 @@ class _Run:
         self._tasks: deque[Task] = deque()
         self._most = max(MOST_QUEUED_VALUES // len(setup.network.nodes), FEWEST_QUEUED)
         self._frames = self._dropped = 0
+        self.names: Mapping[str, str] = {}  # as last given to the store
         self._wake, self._stopping, self._sender = threading.Event(), False, None
         if influx := setup.config.output.influx:
             from gsp_monitor.service.history.influx import InfluxSender  # seldom needed

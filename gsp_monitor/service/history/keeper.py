@@ -75,7 +75,7 @@ class Keeper:
         assert config
         try:
             (writer := self._open()).write(self.batch)
-            self.batch = Batch()
+            self.batch = Batch(names={} if self.batch.frames else self.batch.names)
             writer.expire(config.keep, self._setup.settings.period, config.max_size)
             if self.state.problem:
                 log.info("the store is being written again")
@@ -124,12 +124,12 @@ class Keeper:
 
 
 def _sums_of(frame: FrameResult) -> Day:
-    counts, error = Day(1, frame.due, int(frame.heard.sum())), frame.error
-    if (
-        not error
-        or error.audit_rmse is None
-        or error.expected_rmse is None
-        or error.coverage is None
-    ):
+    counts, error = (
+        Day(1, frame.due, int(frame.heard.sum()), 0, 0, 0, 0, *frame.piloted),
+        frame.error,
+    )
+    if not error or error.audit_rmse is None or error.coverage is None:
+        return counts
+    if error.expected_rmse is None:  # nothing was estimated
         return counts
     return counts.plus(Day(0, 0, 0, 1, error.audit_rmse**2, error.expected_rmse**2, error.coverage))

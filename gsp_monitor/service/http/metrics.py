@@ -12,7 +12,7 @@ import numpy as np
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.metrics_core import Metric
 
-from gsp_monitor.engine.outputs import ErrorReport, Phase, Role
+from gsp_monitor.engine.outputs import LIMIT_WORDS, ErrorReport, Phase, Role
 from gsp_monitor.health.findings import FaultKind
 from gsp_monitor.outputs.reporting import Reporting, Rule, reporting_of
 from gsp_monitor.outputs.view import InfluxState, LiveView, QuantityView, StoreState
@@ -51,6 +51,7 @@ class _ViewCollector:
             reporting = _reporting(each, reporting_of(self.view, each), self.per_sensor)
             families = [*_learning(each), *_errors(each), *reporting]
             families += (*_links(each, self.per_sensor), *_findings(each, self.per_sensor))
+            families += _limits(each, self.per_sensor)
             for family in (*families, *(_sensors(each) if self.per_sensor else ())):
                 self._add(metrics, family, labels)
         for group in (_savings, _traffic, _daemon, _store):
@@ -119,7 +120,9 @@ def _savings(view: LiveView) -> Iterator[_Family]:
         ("transmitted", "that commanded devices were seen to skip", savings.not_transmitted),
     ):
         yield _Family(f"readings_not_{name}_ratio", f"Share of readings {text}.", share)
-    totals = view.totals
+    pilot, totals = view.quantities[0].status.pilot, view.totals
+    saved = pilot.saved if pilot else None
+    yield _Family("pilot_saved_ratio", "Share of a pilot's readings not transmitted.", saved)
     counts = {"readings": totals.readings, "heard": totals.heard, "commands": totals.commands}
     yield _Family("lifetime_total", "Since the state was begun.", counts, "count")
     yield _Family("devices_slowed", "Devices slowed and not yet restored.", len(savings.slowed))
@@ -172,6 +175,15 @@ def _findings(quantity: QuantityView, per_sensor: bool) -> Iterator[_Family]:
         pairs = () if offsets is None else zip(quantity.nodes, offsets.tolist(), strict=True)
         known = {node: size for node, size in pairs if math.isfinite(size)}
         yield _Family("sensor_smallest_offset", "The least that could be seen.", known, "node")
+
+
+def _limits(quantity: QuantityView, per_sensor: bool) -> Iterator[_Family]:
+    limits, words = quantity.limits, [word for word in LIMIT_WORDS if word]
+    tally = {word: len(quantity.at_limit(word)) for word in words} if limits else None
+    yield _Family("sensors_by_limit", "Sensors that have a limit, by their state.", tally, "state")
+    if per_sensor:
+        states = {node: words.index(word) for node, word in limits.items()}
+        yield _Family("sensor_limit", "0 for ok, 1 for maybe, 2 for beyond.", states, "node")
 
 
 def _traffic(view: LiveView) -> Iterator[_Family]:

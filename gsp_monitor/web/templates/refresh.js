@@ -3,39 +3,53 @@ const INTERVAL = 2000, TIMEOUT = 15000, STALLED_AFTER = 60000;
 const main = document.querySelector("main");
 const banner = document.getElementById("unreachable");
 const search = document.querySelector("input[name=find]");
-const quantity = new URLSearchParams(location.search).get("quantity");
-let sensor = new URLSearchParams(location.search).get("sensor") ?? "", reveal = false;
-let freshAt = new Date(), latest = 0, timer;
+const asked = (key, query = location.search) => new URLSearchParams(query).get(key) ?? "";
+const quantity = asked("quantity");
+let sensor = asked("sensor"), span = asked("span"), title = document.title;
+let freshAt = new Date(), latest = 0, timer, pressed = false, afterwards = null, opener = null;
 
-function warn(problem) {
+function warn(problem, state) {
   banner.hidden = !problem;
   main.classList.toggle("stale", Boolean(problem));
-  const text = problem ? `${problem} What follows is from ${freshAt.toLocaleString()}.` : "";
+  const since = new Date(1000 * main.dataset.time).toISOString().slice(0, 19).replace("T", " ");
+  const text = problem ? `${problem} What follows is from ${since} UTC.` : "";
   if (banner.textContent !== text) banner.textContent = text;
+  document.title = problem ? title.replace(/[^:]*$/, ` ${state} · gsp-monitor`) : title;
 }
 
-// Only what changed is replaced, so that scrolling and typing are not disturbed.
-function show(page) {
-  const time = page.querySelector("main").dataset.time;
-  for (const part of document.querySelectorAll("[data-live]")) {
-    const fresh = page.getElementById(part.id);
-    if (fresh.isEqualNode(part)) continue;
-    const focused = part.querySelector("a:focus")?.getAttribute("href");
-    part.replaceChildren(...fresh.childNodes);
-    if (focused) part.querySelector(`a[href="${focused}"]`)?.focus({preventScroll: true});
+// Nodes are changed in place, so that clicks, focus, scrolling and selected text survive.
+function patch(old, fresh) {
+  if (old.isEqualNode(fresh)) return;
+  if (old.nodeName !== fresh.nodeName) return old.replaceWith(fresh);
+  if (!old.tagName) return void (old.data = fresh.data);
+  for (const name of old.getAttributeNames()) if (!fresh.hasAttribute(name)) old.removeAttribute(name);
+  for (const {name, value} of fresh.attributes) {
+    if (old.getAttribute(name) !== value) old.setAttribute(name, value);
   }
-  if (reveal) document.getElementById("detail").scrollIntoView({block: "nearest"});
-  reveal = false;
-  document.title = page.title;
+  const olds = [...old.childNodes], news = [...fresh.childNodes];
+  news.forEach((node, at) => (at < olds.length ? patch(olds[at], node) : old.append(node)));
+  olds.slice(news.length).forEach((node) => node.remove());
+}
+
+function show(page) {
+  const time = page.querySelector("main").dataset.time, selection = getSelection();
+  for (const part of document.querySelectorAll("[data-live]")) {
+    const selected = !selection.isCollapsed && part.contains(selection.anchorNode);
+    // What is being copied stands still, unless it is word of a problem.
+    if (!selected || afterwards || part.id === "problems") patch(part, page.getElementById(part.id));
+  }
+  afterwards?.();
+  afterwards = null;
+  title = page.title;
   if (time !== main.dataset.time) freshAt = new Date();
   main.dataset.time = time;
   const stalled = new Date() - freshAt > STALLED_AFTER;
-  warn(stalled ? "The daemon answers, but is busy or stands still." : "");
+  warn(stalled ? "The daemon answers, but is busy or stands still." : "", "stalled");
 }
 
 function address() {
-  const asked = Object.entries({quantity, find: search.value, sensor}).filter(([, text]) => text);
-  return `?${new URLSearchParams(asked)}`;
+  const keys = Object.entries({quantity, find: search.value, sensor, span});
+  return `?${new URLSearchParams(keys.filter(([, text]) => text))}`;
 }
 
 async function refresh() {
@@ -46,9 +60,10 @@ async function refresh() {
     const response = await fetch(address(), {signal: AbortSignal.timeout(TIMEOUT)});
     if (!response.ok) throw new Error(response.statusText);
     const text = await response.text();
-    if (turn === latest) show(new DOMParser().parseFromString(text, "text/html"));
+    // Rows may change places, and must not do so under a finger.
+    if (turn === latest && !pressed) show(new DOMParser().parseFromString(text, "text/html"));
   } catch {
-    if (turn === latest) warn("The daemon cannot be reached.");
+    if (turn === latest) warn("The daemon cannot be reached.", "unreachable");
   }
   if (turn === latest) refreshIn(INTERVAL);
 }
@@ -58,15 +73,37 @@ function refreshIn(milliseconds) {
   timer = setTimeout(refresh, milliseconds);
 }
 
+function look(query) {
+  [sensor, span] = [asked("sensor", query), asked("span", query)];
+  afterwards = () => {
+    if (sensor) return document.getElementById("detail").scrollIntoView({block: "nearest"});
+    opener?.focus({preventScroll: true});
+    opener?.scrollIntoView({block: "nearest"});
+  };
+  refresh();
+}
+
+function go(query) {
+  const before = address();
+  look(query);
+  if (address() !== before) history.pushState(null, "", address());
+}
+
 main.addEventListener("click", (event) => {
   const link = event.target.closest("a[href^='?sensor=']");
   if (!link || event.ctrlKey || event.metaKey || event.shiftKey) return;
   event.preventDefault();
-  sensor = new URLSearchParams(link.getAttribute("href")).get("sensor");
-  reveal = Boolean(sensor);
-  history.replaceState(null, "", address());
+  if (!link.closest("#detail")) opener = link;
+  go(link.getAttribute("href"));
+});
+search.form.addEventListener("submit", (event) => {
+  event.preventDefault();
   refresh();
 });
 search.addEventListener("input", () => refreshIn(250));
+addEventListener("keydown", (event) => event.key === "Escape" && sensor && go(""));
+addEventListener("popstate", () => look(location.search));
+addEventListener("pointerdown", (event) => (pressed = event.button === 0));
+for (const name of ["pointerup", "pointercancel", "blur"]) addEventListener(name, () => (pressed = false));
 document.addEventListener("visibilitychange", refresh);
 refreshIn(INTERVAL);
