@@ -24,7 +24,7 @@ HOMES = {
     "tolerance": "health",
     "field": "files",
 }
-OWN_COMMANDS = ("topic", "payload", "restore_payload", "bytes", "threshold", "reply")
+OWN_COMMANDS = ("topic", "payload", "restore_payload", "bytes", "threshold", "reply", "read")
 KEYS = (*HOMES, "weight", "commands", "limits")
 
 
