@@ -24,7 +24,7 @@ from gsp_monitor.inputs import PERIODIC, Network, OnChange, Recording, Settings
 from gsp_monitor.learning.fit import Fit
 from gsp_monitor.learning.jobs import Job, JobResult
 from gsp_monitor.model.history import History
-from gsp_monitor.scheduling.devices import Orders
+from gsp_monitor.scheduling.devices import Orders, orders_of
 
 # An audit is subscribed to this share of a period before its frame, at most this many seconds.
 # Any earlier would fetch its reading for the frame before, which nobody needs.
@@ -257,6 +257,14 @@ class Engine:
         if not (self._orders and all(map(is_, parts, self._orders[0]))):
             self._orders = parts, Orders.joined(parts)
         return self._orders[1]
+
+    @property
+    def settled_orders(self) -> Orders:
+        """What `orders` come to for a commanded device, once it has had its turn to be slowed."""
+        if self.is_learning:
+            return self.orders
+        paces = self._schedule.policy.settled_paces
+        return Orders.joined([orders_of(pace, self._settings.period) for pace in paces])
 
     @property
     def as_told(self) -> Orders:

@@ -113,6 +113,10 @@ class IntervalPolicy(PacedPolicy):
         if activity.frame % REVIEW_FRAMES == 0:
             self._review()
 
+    @property
+    def settled_paces(self) -> list[Pace]:
+        return self._current_paces()
+
     def _review(self) -> None:
         activity, regret = self.activity, self.regret
         levels = activity.levels + 1e-9

@@ -190,6 +190,10 @@ class Policy(ABC):
         """Whether any price in that direction would change a setting."""
 
     @property
+    def settled_paces(self) -> list[Pace]:
+        return self.paces
+
+    @property
     def audits_per_frame(self) -> float:
         return self.plan.audits
 
