@@ -1,5 +1,6 @@
 """Home Assistant's device classes for numbers. It ignores an entity whose unit does not fit."""
 
+from gsp_monitor.quantities.units import DEGREE, unit_symbol
 from gsp_monitor.text.remarks import listing, nearest, quoted
 
 _ENERGY = "Wh kWh MWh GWh TWh mWh J kJ MJ GJ cal kcal Mcal Gcal thm"
@@ -68,8 +69,26 @@ _STATE_CLASSES = {
 }
 
 
-def state_class(device_class: str | None) -> str:
-    return _STATE_CLASSES.get(device_class or "", "measurement")
+def state_class(device_class: str | None, kind: str = "level") -> str:
+    if kind == "counter":
+        return "total" if device_class == "monetary" else "total_increasing"
+    usual = "measurement_angle" if kind == "angle" and not device_class else "measurement"
+    return _STATE_CLASSES.get(device_class or "", usual)
+
+
+def entity_unit(device_class: str | None, unit: str | None, kind: str = "level") -> str | None:
+    """The configured unit, spelled anew only where Home Assistant would refuse the entity."""
+    if kind == "angle" and not device_class:
+        return DEGREE.symbol
+    allowed = UNITS.get(device_class or "", [])
+    if not unit or _as_read(unit) in allowed or unit_symbol(unit) not in allowed:
+        return unit or None
+    return unit_symbol(unit)
+
+
+def _as_read(unit: str) -> str:
+    """Home Assistant takes the micro sign for the Greek letter, and VAr for var."""
+    return unit.replace("\N{MICRO SIGN}", "μ").replace("VAr", "var")
 
 
 def class_problem(device_class: str) -> str | None:
@@ -82,9 +101,8 @@ def class_problem(device_class: str) -> str | None:
 
 def unit_problem(device_class: str, unit: str | None) -> str | None:
     allowed = UNITS[device_class]
-    # It takes the micro sign for the Greek letter, and VAr for var.
-    spelling = unit and unit.replace("\N{MICRO SIGN}", "μ").replace("VAr", "var")
-    if spelling in allowed or "*" in allowed:
+    spelling = entity_unit(device_class, unit)
+    if (spelling and _as_read(spelling)) in allowed or "*" in allowed:
         return None
     named = [each for each in allowed if each]
     wanted = f"one of {listing(named, 20)}" if len(named) > 1 else listing(named) or "no unit"

@@ -8,7 +8,7 @@ from importlib.metadata import version
 from gsp_monitor.config import Config
 from gsp_monitor.config.service import Address
 from gsp_monitor.engine.outputs import LIMIT_WORDS, Phase
-from gsp_monitor.outputs.device_classes import fitting_class, state_class
+from gsp_monitor.outputs.device_classes import entity_unit, fitting_class, state_class
 from gsp_monitor.outputs.messages import to_json
 from gsp_monitor.outputs.topics import PROBLEM, Topics, discovery_id
 
@@ -41,7 +41,6 @@ LIMIT_ENTITY = {
 FAILING = "{{ {'silent': value_json.silent, 'suspect': value_json.suspect} | tojson }}"
 
 NETWORK_WIDE = ("percent_not_needed", "percent_not_transmitted")
-KIND_CLASSES = {"counter": "total_increasing"}
 
 Entity = dict[str, object]
 
@@ -91,6 +90,7 @@ def entities(
         return
     topics, unit, precision = Topics(config), config.input.unit, _precision(config)
     quantity, device_class = config.quantity, fitting_class(config.output.device_class, unit)
+    unit = entity_unit(device_class, unit, config.input.kind)
     suffix = quantity and f"-{discovery_id(quantity)}"
     sensor: Entity = {
         "value_template": FALLBACK_VALUE if config.output.fallback else VALUE,
@@ -98,7 +98,7 @@ def entities(
         "expire_after": max(MIN_EXPIRY, math.ceil(EXPIRY_FRAMES * period)),
         "device_class": device_class,
         **_number(unit, precision),
-        "state_class": KIND_CLASSES.get(config.input.kind) or state_class(device_class),
+        "state_class": state_class(device_class, config.input.kind),
     }
     for node in nodes:
         state = dict.fromkeys(("state_topic", "json_attributes_topic"), topics.node(node))

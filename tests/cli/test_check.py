@@ -77,8 +77,8 @@ SLOWING = "topic: 'c/{node}', payload: '{interval}', normal_interval: 1m, restin
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        (assistant("temperature", "C"), ["line 3: input.unit", "'°C', '°F', 'K'", "not 'C'"]),
-        (assistant("humidity", "%RH"), ["input.unit", "wants '%'"]),
+        (assistant("temperature", "W"), ["line 3: input.unit", "'°C', '°F', 'K'", "not 'W'"]),
+        (assistant("humidity", "ppm"), ["input.unit", "wants '%'"]),
         (assistant("ph", "pH"), ["input.unit", "wants no unit"]),
         (assistant("temprature", "°C"), ["line 5: output.device_class", "mean 'temperature'?"]),
         (assistant("timestamp", None), ["output.device_class", "for numbers"]),

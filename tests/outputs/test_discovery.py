@@ -24,7 +24,21 @@ def test_the_state_class_follows_the_device_class(device_class, state_class):
 
 
 def test_a_class_that_would_void_the_entity_is_left_out():
-    assert "device_class" not in entity(source={"unit": "C"}, device_class="temperature")
+    assert "device_class" not in entity(source={"unit": "%"}, device_class="temperature")
+
+
+@pytest.mark.parametrize(
+    ("source", "device_class", "state_class", "unit"),
+    [
+        ({"kind": "angle"}, None, "measurement_angle", "°"),
+        ({"kind": "counter", "unit": "EUR"}, "monetary", "total", "EUR"),
+        ({"kind": "counter", "unit": "m3"}, "water", "total_increasing", "m³"),
+        ({"unit": "degC"}, None, "measurement", "degC"),
+    ],
+)
+def test_the_kind_and_the_unit_are_as_home_assistant_wants(source, device_class, state_class, unit):
+    found = entity(source=source, device_class=device_class)
+    assert (found["state_class"], found["unit_of_measurement"]) == (state_class, unit)
 
 
 @pytest.mark.parametrize(
