@@ -63,6 +63,7 @@ input:
     #west: annex/probe
   format: json                      # which includes bare numbers and text; or senml, sparkplug
   #value: probes[0].temperature     # the path to the number; else the whole payload
+  #name: device.friendlyName        # the path to what people call the sensor
   #where:                           # read only the messages with these values
     #type: air
   #decimal: comma                   # or point; settles a number like 1,234

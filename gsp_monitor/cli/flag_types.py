@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from gsp_monitor.config.fields import Amount, parse_duration
-from gsp_monitor.text.times import parse_time
+from gsp_monitor.quantities.times import parse_time
 
 FILE = click.Path(path_type=Path, readable=False)  # the readers word their own errors
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from gsp_monitor.config import Config
 from gsp_monitor.config.file.yaml_document import Key
 from gsp_monitor.config.service import MqttConfig
-from gsp_monitor.devices.channels import ChannelDecoder
 from gsp_monitor.devices.commands import all_commands
 from gsp_monitor.devices.decoder import Decoder
 from gsp_monitor.devices.replies import reply_topic
@@ -17,7 +16,7 @@ from gsp_monitor.text.remarks import quoted
 def check_own_topics(
     config: Config,
     nodes: Sequence[str],
-    decoder: Decoder | ChannelDecoder,
+    decoder: Decoder,
     configs: Sequence[Config],
 ) -> Iterator[tuple[Key, str]]:
     source: Key = ("input", "sources" if config.input.sources else "topic")

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from gsp_monitor.arrays import FloatArray
-from gsp_monitor.devices.survey.timing import duration_text
 from gsp_monitor.engine.outputs import Role
 from gsp_monitor.engine.replay.run import Replay
 from gsp_monitor.engine.replay.scoring import (
@@ -17,6 +16,7 @@ from gsp_monitor.engine.replay.scoring import (
     root_mean_square,
     thresholds_by_hand,
 )
+from gsp_monitor.text.times import duration_text
 from gsp_monitor.text.words import amount
 from gsp_monitor.web import report_charts as charts
 from gsp_monitor.web.chart import Chart

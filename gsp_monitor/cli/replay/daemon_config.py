@@ -10,10 +10,10 @@ import yaml
 
 from gsp_monitor.cli.replay.trial import Trial
 from gsp_monitor.config.input import MAX_DURATION
-from gsp_monitor.devices.survey.timing import duration_text
 from gsp_monitor.scheduling.policy import HEARTBEAT_FRAMES
 from gsp_monitor.setup.cross_checks import check_rest, check_topics
 from gsp_monitor.text.remarks import printable
+from gsp_monitor.text.times import duration_text
 
 TOPIC = "sensors/{node}/value"
 SNAPSHOT_TOPIC = "sensors/all"
