@@ -168,6 +168,18 @@ output:
     #node: device                   # where the reply names the device, if the topic does not
     #ok: result                     # a success has this
     #error: error                   # a failure has this
+  #read:                            # ask each device for its own settings, and restore those
+    #topic: "sensors/{node}/get"
+    #payload: "{}"
+    #reply:
+      #topic: sensors/answers
+      #node: device
+      #ok: settings
+      #error: error
+    #values:                        # by placeholder, where the answer has it
+      #interval: settings.interval
+      #threshold: settings.threshold
+    #restore_payload: '{"data": "{base64}"}'
   #normal_interval: 60s
   #resting_interval: 10m            # at least twice normal_interval
   #names:                           # where a device's name is not its sensor's id

@@ -118,7 +118,7 @@ class Dispatcher:
                 if not refusal or refusal in SPARE_READINGS:
                     alive.add(node // n_nodes)
                 if heard:
-                    heard(node, now)
+                    heard(node, now, value)
             while batteries:
                 engine.note_battery(*batteries.popitem(), now)
             if engine.ready:
@@ -154,6 +154,7 @@ class Dispatcher:
 
     def tick(self, engine: Engine, outbox: Outbox | None) -> None:
         """What follows from messages that did not come. No `outbox` while the broker is away."""
+        engine.name_sensors(self.names)
         if not self._inbox.waiting:
             for topic, rejection in self._decoder.overdue():
                 self._reject(engine, topic, rejection, self._clock())

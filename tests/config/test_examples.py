@@ -41,6 +41,7 @@ def dotted_keys(block, prefix=""):
             "names",
             "where",
             "aliases",
+            "values",
             "quantities",
         ):
             yield from dotted_keys(value, f"{prefix}{name}.")

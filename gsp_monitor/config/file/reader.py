@@ -94,6 +94,7 @@ def _without_unset(data: Any, key: Key) -> Any:
         return {
             name: _without_unset(value, (*key, name))
             for name, value in data.items()
-            if value is not None or name not in known
+            # A pilot whose ids are all commented out must not become a full roll-out.
+            if value is not None or name not in known or (*key, name) == ("commands", "only")
         }
     return data

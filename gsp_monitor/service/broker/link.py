@@ -46,11 +46,6 @@ class BrokerLink:
         return bool(self._subscriptions and self._subscriptions.settled and not self._outbox.queued)
 
     @property
-    def confirms(self) -> bool:
-        """Whether the broker says when a message has reached nobody."""
-        return self._mqtt.protocol == "5" and QOS_1 not in self._lacks
-
-    @property
     def widened(self) -> bool:
         return bool(self._subscriptions and self._subscriptions.widened)
 
