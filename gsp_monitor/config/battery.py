@@ -1,7 +1,6 @@
 """The `battery` section: what a device's messages cost it."""
 
 import re
-from functools import partial
 from typing import Annotated
 
 from pydantic import PlainValidator
@@ -19,18 +18,24 @@ def _parse(units: dict[str, float], example: str, text: object) -> float:
     pattern = rf"(\d+\.?\d*|\.\d+) ?([{''.join(_PREFIXES)}]?)({'|'.join(units)})"
     match = re.fullmatch(pattern, str(text).strip())
     if not match or not 0 < float(match[1]) < 1e12:
-        raise ValueError(f"{text!r} is not an amount above zero with its unit; write {example}")
+        raise ValueError(
+            f"{text!r} is not an amount above zero with its unit; write it like {example}"
+        )
     return float(match[1]) * _PREFIXES[match[2]] * units[match[3]]
 
 
-parse_charge = partial(_parse, _CHARGES, "it like 129mC or 2400mAh")
-parse_current = partial(_parse, {"A": 1.0}, "it like 3uA")
+def parse_charge(text: object) -> float:
+    return _parse(_CHARGES, "129mC or 2400mAh", text)
+
+
+def parse_current(text: object) -> float:
+    return _parse({"A": 1.0}, "3uA", text)
 
 
 class BatteryLifeConfig(Section):
-    message_charge: Annotated[float, PlainValidator(lambda text: parse_charge(text))]
-    sleep_current: Annotated[float, PlainValidator(lambda text: parse_current(text))]
-    capacity: Annotated[float, PlainValidator(lambda text: parse_charge(text))]
+    message_charge: Annotated[float, PlainValidator(parse_charge)]
+    sleep_current: Annotated[float, PlainValidator(parse_current)]
+    capacity: Annotated[float, PlainValidator(parse_charge)]
 
     def years(self, messages_per_second: float) -> float:
         """capacity / (sleep current + self-discharge + rate * charge). A command is a message."""

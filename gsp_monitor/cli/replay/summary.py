@@ -11,7 +11,7 @@ from gsp_monitor.engine.replay.run import Replay
 from gsp_monitor.engine.replay.scoring import Score
 from gsp_monitor.outputs.messages import event_document, finding_document
 from gsp_monitor.text.remarks import printable
-from gsp_monitor.text.times import duration_text, format_time
+from gsp_monitor.text.times import format_time
 from gsp_monitor.text.words import amount, count, share, span
 from gsp_monitor.web.terms import Removal, listed
 from gsp_monitor.web.verdict import SHARED
