@@ -15,11 +15,16 @@ from gsp_monitor.inputs import Recording
 
 
 def load_recording(
-    path: Path | Sequence[Path], config: Config, *, field_is_a_flag: bool = False
+    path: Path | Sequence[Path],
+    config: Config,
+    *,
+    among: Sequence[Config] = (),
+    field_is_a_flag: bool = False,
 ) -> Recording:
     """The quantity that `files.field` names, or the only one.
 
     In a log, one of `quantities` is read as `input` says. Any other field is looked for.
+    `among` has the configuration of each quantity that is read from the same files.
     """
     sources = config.input.sources or (config.input,)
     listed = _listed_ids(config)
@@ -29,6 +34,7 @@ def load_recording(
         config.input.period,
         hold=max(source.silence_holds_for for source in sources),
         listed=listed,
+        fields=[each.files.field for each in among if each.files.field],
         aliases=config.input.aliases,
         read_logs=partial(
             _read_logs, config, listed, bool(config.quantity) and not field_is_a_flag

@@ -2,7 +2,7 @@
 
 import difflib
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from itertools import islice
 from pathlib import Path
 
@@ -40,6 +40,18 @@ class Remarks:
     @property
     def notes(self) -> tuple[str, ...]:
         return tuple(map(": ".join, self.entries))
+
+
+def once_for_all(files: Sequence[Remarks]) -> list[str]:
+    """A note that many files have is given for the first."""
+    places: dict[str, list[str]] = {}
+    for remarks in files:
+        for place, text in remarks.entries:
+            places.setdefault(text, []).append(place)
+    return [
+        f"{first}{f', and in {len(others):,} more' if others else ''}: {text}"
+        for text, (first, *others) in places.items()
+    ]
 
 
 def _more(count: int) -> str:

@@ -130,7 +130,6 @@ def test_what_is_skipped_or_assumed_is_noted(tmp_path, content, parts):
     [
         ("", ("no rows",)),
         ("time,a,b\n", ("no rows",)),
-        (f"{A},1,2\n{B},3,4\n", ("line 1", "no header")),
         (f"time,a,a\n{A},1,2\n", ("line 1", "two columns", "'a'")),
         (f"time,a,b\n{A},1,5,2,5\n", ("line 2", "5 cells")),
         (f'time,a,b\n{A},"1,2\n{B},3,4\n', ("line 2", "never closed")),

@@ -1,5 +1,6 @@
 """A table's columns while they are given their roles, and what its first rows say about them."""
 
+import re
 from collections.abc import Iterable, Sequence
 
 from gsp_monitor.errors import InputError
@@ -51,6 +52,10 @@ class Columns:
 
     def cells(self, column: int) -> list[str]:
         return [cell for row in self.sample if not is_missing(cell := row.cell(column))]
+
+    def hold(self, column: int, pattern: re.Pattern[str]) -> bool:
+        cells = self.cells(column)
+        return sum(map(bool, map(pattern.fullmatch, cells))) > 0.9 * len(cells)
 
     def holds_text(self, column: int) -> bool:
         cells = self.cells(column)

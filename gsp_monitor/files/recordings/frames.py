@@ -10,7 +10,7 @@ from gsp_monitor.files.recordings.pace import Pace, measure_pace
 from gsp_monitor.files.recordings.readings import SAID_OFFLINE, Readings
 from gsp_monitor.quantities.periods import round_period
 from gsp_monitor.text.limits import MAX_CELLS
-from gsp_monitor.text.remarks import Remarks
+from gsp_monitor.text.remarks import Remarks, how_to_set
 from gsp_monitor.text.times import format_time
 
 # Unix times are this exact as float64, so 0.3 s falls in the fourth frame of 0.1 s.
@@ -21,6 +21,10 @@ FEW_FRAMES = 5000  # these take seconds to replay, so they may be as empty as th
 SPARSE, ABSURD, ABSURD_WITH_HOLD = 5, 50, 1000
 LONGEST_HOLD = 86400.0  # a day without any report is an outage, whatever the devices promise
 FAR_OFF = 10  # the ratio between the period and the sensors' interval that is worth a note
+MISREAD = (
+    "because a later one has the same sensor and time; name the column of the sensors with "
+    f"{how_to_set('node_column', 'NAME')}, or that of the time of day with --time-column NAME"
+)
 
 
 def to_frames(
@@ -28,10 +32,9 @@ def to_frames(
 ) -> tuple[FloatArray, FloatArray, BoolArray | None]:
     """The frames' times, each node's last reading in them, and who ended them offline."""
     pace = measure_pace(readings)
-    if readings.nodes is None:
-        if (back := np.flatnonzero(np.diff(readings.times) < 0)).size:
-            remarks.note("the time goes back, so the rows were sorted", readings.lines[back[0] + 1])
-    elif period is None and pace and not pace.in_step:
+    if readings.nodes is None and (back := np.flatnonzero(np.diff(readings.times) < 0)).size:
+        remarks.note("the time goes back, so the rows were sorted", readings.lines[back[0] + 1])
+    if period is None and pace and not pace.in_step:
         period = round_period(pace.interval)
         remarks.note(
             f"the sensors report at different moments, so their readings were put into frames "
@@ -58,11 +61,10 @@ def to_frames(
         rows[said] = np.nan
     values, dropped = filled(rows)
     if dropped.size:
-        remarks.note(
-            "a sensor has a later reading in the same frame; kept the last",
-            readings.lines[dropped].min(),
-            count=dropped.size,
-        )
+        text = "a sensor has a later reading in the same frame; kept the last"
+        if 2 * dropped.size > len(rows) and not (period and pace and period > pace.interval):
+            text = f"{dropped.size:,} of {len(rows):,} rows were dropped, {MISREAD}"
+        remarks.note(text, readings.lines[dropped].min(), count=dropped.size)
     return times, values, offline
 
 

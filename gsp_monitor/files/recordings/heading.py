@@ -1,19 +1,22 @@
 """The lines above a recording's data: its columns' names and units, and its time zone."""
 
 import re
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 from itertools import islice, takewhile, zip_longest
 from statistics import median_low
-from typing import get_args
 
-from gsp_monitor.config.syntax import parse_zone
-from gsp_monitor.config.tables import DateOrder
-from gsp_monitor.files.tables.cells import is_missing, is_reading
+from gsp_monitor.files.tables.cells import is_missing, is_number, is_reading
 from gsp_monitor.files.tables.delimited import SAMPLE_ROWS, Row, Table, column_key
-from gsp_monitor.files.tables.times import numbered_time, written_time
+from gsp_monitor.files.tables.times import (
+    OFFSET,
+    ROWS_TESTED,
+    find_times,
+    numbered_time,
+    written_time,
+    zone_named,
+)
 from gsp_monitor.quantities.units import unit_in, unit_symbol
 from gsp_monitor.quantities.words import words_of
 from gsp_monitor.text.remarks import quoted
@@ -24,13 +27,8 @@ TIME_KEYS = (
     *("unixtime", "epoch", "createdat", "receivedat"),
 )
 ID_WORDS = ("id", "name", "serial", "mac", "eui", "no", "nr", "number")
-OFFSET = re.compile(
-    r"(?<![a-z])(?:UTC|GMT)(?![a-z])(?:\s?([+\u2212-])\s?(\d\d?)(?::?(\d\d))?)?", re.IGNORECASE
-)
-REGION = re.compile(r"[A-Z][a-z]+(?:/[A-Z][A-Za-z_-]+)+")
-PATTERN = re.compile(r"\b([dmy])+[-/.]([dmy])+[-/.]([dmy])+\b")
+YEAR = re.compile(r"(?:19|20)\d\d")
 MOST_HEADING_ROWS = 8
-ROWS_TESTED = 20
 
 
 @dataclass(frozen=True)
@@ -67,16 +65,6 @@ def names_ids(name: str) -> bool:
     return bool(words) and words[-1] in ID_WORDS
 
 
-def find_times(rows: Sequence[Row], columns: Iterable[int]) -> int | None:
-    """The first column of dates, else the first of numbers that could only be times."""
-    rows, columns = rows[-ROWS_TESTED:], list(columns)
-    for time_in in (written_time, numbered_time):
-        for column in columns:
-            if 2 * sum(time_in(row.cell(column)) is not None for row in rows) > len(rows):
-                return column
-    return None
-
-
 def guess_header(sample: list[Row]) -> Row | None:
     """The last full row above the data that is not one of units."""
     if (start := _start_of_data(sample)) is None:
@@ -85,6 +73,25 @@ def guess_header(sample: list[Row]) -> Row | None:
     above = (row for row in reversed(sample[:start]) if not _holds_units(row))
     named = [row for row in above if not any(map(written_time, row.cells[:ROWS_TESTED]))]
     return next((row for row in named[:MOST_HEADING_ROWS] if len(row.cells) >= width), None)
+
+
+def with_header(table: Table) -> Table:
+    """A logger may write none. Then the columns go by their positions."""
+    if table.has_header:
+        return table
+    if len(table.first.cells) == 1:
+        cells = table.first.cells[0].split()
+        table = replace(table, delimiter=" ", first=Row(table.first.line, cells))
+    first, rows = table.first, list(islice(table.rows(), SAMPLE_ROWS))
+    time = find_times(rows, range(len(first.cells)))
+    # Where the date is in parts, the first rows share a year.
+    years = {c for row in rows[:1] for c in row.cells if YEAR.fullmatch(c) and c in first.cells}
+    is_data = years and all(map(is_number, first.cells))
+    if not is_data and (time is None or find_times([first], [time]) is None):
+        return table
+    table.remarks.note("there is no header, so the columns are named by position", first.line)
+    names = [f"column {at + 1}" for at in range(max(len(row.cells) for row in (first, *rows)))]
+    return replace(table, above=[], first=Row(first.line - 1, names))
 
 
 def read_heading(table: Table) -> tuple[Heading, list[Row]]:
@@ -107,22 +114,7 @@ def zone_in(heading: Heading, time: Sequence[int], titles: Sequence[Row]) -> tzi
     """The zone in the heading of the times, or on a line such as `Time zone: UTC+1` above it."""
     texts = [f"{heading.names[column]} {heading.about(column)}" for column in time]
     texts += [text for row in titles if "zone" in (text := " ".join(row.cells)).lower()]
-    for text in texts:
-        names = REGION.findall(text)
-        for sign, hours, minutes in OFFSET.findall(text):
-            offset = f"{'+' if sign == '+' else '-'}{hours:0>2}:{minutes or '00'}"
-            names.append(offset if sign else "UTC")
-        for name in names:
-            with suppress(ValueError):
-                return parse_zone(name)
-    return None
-
-
-def date_order_in(name: str) -> DateOrder | None:
-    """The order in a name such as `Time (DD/MM/YYYY)`."""
-    letters = PATTERN.search(name.lower())
-    order = "".join(letters.groups()) if letters else ""
-    return next((each for each in get_args(DateOrder) if each == order), None)
+    return next(filter(None, map(zone_named, texts)), None)
 
 
 def _start_of_data(rows: Sequence[Row]) -> int | None:

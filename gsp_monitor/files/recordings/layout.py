@@ -1,6 +1,6 @@
 """Which columns of a recording hold the time, the node and the values."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from gsp_monitor.config.tables import TableOptions
@@ -39,8 +39,14 @@ class Layout:
 
 
 def find_layout(
-    heading: Heading, sample: Sequence[Row], rows: Rows, options: TableOptions, remarks: Remarks
+    heading: Heading,
+    sample: Sequence[Row],
+    rows: Rows,
+    options: TableOptions,
+    remarks: Remarks,
+    fields: Collection[str] = (),
 ) -> Layout:
+    """The columns of `fields` are read as other quantities, so they are not noted as ignored."""
     columns, node = Columns(heading, sample, remarks), None
     if options.node_column is not None:
         node = columns.take_given("node_column", options.node_column)
@@ -51,6 +57,8 @@ def find_layout(
         layout = Layout(heading, time, _take_sensors(columns, time))
     else:
         layout = _long_layout(heading, columns, time, node, options.field)
+    read = {_column_of(columns, field) for field in fields}
+    columns.free = [column for column in columns.free if column not in read]
     if ignored := [column for column in columns.free if columns.names[column]]:
         columns.note(f"ignored the columns {columns.listed(ignored)}")
     elif any(columns.cells(column) for column in columns.free):

@@ -1,7 +1,7 @@
 """Which column of a recording names each row's sensor, if any does."""
 
 from collections.abc import Callable, Iterator
-from itertools import pairwise
+from itertools import islice, pairwise
 
 from gsp_monitor.files.recordings.columns import Columns
 from gsp_monitor.files.recordings.heading import names_ids
@@ -10,6 +10,7 @@ from gsp_monitor.files.tables.cells import is_reading
 from gsp_monitor.files.tables.delimited import NODE_KEYS, Row
 from gsp_monitor.files.tables.times import numbered_time, written_time
 from gsp_monitor.quantities.words import plain_quantity
+from gsp_monitor.text.limits import MAX_NODES
 from gsp_monitor.text.remarks import how_to_set
 
 VALUE_KEYS = ("value", "state", "reading", "val")
@@ -18,6 +19,7 @@ UNIT_KEYS = ("unit", "units", "unitofmeasurement", "uom")
 # InfluxDB 1 puts the measurement in `name`, and the sensor in `tags` or in a column for each tag.
 ID_KEYS = (*NODE_KEYS[:-1], "tags", "topic", "name")
 MOST_COLUMNS_SEARCHED = 40
+FEWEST_ROWS = 10
 SHORTEST_RUN = 8  # of rows in the order of time, which a shuffled table does not have
 
 Rows = Callable[[], Iterator[Row]]
@@ -25,10 +27,10 @@ Rows = Callable[[], Iterator[Row]]
 
 def take_node(columns: Columns, time: TimeColumns, rows: Rows) -> int | None:
     has_value = columns.find_single(VALUE_KEYS) is not None
-    passed = []
+    passed, has_times = [], len(set(map(time.stamp, columns.sample))) > 1
     for key in ID_KEYS:
         column = columns.find_single((key,))
-        if column is None:
+        if column is None or (has_times and not _recurs(column, rows)):
             continue
         if _gives_way(columns, column, time):
             passed.append(column)
@@ -39,6 +41,7 @@ def take_node(columns: Columns, time: TimeColumns, rows: Rows) -> int | None:
         if has_value or says_id or (columns.may_hold_ids(column) and not numbers_rows):
             return columns.take(column)
     candidates = [c for c in _candidates(columns, time, rows, has_value) if c not in passed]
+    candidates = [column for column in candidates if _recurs(column, rows)] or candidates
     if len(candidates) > 1:
         raise columns.error(
             f"any of the columns {columns.listed(candidates)} may name the sensor; "
@@ -53,6 +56,16 @@ def take_node(columns: Columns, time: TimeColumns, rows: Rows) -> int | None:
 def names_quantities(columns: Columns, column: int) -> bool:
     cells = set(columns.cells(column))
     return 2 * sum(bool(plain_quantity(cell)) for cell in cells) > len(cells)
+
+
+def _recurs(column: int, rows: Rows) -> bool:
+    """A sensor's id does, and a message's does not. A few rows cannot tell."""
+    seen, count = set(), 0
+    for count, row in enumerate(islice(rows(), 2 * MAX_NODES), start=1):
+        seen.add(row.cell(column))
+        if len(seen) < 0.9 * count:
+            return True
+    return count < FEWEST_ROWS
 
 
 def _gives_way(columns: Columns, column: int, time: TimeColumns) -> bool:

@@ -10,6 +10,7 @@ from gsp_monitor.text.remarks import Remarks
 from gsp_monitor.text.times import format_time
 
 MOST_STRAYS = 0.1  # of the rows, at either end
+SPARSE = 0.4  # the share of a wide table's cells that are empty
 FEWEST_ROWS = 5
 SHORTEST_LEAP = 7 * 86400.0
 LEAP_IN_STEPS = 200
@@ -23,6 +24,11 @@ class Pace(NamedTuple):
 
 def measure_pace(readings: Readings) -> Pace | None:
     """None if no sensor reports twice."""
+    if readings.nodes is None and np.isnan(readings.values).mean() > SPARSE:
+        # Series that were joined by time have a row for each sensor's report.
+        own = measure_pace(readings.as_long())
+        if own and not own.in_step:
+            return own
     nodes = np.zeros(len(readings.times), np.int8) if readings.nodes is None else readings.nodes
     order = np.lexsort((readings.times, nodes)).astype(np.int32)
     times, nodes = readings.times[order], nodes[order]

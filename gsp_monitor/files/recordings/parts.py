@@ -8,7 +8,7 @@ from pathlib import Path
 
 from gsp_monitor.config.tables import TableOptions
 from gsp_monitor.errors import InputError
-from gsp_monitor.files.recordings.heading import find_times, guess_header, is_header
+from gsp_monitor.files.recordings.heading import guess_header, is_header, with_header
 from gsp_monitor.files.recordings.messages import MessageLog, find_log, log_in_table
 from gsp_monitor.files.recordings.readings import Part
 from gsp_monitor.files.recordings.rows import RecordingRows
@@ -17,6 +17,7 @@ from gsp_monitor.files.recordings.sources import Source, open_sources
 from gsp_monitor.files.tables.binary import as_csv
 from gsp_monitor.files.tables.delimited import SAMPLE_ROWS, Table, first_lines, parse_table
 from gsp_monitor.files.tables.json_records import JSON_START, record_rows
+from gsp_monitor.files.tables.times import find_times
 from gsp_monitor.text.decoding import Lines, find_encoding, lines_of, marked_encoding
 from gsp_monitor.text.remarks import Remarks, listing
 
@@ -29,6 +30,7 @@ def read_parts(
     listed: Collection[str],
     read_logs: LogReader | None,
     overall: Remarks,
+    fields: Collection[str],
 ) -> list[Part]:
     parts: list[Part] = []
     logs: list[MessageLog] = []
@@ -41,7 +43,8 @@ def read_parts(
         elif isinstance(found, InputError):
             passed_over[remarks.place(None)] = found
         else:
-            parts.append(with_sensors_only(source.name, RecordingRows(found, options), listed))
+            rows = RecordingRows(found, options, fields)
+            parts.append(with_sensors_only(source.name, rows, listed))
     if logs and read_logs is None:
         raise logs[0].remarks.error("is a log of messages; give a table")
     parts += read_logs(logs) if logs and read_logs else []
@@ -71,7 +74,7 @@ def _table_or_log(source: Source, options: TableOptions) -> Table | MessageLog |
                 lines_of, as_csv(record_rows(lines, remarks), options, remarks), "utf-8"
             )
         header_test = partial(is_header, time_column=options.time_column)
-        table = parse_table(lines, header_test, remarks, guess_header)
+        table = with_header(parse_table(lines, header_test, remarks, guess_header))
     except InputError as error:
         if source.is_optional:
             return error

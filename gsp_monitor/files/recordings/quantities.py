@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 
 from gsp_monitor.errors import InputError
+from gsp_monitor.files.recordings.columns import MOST_CHOICES
 from gsp_monitor.files.recordings.readings import Series
 from gsp_monitor.files.tables.delimited import column_key
 from gsp_monitor.quantities.units import unit_in, unit_symbol
@@ -20,7 +21,6 @@ from gsp_monitor.quantities.words import (
 )
 from gsp_monitor.text.remarks import Remarks, how_to_set, listing, quoted
 
-MOST_CHOICES = 12
 FIELD = how_to_set("field", "NAME")
 TO_KEEP = "list the sensors in --nodes FILE (or graph.nodes)"
 LAST_WORD = re.compile(r"(.{1,200})[\W_]([^\W\d_]+)")
@@ -144,12 +144,15 @@ def _device(node: str, field: str) -> str:
 
 def _only_quantity(series: Chosen, remarks: Remarks) -> Chosen:
     kinds = _kinds(series)
+    for at, each in series.items():  # `flow` and `bearing` are places too
+        if plain_quantity(each.node) and not quantity_in(f"the {each.node}")[0]:
+            kinds[at] = BY_UNIT.get(each.unit, each.unit)
     counts = Counter(kinds.values())
     unnamed = counts.pop("", 0)
     measured = {kind: count for kind, count in counts.items() if kind not in HOUSEKEEPING}
     if unnamed > counts.total() and sum(count > 1 for count in measured.values()) < 2:
         # Among `hall` and `lab`, `power_room` is a place, but `battery` is not.
-        others = {at for at, each in series.items() if plain_quantity(each.node)}
+        others = {at for at, each in series.items() if kinds[at] == plain_quantity(each.node) != ""}
         _note_endings({each.node for each in series.values()}, remarks)
     elif len(counts) < 2:
         return series

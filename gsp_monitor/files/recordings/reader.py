@@ -1,6 +1,7 @@
 """Recordings: wide tables with a column per node, long ones with a row per reading, and logs."""
 
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from gsp_monitor.errors import RunError
 from gsp_monitor.files.networks.spellings import match_ids
 from gsp_monitor.files.recordings.frames import to_frames
 from gsp_monitor.files.recordings.joining import JoinedRemarks, join, name_after_files
+from gsp_monitor.files.recordings.likeness import note_implausible, without_constants
 from gsp_monitor.files.recordings.namesakes import note_lookalikes, note_successors
 from gsp_monitor.files.recordings.pace import without_strays
 from gsp_monitor.files.recordings.parts import LogReader, read_parts
@@ -18,7 +20,7 @@ from gsp_monitor.files.recordings.quantities import choose_quantity
 from gsp_monitor.files.recordings.readings import Part
 from gsp_monitor.inputs import Network, Recording
 from gsp_monitor.text.limits import MAX_NODES, TOO_MANY_NODES
-from gsp_monitor.text.remarks import Remarks, listing, quoted
+from gsp_monitor.text.remarks import Remarks, listing, once_for_all, quoted
 
 
 def read_recording(
@@ -30,17 +32,40 @@ def read_recording(
     listed: Collection[str] = (),
     aliases: Mapping[str, str] | None = None,
     read_logs: LogReader | None = None,
+    fields: Collection[str] = (),
 ) -> Recording:
     """One quantity of some files and folders. With a period, frames start at its multiples.
 
     `listed` are the ids that the user has given, which are sensors whatever they are called.
+    `fields` are all that are read from these files, by this call and by others.
     """
-    paths = [path] if isinstance(path, Path) else path
-    try:
-        known = {*listed, *(aliases or ())} if listed else set()
-        return _read(paths, options, period, hold, known, aliases or {}, read_logs)
-    except MemoryError:
-        pass  # leaving the handler frees what was read
+    paths, overall = [path] if isinstance(path, Path) else path, Remarks(name_of(path))
+    known = {*listed, *(aliases or ())} if listed else set()
+
+    def read() -> Recording:
+        parts = read_parts(paths, options, known, read_logs, overall, fields)
+        files, several = [part.remarks for part in parts], len(parts) > 1
+        parts = _of_one_quantity(parts, options.field, known, overall)
+        if several:
+            name_after_files(parts, known, overall)
+        remarks = JoinedRemarks(name_of(paths), parts)
+        ids, readings = join(parts, remarks.starts, aliases or {})
+        del parts
+        if len(ids) > MAX_NODES:
+            raise remarks.error(TOO_MANY_NODES)
+        if not np.isfinite(readings.values).any():
+            raise remarks.error("has no row with both a time and a reading; check the export")
+        note_lookalikes(ids, remarks)
+        readings = without_strays(readings, remarks)
+        times, values, offline = to_frames(readings, len(ids), period, hold, remarks)
+        recording = Recording(tuple(ids), times, values, (), offline)
+        note_successors(recording, remarks)
+        if not listed:
+            note_implausible(recording, options.field is None, remarks)
+        return replace(recording, notes=(*once_for_all(files), *overall.notes, *remarks.notes))
+
+    with suppress(MemoryError):  # leaving it frees what was read
+        return read()
     raise RunError(
         f"{name_of(paths)}: the recording is too large for the memory; use a shorter one, or a "
         "machine with 100 bytes free for each reading"
@@ -65,40 +90,9 @@ def select_nodes_of(recording: Recording, network: Network) -> Recording:
         notes.append(f"in the network, but not in the recording: {listing(absent)}")
     if columns:
         notes.append(f"in the recording, but not in the network, so left out: {listing(columns)}")
-    if absent and columns:
-        one, other = quoted(next(iter(columns))), quoted(absent[0])
+    for one, other in zip(map(quoted, columns), map(quoted, absent[:1]), strict=False):
         notes.append(f"if any of these are one sensor, write input.aliases like {{{one}: {other}}}")
     return Recording(network.nodes, recording.times, values, (*recording.notes, *notes), offline)
-
-
-def _read(
-    paths: Sequence[Path],
-    options: TableOptions,
-    period: float | None,
-    hold: float,
-    listed: Collection[str],
-    aliases: Mapping[str, str],
-    read_logs: LogReader | None,
-) -> Recording:
-    overall = Remarks(name_of(paths))
-    parts = read_parts(paths, options, listed, read_logs, overall)
-    files, several = [part.remarks for part in parts], len(parts) > 1
-    parts = _of_one_quantity(parts, options.field, listed, overall)
-    if several:
-        name_after_files(parts, listed, overall)
-    remarks = JoinedRemarks(name_of(paths), parts)
-    ids, readings = join(parts, remarks.starts, aliases)
-    del parts
-    if len(ids) > MAX_NODES:
-        raise remarks.error(TOO_MANY_NODES)
-    if not np.isfinite(readings.values).any():
-        raise remarks.error("has no row with both a time and a reading; check the export")
-    note_lookalikes(ids, remarks)
-    readings = without_strays(readings, remarks)
-    times, values, offline = to_frames(readings, len(ids), period, hold, remarks)
-    recording = Recording(tuple(ids), times, values, (), offline)
-    note_successors(recording, remarks)
-    return replace(recording, notes=(*_once_for_all(files), *overall.notes, *remarks.notes))
 
 
 def _of_one_quantity(
@@ -116,18 +110,8 @@ def _of_one_quantity(
             # Its whole name shows whether it should go by the file's.
             own = [name and each.node for name, each in zip(own, part.series, strict=True)]
         part.keep(own)
+        if field is None and part.readings.nodes is None:
+            part.keep(without_constants(part, listed))
     if lacking := [part.name for part in parts if not part.series]:
         remarks.note(f"left out {listing(lacking)}, which have other quantities only")
     return [part for part in parts if part.series]
-
-
-def _once_for_all(files: Sequence[Remarks]) -> list[str]:
-    """A note that many files have is given for the first."""
-    places: dict[str, list[str]] = {}
-    for remarks in files:
-        for place, text in remarks.entries:
-            places.setdefault(text, []).append(place)
-    return [
-        f"{first}{f', and in {len(others):,} more' if others else ''}: {text}"
-        for text, (first, *others) in places.items()
-    ]

@@ -2,21 +2,16 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from gsp_monitor.config.tables import TableOptions
-from gsp_monitor.files.recordings.heading import (
-    Heading,
-    date_order_in,
-    is_header,
-    read_heading,
-    zone_in,
-)
+from gsp_monitor.files.recordings.heading import Heading, is_header, read_heading, zone_in
 from gsp_monitor.files.recordings.layout import Layout, find_layout
 from gsp_monitor.files.recordings.readings import SAID_OFFLINE, Collector, Readings, Series
 from gsp_monitor.files.recordings.row_times import RowTimes
 from gsp_monitor.files.tables.cells import NumberReader, Scales, read_id
 from gsp_monitor.files.tables.delimited import Row, Table
+from gsp_monitor.files.tables.times import date_order_in
 from gsp_monitor.inputs import LARGEST_READING
 from gsp_monitor.quantities.units import split_unit, unit_symbol
 from gsp_monitor.text.limits import MAX_NODES, MAX_SERIES, TOO_MANY_NODES
@@ -31,13 +26,13 @@ OFFLINE = frozenset(
 
 
 class RecordingRows:
-    def __init__(self, table: Table, options: TableOptions) -> None:
+    def __init__(self, table: Table, options: TableOptions, fields: Collection[str]) -> None:
         self._table, self._options, self.remarks = table, options, table.remarks
         heading, sample = read_heading(table)
         if not sample:
             raise self.remarks.error("has no rows below the header; check the export")
         self._last_heading_line = heading.last_line
-        self._layout = find_layout(heading, sample, self._data, options, self.remarks)
+        self._layout = find_layout(heading, sample, self._data, options, self.remarks, fields)
         self._numbers = NumberReader(
             self._value_cells(), table.delimiter, options.decimal, self.remarks
         )

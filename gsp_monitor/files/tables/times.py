@@ -2,12 +2,17 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
-from datetime import UTC, datetime, timedelta
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta, tzinfo
 from itertools import islice, pairwise
+from typing import get_args
 
+from gsp_monitor.config.syntax import parse_zone
 from gsp_monitor.config.tables import DateOrder, TableOptions
-from gsp_monitor.files.tables.delimited import SAMPLE_ROWS
+from gsp_monitor.files.tables.cells import parse_number
+from gsp_monitor.files.tables.delimited import SAMPLE_ROWS, Row
 from gsp_monitor.quantities.dates import Spelled, iso_moment, parse_date
 from gsp_monitor.quantities.times import both_passes, unix_seconds
 from gsp_monitor.text.remarks import Remarks, how_to_set, quoted
@@ -22,6 +27,12 @@ ASSUMED_UTC = (
     "times without an offset were read as UTC; "
     f"for local time use {how_to_set('timezone', 'Region/City')}"
 )
+OFFSET = re.compile(
+    r"(?<![a-z])(?:UTC|GMT)(?![a-z])(?:\s?([+\u2212-])\s?(\d\d?)(?::?(\d\d))?)?", re.IGNORECASE
+)
+REGION = re.compile(r"[A-Z][a-z]+(?:/[A-Z][A-Za-z_-]+)+")
+PATTERN = re.compile(r"\b([dmy])+[-/.]([dmy])+[-/.]([dmy])+\b")
+ROWS_TESTED = 20
 NO_TIME = (math.nan, math.nan)
 
 Cells = Callable[[], Iterator[tuple[int, str]]]  # with their lines; each call starts afresh
@@ -49,12 +60,49 @@ def numbered_time(cell: str) -> float | None:
     return seconds if LIKELY_UNIX_TIMES[0] < seconds < LIKELY_UNIX_TIMES[1] else None
 
 
+def zone_named(text: str) -> tzinfo | None:
+    """The zone in a text such as `Date Time, GMT-07:00`."""
+    names = REGION.findall(text)
+    for sign, hours, minutes in OFFSET.findall(text):
+        offset = f"{'+' if sign == '+' else '-'}{hours:0>2}:{minutes or '00'}"
+        names.append(offset if sign else "UTC")
+    for name in names:
+        with suppress(ValueError):
+            return parse_zone(name)
+    return None
+
+
+def date_order_in(name: str) -> DateOrder | None:
+    """The order in a name such as `Time (DD/MM/YYYY)`."""
+    letters = PATTERN.search(name.lower())
+    order = "".join(letters.groups()) if letters else ""
+    return next((each for each in get_args(DateOrder) if each == order), None)
+
+
 def are_spreadsheet_times(cells: Sequence[str]) -> bool:
     """Day numbers could be readings, unless they keep a pace."""
     distinct = dict.fromkeys(cells)
     days = list(filter(None, map(_numbered_moment, filter(NUMBER.fullmatch, distinct))))
     steps = {later - earlier for earlier, later in pairwise(days)}
     return len(days) == len(distinct) and 0 < 3 * len(steps) <= len(days)
+
+
+def find_times(rows: Sequence[Row], columns: Iterable[int]) -> int | None:
+    """The first column of dates, else the first of numbers that could only be times."""
+    rows, columns = rows[-ROWS_TESTED:], list(columns)
+    for time_in in (written_time, numbered_time):
+        for column in columns:
+            if 2 * sum(time_in(row.cell(column)) is not None for row in rows) > len(rows):
+                return column
+    return None
+
+
+def may_count_time(cells: list[str]) -> bool:
+    """Readings go up and down."""
+    numbers = [number for cell in cells if (number := parse_number(cell, ".")) is not None]
+    steps = Counter(later > earlier for earlier, later in pairwise(numbers) if later != earlier)
+    wavers = min(steps[True], steps[False]) > max(3, len(numbers) / 4)
+    return any(map(looks_like_time, cells)) and not wavers
 
 
 class TimeReader:
