@@ -9,8 +9,6 @@ from gsp_monitor.devices.payloads.readers import Clock
 from gsp_monitor.devices.routes import sensors_in
 from gsp_monitor.devices.sparkplug.edges import Edges
 
-ChannelDecoder = Decoder
-
 
 def decoder_for(
     configs: Sequence[Config],

@@ -62,7 +62,7 @@ SEPARATORS = " _-./:,;"
 LONGEST_NAME = 300
 
 _MENTION = re.compile(
-    rf"(?:(?<![^\W\d_])|{EDGE})"
+    rf"(?:(?<![^\W\d_])|{EDGE}|(?<=[A-Z]{{2}})(?=[A-Z][a-z]))"
     f"(?i:(?:{'|'.join(f'({forms})' for forms in (QUANTITIES | HOUSEKEEPING).values())})s?)"
     rf"(?:(?![^\W\d_])|{EDGE}|(?<=\d)(?=[A-Z]))"
 )

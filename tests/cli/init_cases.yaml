@@ -236,3 +236,109 @@ one sensor alone:
 commands that were heard:
   send: [farm/$name/temp $t, farm/$name/interval/set 60]
   writes: '#   topic: "farm/{node}/interval/set"'
+
+a packet's id, twice through each gateway:
+  send:
+    - 'mesh/g1 {"id":${k}77$n,"origin":90$n,"temp":$t}'
+    - 'mesh/g1 {"id":${k}77$n,"origin":90$n,"temp":$t}'
+    - 'mesh/g2 {"id":${k}77$n,"origin":90$n,"temp":$t}'
+  finds: {90$n: $t}
+a message's uid, beside a serial number under an unknown key, of sensors that agree:
+  send: ['up {"uid":"m$k-$n","quelle":"$mac","temp":20.5}']
+  finds: {$mac: "20.5"}
+ids that never come back:
+  send: ['up {"id":"m$k-$n","temp":$t}']
+  finds: null
+  says: may be the messages' own
+  never: Name
+a device of another type, by the type's name:
+  devices: 4
+  send: ['hub {"id":"s$n","deviceType":"Temperature Sensor","label":"Room 41$n","value":$t}']
+  last: ['hub {"id":"s$n","deviceType":"Plug","label":"Kettle","value":21.$k}']
+  finds: {s0: null, s1: null, s2: null}
+  says: Left out 'Kettle'
+a device of another type, by its values:
+  devices: 4
+  send: ['hub/$n {"model":"X$n","reading":$t}']
+  last: ['hub/$n {"model":"Z","reading":14$k$k}']
+  finds: {"0": null, "1": null, "2": null}
+a device of another type, by its unit:
+  devices: 4
+  send: ['hub {"id":"s$n","unit":"°C","value":$t}']
+  last: ['hub {"id":"s$n","unit":"%","value":$t}']
+  finds: {s0: null, s1: null, s2: null}
+two types that measure the same:
+  send: ['out {"idx":$n,"dtype":"Temp + Humidity","nvalue":0,"svalue1":"$t","svalue2":"$h"}']
+  last: ['out {"idx":$n,"dtype":"Temp","nvalue":0,"svalue1":"$t"}']
+  finds: {$n: $t}
+  writes: '#     value: "svalue2"'
+a sensor that is far from the others, and nothing says why:
+  devices: 4
+  send: [m/s$n/wert $t]
+  last: [m/s$n/wert 1450.$k]
+  finds: null
+  says: "'s3' are far from the others'"
+an outdoor sensor is not far:
+  send: ['m/$name {"location":"in","temp":$t}']
+  last: ['m/$name {"location":"out","temp":-12.$k}']
+  finds: null
+  never: Warning
+a socket without a probe, beside a built-in sensor:
+  send: ['n/$name {"temp_ext":$u,"temp_int":$t}']
+  last: ['n/$name {"temp_ext":-127,"temp_int":$t}']
+a socket without a probe that reads zero:
+  send: ['n/$name {"temp_ext":$u,"temp_int":$t}']
+  last: ['n/$name {"temp_ext":0,"temp_int":$t}']
+a socket without a probe, and nothing else:
+  send: ['n/$name {"temp":$t}']
+  last: ['n/$name {"temp":3276.7}']
+  finds: null
+  says: "'hall' sent 3276.7"
+  writes: "  range: [-1"
+a number for no probe that only its twin gives away:
+  devices: 2
+  send: ['n/a$n {"temp":$t}', 'n/b$n {"temp":409.5}']
+  finds: null
+  says: "'b0', 'b1' sent 409.5"
+a meter that passes 9999:
+  send: ['m/$name {"energy":999$k}']
+  last: ['m/$name {"energy":9999}']
+  finds: null
+  never: probe
+a row of fields, of which one device has only the first:
+  send: ['in {"idx":$n,"svalue":"$t;$h;1"}']
+  last: ['in {"idx":$n,"svalue":"$t"}']
+  finds: {$n: $t}
+a row of fields as the payload, of which one device has only the first:
+  send: ["d/$name $t;$h"]
+  last: [d/$name $t]
+
+a name among other text:
+  send:
+    - 'app/$mac/up {"info":{"profileName":"AM103","deviceName":"Room 41$n","devEui":"$mac"},"data":"AXVk${k}A2c$n=","object":{"temperature":$t}}'
+  finds: {$mac: $t}
+  writes: 'name: "info.deviceName"'
+  says: Room 412
+a name under an unknown key:
+  send: ['app/$mac {"raum":"Saal $n","mode":"eco$n","temp":$t}']
+  finds: {$mac: $t}
+  writes: 'name: "raum"'
+a name beside each value:
+  send: ['scan {"tags":[{"mac":"${mac}1","alias":"$name east","temp":$t},{"mac":"${mac}2","alias":"$name west","temp":$u}]}']
+  finds: {"${mac}1": $t, "${mac}2": $u}
+  says: hall west
+a name under the sensor's key:
+  send: ['hub {"Received":{"0x1A$n":{"Title":"$name","Temperature":$t}}}']
+  finds: {0x1A$n: $t}
+  writes: 'name: "Received.{node}.Title"'
+a name that is the id is none:
+  send: ['z/$name {"device":{"friendlyName":"$name","model":"M$n"},"temp":$t}']
+  never: Name
+no socket has a probe:
+  send: ['n/$name {"TempC1":327.6,"TempC_SHT":$t}']
+a constant, beside a reading with a longer name:
+  send: ['n/$name {"temp":20,"room_temp_now":$t}']
+a type that begins with an abbreviation:
+  send: ['dz/$name {"type":"ZHATemperature","state":{"value":$t}}']
+  last: ['dz/$name {"type":"ZHAHumidity","state":{"value":$t}}']
+  finds: {attic: null, cellar: null}

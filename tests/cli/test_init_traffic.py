@@ -16,6 +16,7 @@ from gsp_monitor.devices.decoder import Decoder, Reading
 from gsp_monitor.setup.loading import load_setup
 from tests.support import devices
 from tests.support import sparkplug as spb
+from tests.support.reference import ROOT
 
 CASES = yaml.safe_load(Path(__file__).with_name("init_cases.yaml").read_text(encoding="utf-8"))
 NAMES = ("attic", "cellar", "hall")
@@ -65,7 +66,13 @@ def uncommented(path, section):
 def variables(n, k):
     t, now = round(18.3 + 1.7 * n + 0.1 * (k * 5 % 3), 1), START + 60 * k + n
     return {
-        **{"name": NAMES[n], "n": n, "mac": f"C4D5E6F7000{n}", "k": k, "h": 48 + n + k % 2},
+        **{
+            "name": (*NAMES, "loft")[n],
+            "n": n,
+            "mac": f"C4D5E6F7000{n}",
+            "k": k,
+            "h": 48 + n + k % 2,
+        },
         **{
             "t": t,
             "u": round(t + 3.4, 1),
@@ -111,7 +118,9 @@ def test_case(init, case):
             for name, value in finds.items()
         }
         assert found == pytest.approx(expected), result.output
-        assert all(re.search(rf"^{re.escape(name)} +\d", result.stdout, re.M) for name in expected)
+        assert all(
+            re.search(rf"^{re.escape(name)}  .*\d", result.stdout, re.M) for name in expected
+        )
 
 
 @pytest.mark.parametrize("asked", [False, True])
@@ -186,7 +195,7 @@ def test_lost_messages_are_no_reports_on_change(init):
     ("device", "topic"),
     [
         (devices.tasmota, "cmnd/{node}/TelePeriod"),
-        (devices.zigbee2mqtt, "zigbee2mqtt/bridge/request/device/configure_reporting"),
+        (devices.zigbee2mqtt, "zigbee2mqtt/bridge/request/device/reporting/configure"),
         (devices.shelly_gen2, "{node}/rpc"),
         (devices.things_stack, "v3/orchard@ttn/devices/{node}/down/replace"),
         (devices.chirpstack, "application/17c82e96/device/{node}/command/down"),
@@ -195,14 +204,47 @@ def test_lost_messages_are_no_reports_on_change(init):
 )
 @pytest.mark.parametrize("period", ["2s", "5m", "3h"])
 def test_commands_are_off_and_valid_once_uncommented(init, device, topic, period):
-    path = init([(*device(name, 20.5, START), START) for name in NAMES], f"--period={period}").path
+    result = init([(*device(name, 20.5, START), START) for name in NAMES], f"--period={period}")
+    path = result.path
     assert load_setup(path).config.commands is None
     text = uncommented(path, "commands").replace("# rest:", "rest:")
-    if period == "3h" and "down" not in topic:
+    if period == "3h" and device in (devices.tasmota, devices.shelly_gen2):
         assert "commands:" not in text  # it takes no such interval
+        assert "already report only every 3h" in result.stdout
         return
     path.write_text(text, encoding="utf-8")
     assert load_setup(path).config.commands.topic == topic
+
+
+@pytest.mark.parametrize(
+    ("device", "example"),
+    [
+        (devices.shelly_gen2, "shelly"),
+        (devices.tasmota, "tasmota"),
+    ],
+)
+def test_the_commands_on_offer_are_the_examples(init, device, example):
+    path = init([(*device(name, 20.5, START), START) for name in NAMES], "--period=5m").path
+    offered = yaml.safe_load(uncommented(path, "commands"))["commands"]
+    known = yaml.safe_load((ROOT / f"config/commands/{example}.yaml").read_text("utf-8"))[
+        "commands"
+    ]
+    for key in ("topic", "payload", "read", "threshold", "sleeps", "reply", "per_day"):
+        assert offered.get(key) == known.get(key), key
+
+
+@pytest.mark.parametrize("way", ["none", "unsubscribed", "on_change"])
+def test_watching_keeps_a_store_and_its_next_steps_work(init, way):
+    result = init([(*devices.zigbee2mqtt(name, 20.5, START), START) for name in NAMES], "--watch")
+    config = load_setup(result.path).config
+    assert (config.sampling.rest, config.store.keep, config.commands) == ("none", 400 * 86400, None)
+    assert not re.search("bandwidth|margin", result.output + result.path.read_text("utf-8"))
+    text = uncommented(result.path, "nothing" if way == "unsubscribed" else "commands")
+    text = text.replace("# budget", "budget").replace("# only", "only")
+    result.path.write_text(text.replace("rest: none", f"rest: {way}"), encoding="utf-8")
+    config = load_setup(result.path).config
+    assert (config.sampling.rest, str(config.sampling.budget)) == (way, "2")
+    assert way == "unsubscribed" or set(config.commands.only) == set(NAMES)
 
 
 def plant(topic, name, births=True):

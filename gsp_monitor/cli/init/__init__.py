@@ -13,6 +13,8 @@ import click
 from pydantic import ValidationError
 
 from gsp_monitor.cli.init.choice import choose, on_terminal
+from gsp_monitor.cli.init.next_steps import sampling, watching
+from gsp_monitor.cli.init.platforms import Platform, commands_for
 from gsp_monitor.config.fields import parse_duration
 from gsp_monitor.config.input import MAX_DURATION, MIN_PERIOD
 from gsp_monitor.config.service import MqttConfig
@@ -21,13 +23,13 @@ from gsp_monitor.devices.sparkplug.edges import NAMESPACE, whole_edge
 from gsp_monitor.devices.survey.families import Family, find_families
 from gsp_monitor.devices.survey.input_section import GUESSED_PERIOD
 from gsp_monitor.devices.survey.listing import left_out_list, proof_table
-from gsp_monitor.devices.survey.platforms import commands_for
 from gsp_monitor.devices.survey.proof import Proof, left_out
 from gsp_monitor.devices.survey.quantities import companions, name_of
 from gsp_monitor.devices.survey.remarks import remarks
 from gsp_monitor.devices.survey.starter import starter_config
 from gsp_monitor.devices.survey.timing import measure_timing
 from gsp_monitor.devices.survey.traffic import Traffic
+from gsp_monitor.devices.survey.yaml_text import natural_order
 from gsp_monitor.errors import InputError, RunError
 from gsp_monitor.service.broker.listen import listen
 from gsp_monitor.service.broker.paho_setup import PASSWORD_VARIABLE
@@ -36,6 +38,11 @@ from gsp_monitor.text.remarks import listing
 from gsp_monitor.text.times import duration_text
 
 FILE = click.Path(dir_okay=False, path_type=Path)
+WATCHES = "The daemon will hear every sensor and command nothing. The file lists the next steps."
+SAMPLES = (
+    "Once it has learned, the daemon will use only some of the readings. "
+    "To hear them all at first, run init with --watch."
+)
 
 
 def _duration(text: str) -> float:
@@ -82,6 +89,9 @@ def _duration(text: str) -> float:
     type=click.Path(file_okay=False, readable=False, path_type=Path),
     help="Where the daemon will keep its state. Else in state, beside the file.",
 )
+@click.option(
+    "--watch", is_flag=True, help="Hear every sensor, command nothing, and keep a store of it all."
+)
 @click.option("--rebirth", is_flag=True, help="Ask Sparkplug edge nodes for their births.")
 @click.option("-o", "--output", type=FILE, default="gsp-monitor.yaml", help="The file to write.")
 @click.option("--force", is_flag=True, help="Replace the file if it exists.")
@@ -92,6 +102,7 @@ def command(
     period: float | None,
     network: str | None,
     state_dir: Path | None,
+    watch: bool,
     rebirth: bool,
     output: Path,
     force: bool,
@@ -111,12 +122,16 @@ def command(
     )
     chosen = choose(found, fields, traffic, end)
     family, several = chosen[0], len(chosen) > 1
-    offered = [] if several else companions(family, found)
+    # The others would inherit a `range`.
+    offered = [] if several or family.markers else companions(family, found)
     parts = [(each, measure_timing(list(each.tracks.values()), end)) for each in chosen + offered]
     timing, topics = parts[0][1], sorted({message.topic for message in traffic})
-    commands = commands_for(family, period or timing.period or GUESSED_PERIOD, topics)
-    if several and commands and commands.quantity:
-        commands = None
+    frame = period or timing.period or GUESSED_PERIOD
+    offer = commands_for(family, frame, topics)
+    if several and isinstance(offer, Platform) and offer.quantity:
+        offer = f"on {offer.name} devices each quantity needs a command of its own"
+    commands = offer if isinstance(offer, Platform) else None
+    nodes = sorted({node for each in chosen for node in each.members}, key=natural_order)
     text = starter_config(
         network or ("sensors" if several else name_of(family)),
         mqtt,
@@ -124,7 +139,7 @@ def command(
         period,
         folder=output.parent,
         state_dir=state_dir,
-        commands=commands,
+        sampling=list((watching if watch else sampling)(nodes, commands, frame)),
         rebirth=rebirth,
         offered=parts[len(chosen) :],
     )
@@ -142,6 +157,9 @@ def command(
         click.echo(f"They also send {names}: to watch all together, uncomment `quantities`.")
     if commands:
         click.echo("They could be told to send less: see `commands`, which is commented out.")
+    elif offer:
+        click.echo(f"The file has no `commands`: {offer}.")
+    click.echo(WATCHES if watch else SAMPLES)
     if not (period or timing.period):
         click.echo(
             f"No sensor reported twice, so the period of {duration_text(GUESSED_PERIOD)} is a "
@@ -160,7 +178,7 @@ def _prove(
     if groups := left_out(traffic, found, proofs):
         click.echo(f"{left_out_list(groups)}\n")
     if not all(any(own.count for own in proof.sensors.values()) for proof in proofs):
-        raise RunError("these messages do not decode as they seemed to; write `input` by hand")
+        raise RunError("no reading is usable; choose another --field, or write `input` by hand")
     return proofs
 
 

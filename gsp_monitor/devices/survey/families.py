@@ -4,18 +4,14 @@ from collections.abc import Iterator
 from functools import partial
 
 from gsp_monitor.config.input import SPARKPLUG_TOPIC
-from gsp_monitor.config.syntax import (
-    DEVICE,
-    NODE,
-    Selector,
-    check_pattern,
-)
+from gsp_monitor.config.syntax import DEVICE, NODE, Selector, check_pattern
 from gsp_monitor.devices.survey import vocabulary
 from gsp_monitor.devices.survey.family import Family
 from gsp_monitor.devices.survey.patterns import find_patterns, fit_pattern
 from gsp_monitor.devices.survey.payload_ids import families_by_payload
 from gsp_monitor.devices.survey.series import Key, Tracks
 from gsp_monitor.devices.survey.spellings import best_first, one_path_each
+from gsp_monitor.devices.survey.traits import by_type
 from gsp_monitor.devices.survey.units import common_unit
 from gsp_monitor.quantities import words
 
@@ -39,7 +35,8 @@ def find_families(tracks: Tracks, pattern: str | None = None) -> list[Family]:
     taken: set[Key] = set()
     usable = (
         each
-        for each in candidates
+        for whole in candidates
+        for each in by_type(whole)
         if len(each.members) > 1 and _is_valid(each.example.format, each.topic)
     )
     for family in sorted(filter(_has_values, usable), key=_preference):
@@ -62,9 +59,13 @@ def _preference(family: Family) -> tuple[object, ...]:
     weight: float = 1 if rank is None else KNOWN_QUANTITY_WEIGHT
     if family.housekeeping or values == {0}:
         weight = HOUSEKEEPING_WEIGHT if family.housekeeping else IDLE_WEIGHT
+    absent = set(family.markers)
+    if rank in (0, 1):  # a temperature or a humidity that is always 0 has no probe either
+        absent |= {name for name, track in family.tracks.items() if set(track.values) == {0}}
     return (
-        -weight * len(family.members),
+        -weight * (len(family.members) - len(absent)),
         len(words.QUANTITIES) if rank is None else rank,
+        len(values) == 1,
         own_rank is None and common_unit(family) != "°C",
         NODE not in family.topic,  # it lets the daemon unsubscribe
         DEVICE in family.topic,
@@ -72,9 +73,8 @@ def _preference(family: Family) -> tuple[object, ...]:
         not words.names_a_field(family.field),
         words.temperature_unit(family.field) == "°F",
         own_rank is not None and len(words.word_set(family.field)),
-        len(values) == 1,
         not any(value % 1 for value in values),
-        rank is None and NODE not in family.paths[0],  # sensor1 is a better id than 1
+        NODE not in family.paths[0],  # sensor1 is a better id than 1
         family.topic,
         family.values,
     )

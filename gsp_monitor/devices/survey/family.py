@@ -1,15 +1,18 @@
 """A family: sensors that send the same quantity in the same way."""
 
 import re
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 
 from gsp_monitor.config.syntax import DEVICE, EACH, EACH_NODE, NODE, Selector, Steps
 from gsp_monitor.devices.survey import vocabulary
-from gsp_monitor.devices.survey.series import ArrayIndex, Key, Track, Tracks, path_text
+from gsp_monitor.devices.survey.series import ArrayIndex, Key, Side, Track, Tracks, path_text
 from gsp_monitor.quantities import words
+from gsp_monitor.quantities.markers import is_far, is_marker
 
+EXTREME = 85  # a temperature, in either unit and of either sign
 FEWEST_RISES = 5  # of each sensor, before a number of unknown name is taken for a total
 
 
@@ -19,7 +22,9 @@ class Family:
     paths: tuple[Steps, ...]  # several if the sensors' chips or spellings differ, the best first
     members: dict[str, Key]
     all_tracks: Tracks = field(repr=False, compare=False)
-    quantity: str = ""  # if only the sensors' ids mention it
+    quantity: str = ""  # if only the sensors' ids or types mention it
+    where: tuple[Side, tuple[str, ...]] | None = None  # the field with the type, and their types
+    whole: "Family | None" = field(default=None, repr=False, compare=False)  # of all types
 
     @property
     def example(self) -> Key:
@@ -28,6 +33,31 @@ class Family:
     @cached_property
     def tracks(self) -> dict[str, Track]:
         return {name: self.all_tracks[key] for name, key in self.members.items()}
+
+    @cached_property
+    def traits(self) -> dict[Side, dict[str, str]]:
+        """Each field of text beside the values, and what stayed in it for each sensor."""
+        traits: dict[Side, dict[str, str]] = defaultdict(dict)
+        for name, key in self.members.items():
+            keys = tuple(step for step in key.path if type(step) is not Selector)
+            labels = self.tracks[name].labels
+            for path, text in labels[0].items():
+                if labels[-1].get(path) == text and path not in key.id_paths:
+                    traits[Side.of(keys, path)][name] = text
+        return traits
+
+    @cached_property
+    def markers(self) -> dict[str, float]:
+        """The sensors that sent a number for "no probe", far from all readings, and the number."""
+        heard = [(name, value) for name, track in self.tracks.items() for value in track.values]
+        series = [track.values for track in self.tracks.values()]
+        stuck = Counter(own[0] for own in series if own[2:] and min(own) == max(own))
+        odd = {value for _, value in heard if is_marker(value)}
+        if words.quantity_of(self.field) == "temperature":  # two that never move from one extreme
+            odd |= {value for value, n in stuck.items() if n > 1 and abs(value) >= EXTREME}
+        real = [value for _, value in heard if value not in odd]
+        far = {v for v in odd if is_far(v, real) and (real or is_marker(v) or v > 320)}
+        return {name: value for name, value in heard if value in far}
 
     @property
     def values(self) -> list[str]:
@@ -46,6 +76,7 @@ class Family:
         )
         above = _names(self.topic.split("/"))
         choices = (
+            [self.quantity] * bool(self.quantity and self.where),
             self._path_names,
             [self.quantity] * bool(self.quantity),
             list(filter(words.is_housekeeping, below[-1:])),
@@ -74,11 +105,13 @@ class Family:
         if any(map(words.is_housekeeping, names)):
             return "housekeeping"
         series = [track.values for track in self.tracks.values() if track.values]
-        if words.quantity_of(self.field) or self.has_fractions:
-            return ""
         steps = [b - a for each in series for a, b in pairwise(each)]
-        if len({value for each in series for value in each}) == 1:
+        is_named = words.quantity_of(self.field)
+        is_same = len({value for each in series for value in each}) == 1
+        if is_same and (self.where or not is_named) and (steps or not self.has_fractions):
             return "a constant"
+        if is_named or self.has_fractions:
+            return ""
         if steps and not any(steps):
             return "an id or a setting"
         if set(steps) == {1} or _keeps_time(list(self.tracks.values())):

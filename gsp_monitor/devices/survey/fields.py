@@ -1,7 +1,8 @@
 """The numbers in JSON and text, each with its path, its sensor, its time and its unit."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 from gsp_monitor.config.syntax import EACH, ID_SEPARATOR, Selector, Steps
@@ -12,6 +13,8 @@ from gsp_monitor.devices.survey.series import ArrayIndex, Key, Message, Side, St
 from gsp_monitor.quantities import words
 from gsp_monitor.quantities.units import known_unit
 
+MAX_LABELS = 256
+
 
 class Sighting(NamedTuple):
     key: Key
@@ -20,6 +23,7 @@ class Sighting(NamedTuple):
     unit: str = ""
     unit_field: Side | None = None
     in_batch: bool = False  # it is an element of an array, with a time of its own
+    labels: Mapping[Steps, str] = {}  # by their whole paths
     series: Key | None = None  # where this is a second guess at the sensor of that series
 
 
@@ -32,6 +36,7 @@ class _Place(NamedTuple):
     times: tuple[tuple[Steps, float, bool], ...] = ()
     units: tuple[tuple[Steps, str], ...] = ()
     in_batch: bool = False
+    labels: Mapping[Steps, str] = {}
 
     @property
     def keys(self) -> Steps:
@@ -80,6 +85,8 @@ def _enter(outer: _Place, record: Record, roles: Roles) -> _Place:
     if kind:
         steps += (Selector.of(kind, str(fields[kind])),)
     units = [(p, u) for p, u in fields.items() if isinstance(u, str) and _may_state_unit(p)]
+    texts = islice(((p, item) for p, item in fields.items() if is_label(p, item)), MAX_LABELS)
+    labels = {(*keys, *path): str(item) for path, item in texts}
     return _Place(
         (*outer.path, *steps),
         outer.id_paths + tuple((*keys, *path) for path in roles.ids if ids),
@@ -87,6 +94,7 @@ def _enter(outer: _Place, record: Record, roles: Roles) -> _Place:
         (*outer.times, *(((*keys, *path), *time) for path, time in record.times.items())),
         (*outer.units, *(((*keys, *path), unit) for path, unit in units)),
         outer.in_batch or (record.parent is not None and bool(record.times)),
+        {**outer.labels, **labels},
     )
 
 
@@ -109,7 +117,7 @@ def _in_record(message: Message, record: Record, place: _Place, roles: Roles) ->
         key = Key(message.topic, (*place.path, *path), "json", place.id_paths, place.node)
         unit, unit_field = _unit(keys, place)
         stamp = _stamp(keys, place, message.arrival)
-        yield (plain := Sighting(key, item, stamp, unit, unit_field, place.in_batch))
+        yield (plain := Sighting(key, item, stamp, unit, unit_field, place.in_batch, place.labels))
         if not place.node and (slot := slots.get(path[:-1])):
             each = (*path[:-2], EACH)
             id_path = (*place.keys, *each, slot[0][-1])
@@ -121,18 +129,12 @@ def _says_no_reading(item: object) -> bool:
     return str(item).lower() in ("nan", "unavailable", "unknown")
 
 
-def _side(keys: Steps, other: Steps) -> Side:
-    pairs = zip(keys[:-1], other[:-1], strict=False)
-    n_shared = next((n for n, (a, b) in enumerate(pairs) if a != b), min(len(keys), len(other)) - 1)
-    return Side(max(n_shared, 0), other[max(n_shared, 0) :])
-
-
 def _stamp(keys: Steps, place: _Place, arrival: float) -> Stamp | None:
     """The time that stands nearest to the value."""
     stamps = [
         Stamp(side, arrival - time, is_local)
         for path, time, is_local in place.times[:MAX_COLUMNS]
-        if len((side := _side(keys, path)).rest) == 1 or side.rest[1:] == (EACH,)
+        if len((side := Side.of(keys, path)).rest) == 1 or side.rest[1:] == (EACH,)
     ]
     return min(stamps, key=lambda each: (-each.place.n_shared, each.doubt()), default=None)
 
@@ -140,7 +142,7 @@ def _stamp(keys: Steps, place: _Place, arrival: float) -> Stamp | None:
 def _unit(keys: Steps, place: _Place) -> tuple[str, Side | None]:
     field = " ".join(place.path[-1:] + keys[-1:])
     for path, unit in place.units[:MAX_COLUMNS]:
-        side = _side(keys, path)
+        side = Side.of(keys, path)
         if (
             len(side.rest) == 1
             and vocabulary.is_unit_key(path[-1], field)

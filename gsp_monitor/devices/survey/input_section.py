@@ -1,11 +1,14 @@
 """The `input` section of the configuration that `init` writes."""
 
+import re
+from statistics import median
+
 from gsp_monitor.config.input import GRACE_SHARE
 from gsp_monitor.config.syntax import DEVICE, NODE, Selector, Steps
 from gsp_monitor.devices.survey.family import Family
-from gsp_monitor.devices.survey.platforms import platform_of
 from gsp_monitor.devices.survey.series import path_text
 from gsp_monitor.devices.survey.timing import Timing, rounded_up, zone_offset
+from gsp_monitor.devices.survey.traits import name_field
 from gsp_monitor.devices.survey.units import common_unit, unit_in_name
 from gsp_monitor.devices.survey.yaml_text import Lines, indent, line, quote
 from gsp_monitor.quantities.units import FAHRENHEIT
@@ -13,13 +16,16 @@ from gsp_monitor.text.times import duration_text
 
 GUESSED_PERIOD = 300.0
 SHORTEST_HOLD = 3600.0
-HEARTBEAT_MARGIN = 600.0
+# Stock devices that report on change, by their topics.
+ZIGBEE2MQTT = r"(zigbee2mqtt[^/]*)/\{node\}"
+SHELLY = r"(.*\{node\})/(events/rpc|status/temperature:0)"
+HEARTBEATS, HEARTBEAT_MARGIN = {ZIGBEE2MQTT: 3600, SHELLY: 7200}, 600.0
 LONGEST_GRACE = 86400.0
 KIND_REMARKS = {"counter": "a total, which only rises", "angle": "degrees, which wrap at 360"}
 
 
 def input_section(
-    family: Family, timing: Timing, given_period: float | None, rebirth: bool
+    family: Family, timing: Timing, given_period: float | None, rebirth: bool, with_range: bool
 ) -> Lines:
     period = given_period or timing.period or GUESSED_PERIOD
     yield from source_lines(family, timing, period, rebirth)
@@ -34,12 +40,25 @@ def input_section(
     kind, is_sure = family.kind
     if kind != "level":
         yield line(f"{'' if is_sure else '# '}kind: {kind}", KIND_REMARKS[kind])
-    else:
+    if family.markers and with_range:
+        yield range_line(family)
+    elif kind == "level":
         yield line("# range: [-40, 60]", "drop readings outside it")
     if unit := common_unit(family):
         yield line(f"unit: {quote(unit)}", "a reading that states another is converted")
     else:
         yield line('# unit: "°C"', "shown on the status page")
+
+
+def range_line(family: Family) -> str:
+    """Half way to the markers, and far on a side that has none."""
+    markers = set(family.markers.values())
+    real = [v for track in family.tracks.values() for v in track.values if v not in markers]
+    middle = median(real or [0])
+    reach = max(10 * max(map(abs, [1, *real])), min(abs(m - middle) for m in markers) / 2)
+    low = max([middle - reach, *((m + min([middle, *real])) / 2 for m in markers if m < middle)])
+    high = min([middle + reach, *((m + max([middle, *real])) / 2 for m in markers if m > middle)])
+    return line(f"range: [{low:.0f}, {high:.0f}]", "drops the number for a missing probe")
 
 
 def source_lines(family: Family, timing: Timing, period: float, rebirth: bool) -> Lines:
@@ -54,8 +73,8 @@ def source_lines(family: Family, timing: Timing, period: float, rebirth: bool) -
 
 def hold_for(family: Family, timing: Timing) -> float | None:
     """How long silence may last, if the sensors report on change."""
-    platform = platform_of(family)
-    stock = platform.heartbeat + HEARTBEAT_MARGIN if platform and platform.heartbeat else None
+    known = (beat for topic, beat in HEARTBEATS.items() if re.fullmatch(topic, family.topic))
+    stock = next((beat + HEARTBEAT_MARGIN for beat in known), None)
     if timing.longest_silence:
         return max(stock or SHORTEST_HOLD, rounded_up(2 * timing.longest_silence))
     return None if timing.is_regular else stock
@@ -73,6 +92,11 @@ def _source(family: Family, number: int, timing: Timing, period: float, rebirth:
     if example.id_paths:
         paths = ", ".join(quote(path_text(each)) for each in example.id_paths)
         yield line(f"node: [{paths}]", "the fields that name the sensor")
+    if name := name_field(family):
+        yield line(f"name: {quote(name.written(path))}", "what people call the sensor")
+    if family.where:
+        key, types = quote(family.where[0].written(path)), ", ".join(map(quote, family.where[1]))
+        yield line(f"where: {{{key}: [{types}]}}", "the types of device that measure it")
     if value:
         yield line(f"value: {quote(value)}", "what to read in the payload")
     if any(track.ambiguous for track in family.tracks.values()):

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
 from itertools import pairwise
+from statistics import median
 from typing import NamedTuple
 
 from gsp_monitor.config.syntax import EACH, Steps
@@ -18,6 +19,7 @@ SURE_ID_RANKS, NAME_RANK = (0, 1), 3  # in ID_KEYS
 NOT_IDS = frozenset({"gateway", "gw", "rxinfo", "metadata", "network", "application", "msg"})
 FEWEST_FOR_A_COUNT = 5
 MOST_MEASURES_TRIED = 8
+LASTING = 1 / 3  # of the messages lie between a value's first and last
 
 
 class Row(NamedTuple):
@@ -50,6 +52,8 @@ def find_roles(rows: Sequence[Row]) -> Roles:
     study = _Study(rows)
     kind = study.quantity_label() or study.shared_name() if study.unnamed else None
     ids = study.ids(kind)
+    if kind and rows[0].record.parent is None and not study.varies(kind, ids):
+        kind = None  # it is the device's type, which `traits` sees to
     return Roles(ids, kind or study.kind_label(ids))
 
 
@@ -109,10 +113,12 @@ class _Study:
         candidates = sorted(
             (p for p in self._labels if p != kind and _may_be_id(p)), key=self._order
         )
+        # An id recurs. One that does not, whatever its name, may be the message's own.
+        candidates.sort(key=lambda path: _rank(path) not in SURE_ID_RANKS and not self._lasts(path))
         chosen: list[Steps] = []
         for path in candidates:
             # A second one, such as a channel, must be named as ids are.
-            is_fit = not chosen or _rank(path) is not None
+            is_fit = not chosen or (_rank(path) is not None and self._lasts(path))
             if is_fit and self._varies_as_an_id(path, [*chosen, *filter(None, [kind])]):
                 chosen.append(path)
         in_array = self._rows[0].record.position is not None
@@ -134,6 +140,20 @@ class _Study:
                     return path
         return None
 
+    def varies(self, path: Steps, ids: Sequence[Steps]) -> bool:
+        """Whether one sensor has several values of this label."""
+        return any(len(set(group.values())) > 1 for group in self._groups(path, ids).values())
+
+    def _lasts(self, path: Steps) -> bool:
+        """Whether its values come back much later, not only in copies of one message."""
+        spans = []
+        for group in (groups := self._groups(path, ()).values()):
+            first, last = (
+                {v: n for n, v in list(enumerate(group.values()))[::way]} for way in (-1, 1)
+            )
+            spans += [(last[v] - n) / len(group) for v, n in first.items() if last[v] > n]
+        return median(spans or [0]) > LASTING or any(map(self._meet, groups))
+
     def _order(self, path: Steps) -> tuple[int, bool, int]:
         rank = _rank(path)
         return len(vocabulary.ID_KEYS) if rank is None else rank, path in self._measures, len(path)
@@ -153,7 +173,9 @@ class _Study:
             )
         n_changes = sum(a != b for group in groups for a, b in pairwise(group.values()))
         takes_turns = 3 * n_changes > n_values >= 1.5 * n_distinct
-        return takes_turns and self._explains_values(path, groups)
+        are_serials = all(vocabulary.is_serial(v) for group in groups for v in group.values())
+        is_telling = are_serials and self._lasts(path)
+        return takes_turns and (is_telling or self._explains_values(path, groups))
 
     def _explains_values(self, path: Steps, groups: list[dict[int, str]]) -> bool:
         """Whether some number jumps about much less when the rows are sorted by this label."""

@@ -39,24 +39,27 @@ def family_table(families: Sequence[Family], end: float) -> str:
 def proof_table(labels: Sequence[str], proofs: Sequence[Proof]) -> str:
     """The latest reading of each sensor, for each quantity."""
     names = sorted(proofs[0].sensors, key=natural_order)
-    rows = [("Sensor", "Readings", *map(printable, labels), "Topic")]
+    called = {node: name for proof in proofs for node, name in proof.names.items()}
+    rows = [("Sensor", "Name", "Readings", *map(printable, labels), "Topic")]
     for name in names[:MOST_SENSORS_SHOWN]:
         own = [proof.sensors[name] for proof in proofs]
         values = ("none" if each.latest is None else f"{each.latest:.8g}" for each in own)
         topic = next((each.topic for each in own if each.topic), "")
-        rows.append((printable(name), str(sum(each.count for each in own)), *values, topic))
+        n_readings = str(sum(each.count for each in own))
+        rows.append((printable(name), called.get(name, ""), n_readings, *values, topic))
+    rows = rows if called else [(row[0], *row[2:]) for row in rows]
     n_hidden = len(names) - MOST_SENSORS_SHOWN
     return _table(rows) + (f"\nand {n_hidden:,} more" if n_hidden > 0 else "")
 
 
 def left_out_list(groups: Mapping[str, list[Message]]) -> str:
     lines = ["Left out:"]
-    ordered = sorted(groups.items(), key=lambda item: (not item[1][-1].payload, -len(item[1])))
+    ordered = sorted(groups.items(), key=lambda item: (not item[1][0].payload, -len(item[1])))
     for why, messages in ordered[:MOST_REASONS_SHOWN]:
         topics = _count(len({each.topic for each in messages}), "topic")
         lines.append(f"  {_count(len(messages), 'message')} on {topics}: {why}")
         # Topics that share neither their first nor their last level are likely of another kind.
-        roots = {each.topic.partition("/")[0]: each for each in messages}
+        roots = {each.topic.partition("/")[0]: each for each in reversed(messages)}
         kinds = {each.topic.rpartition("/")[2]: each for each in roots.values()}
         for topic, payload, *_ in list(kinds.values())[:MOST_EXAMPLES]:
             lines.append(f"    {printable(topic, 100)}  {_example(topic, payload)}".rstrip())

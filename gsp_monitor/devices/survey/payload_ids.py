@@ -4,13 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator
 
-from gsp_monitor.config.syntax import (
-    DEVICE,
-    EACH_NODE,
-    ID_SEPARATOR,
-    NODE,
-    Steps,
-)
+from gsp_monitor.config.syntax import DEVICE, EACH_NODE, ID_SEPARATOR, NODE, Steps
 from gsp_monitor.devices.survey import vocabulary
 from gsp_monitor.devices.survey.family import Family
 from gsp_monitor.devices.survey.likeness import are_fields, spread, templates

@@ -1,5 +1,6 @@
 """What a configuration makes of the messages that were heard, and what it leaves out."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -40,16 +41,19 @@ class Proof:
 
     def __init__(self, config: InputConfig, nodes: Sequence[str], traffic: Traffic) -> None:
         self.sensors = {name: Decoded() for name in nodes}
+        self.topics: set[str] = set()  # that gave a reading
         self.unread: list[tuple[Message, Rejection]] = []
-        now = 0.0
+        now, (low, high) = 0.0, config.range or (-math.inf, math.inf)
         decoder = Decoder(config, nodes, lambda: now)
+        self.names = decoder.names.by_id
         for message in traffic:
             now = message.arrival
             outcomes = decoder.decode(message.topic, message.payload)
-            readings = [each for each in outcomes if isinstance(each, Reading)]
+            readings = [r for r in outcomes if isinstance(r, Reading) and low <= r.value <= high]
             for reading in readings:
                 own = self.sensors[nodes[reading.node]]
                 own.count, own.latest, own.topic = own.count + 1, reading.value, message.topic
+                self.topics.add(message.topic)
                 own.live |= not message.retained
             if not readings and isinstance(outcomes[0], Rejection):
                 self.unread.append((message, outcomes[0]))
@@ -70,10 +74,10 @@ def left_out(
     if proofs:
         everywhere = set.intersection(*({message for message, _ in each.unread} for each in proofs))
         unread = [pair for pair in proofs[0].unread if pair[0] in everywhere]
-    read = {own.topic for proof in proofs for own in proof.sensors.values()}
+    read = {topic for proof in proofs for topic in proof.topics}
     groups: dict[str, list[Message]] = defaultdict(list)
     details: dict[Reason, str] = {}
-    for message, rejection in unread:
+    for message, rejection in reversed(unread):
         topic = message.topic
         if not (why := traffic.sightings.problems.get(topic, "")) or topic in read:
             if rejection and (topic in read or rejection.reason not in NOT_ITS_BUSINESS):
@@ -91,7 +95,7 @@ def left_out(
                     if topic.startswith(NAMESPACE)
                     else NO_NUMBER
                 )
-        groups[why].append(message)
+        groups[why].append(message)  # the latest first
     return groups
 
 
@@ -123,9 +127,7 @@ def why_nothing(traffic: Traffic) -> str:
 
 def _may_be_asleep(traffic: Traffic) -> bool:
     """Whether the listening may have been too short: all that came, came once and was sound."""
-    problems, with_numbers = (
-        traffic.sightings.problems,
-        {key.topic for key in traffic.sightings.tracks},
-    )
+    problems = traffic.sightings.problems
+    with_numbers = {key.topic for key in traffic.sightings.tracks}
     live = [m.topic for m in traffic if not m.retained and problems.get(m.topic) != IGNORED]
     return len(live) == len(set(live)) and with_numbers.issuperset(live)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from gsp_monitor.devices.survey.family import Family
-from gsp_monitor.devices.survey.input_section import source_lines
+from gsp_monitor.devices.survey.input_section import range_line, source_lines
 from gsp_monitor.devices.survey.timing import Timing
 from gsp_monitor.devices.survey.units import common_unit
 from gsp_monitor.devices.survey.yaml_text import Lines, indent, quote
@@ -57,6 +57,7 @@ def quantities_section(parts: Sequence[Part], period: float, rebirth: bool) -> L
             lines = ["sources:", f"  - {first}", *indent(indent(rest))]
         if (unit := common_unit(family)) or common_unit(parts[0][0]):
             lines.append(f"unit: {quote(unit)}")
+        lines += [range_line(family)] if family.markers else []
         kind, is_sure = family.kind
         if (kind != "level" and is_sure) or parts[0][0].kind[0] != "level":
             lines.append(f"kind: {kind if is_sure else 'level'}")

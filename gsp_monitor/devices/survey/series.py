@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import takewhile
+from operator import eq
 from typing import NamedTuple
 
 from gsp_monitor.config.syntax import Selector, Steps, format_path
@@ -37,6 +39,12 @@ class Side(NamedTuple):
     n_shared: int
     rest: Steps
 
+    @classmethod
+    def of(cls, keys: Steps, other: Steps) -> "Side":
+        """The field at `other`, as seen from the value at `keys`."""
+        n_shared = sum(takewhile(bool, map(eq, keys[:-1], other[:-1])))
+        return cls(n_shared, other[n_shared:])
+
     def written(self, value: Steps) -> str:
         keys = [step for step in value if not isinstance(step, Selector)]
         return path_text((*keys[: self.n_shared], *self.rest))
@@ -64,6 +72,7 @@ class Track:
     ambiguous: bool = False  # it wrote a number like 1,234
     unit: str = ""
     unit_field: Side | None = None
+    labels: tuple[Mapping[Steps, str], ...] = ()  # the text beside its first and its latest value
 
     def hear(self, value: float, arrival: float, stamp: Stamp | None, in_batch: bool) -> None:
         if not self.samples or stamp is None:

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 
 from gsp_monitor.config.syntax import NODE, Selector, format_path
 from gsp_monitor.devices.payloads import senml
@@ -13,10 +13,12 @@ from gsp_monitor.devices.sparkplug.edges import NAMESPACE, Edges
 from gsp_monitor.devices.sparkplug.metrics import NO_BIRTH
 from gsp_monitor.devices.survey.fields import Sighting, sightings_in
 from gsp_monitor.devices.survey.records import Record, records_of
-from gsp_monitor.devices.survey.series import Key, Message, Side, Stamp, Track
+from gsp_monitor.devices.survey.series import ArrayIndex, Key, Message, Side, Stamp, Track
 from gsp_monitor.devices.survey.vocabulary import carries_no_readings, is_usable
+from gsp_monitor.quantities.words import names_a_field
 
 MAX_TRACKS = 60_000
+FIRST = (ArrayIndex(0),)
 IGNORED = "a bridge's, a monitor's or a command topic"
 UNKNOWN_ALIASES = "Sparkplug data whose birth was not heard"
 
@@ -44,6 +46,11 @@ class Sightings:
                 self.problems[message.topic] = detail
         for message, sighting in sightings_in(parsed):
             self._note(message, sighting)
+        # Where like devices send a row of fields, a lone value is a row of one.
+        rows = {_kind_of(key) for key in self.tracks if key.path[-1:] == FIRST}
+        for key in list(self.tracks) if rows else ():
+            if _kind_of(first := key._replace(path=key.path + FIRST)) in rows:
+                self.tracks.setdefault(first, self.tracks.pop(key))
         if own := tuple(f"{base}/" for base in self._own_bases):
             self.tracks = {
                 k: track for k, track in self.tracks.items() if not k.topic.startswith(own)
@@ -95,6 +102,7 @@ class Sightings:
             if not self._has_room_for(key):
                 return
             track = self.tracks[key] = Track(sighting.series or key)
+        track.labels = (*track.labels[:1], sighting.labels)
         if value is None:
             return
         if sighting.in_batch and self._last_message.get(key) is message:
@@ -104,11 +112,8 @@ class Sightings:
             r"\W*[1-9]\d{0,2},\d{3}(?![\d.])", sighting.item
         ):
             track.ambiguous = True
-        track.value, track.unit, track.unit_field = (
-            value,
-            unit or sighting.unit,
-            sighting.unit_field,
-        )
+        track.value, track.unit = value, unit or sighting.unit
+        track.unit_field = sighting.unit_field
         if not message.retained:
             track.hear(value, message.arrival, sighting.stamp, sighting.in_batch)
 
@@ -120,6 +125,11 @@ class Sightings:
             return False
         self.full = len(self.tracks) >= MAX_TRACKS
         return not self.full
+
+
+def _kind_of(key: Key) -> Hashable:
+    levels = key.topic.split("/")
+    return levels[0], len(levels), *filter(names_a_field, levels), key.path, key.id_paths
 
 
 def _is_senml(document: object) -> bool:

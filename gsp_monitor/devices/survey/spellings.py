@@ -3,10 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator
 
-from gsp_monitor.config.syntax import (
-    NODE,
-    Steps,
-)
+from gsp_monitor.config.syntax import NODE, Steps
 from gsp_monitor.devices.survey import vocabulary
 from gsp_monitor.devices.survey.series import Key
 from gsp_monitor.quantities import words

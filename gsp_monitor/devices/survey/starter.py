@@ -5,8 +5,8 @@ from pathlib import Path
 
 from gsp_monitor.config.service import MqttConfig
 from gsp_monitor.devices.survey.input_section import GUESSED_PERIOD, input_section
-from gsp_monitor.devices.survey.platforms import Platform
 from gsp_monitor.devices.survey.quantities import Part, quantities_section
+from gsp_monitor.devices.survey.traits import names_of
 from gsp_monitor.devices.survey.yaml_text import (
     Lines,
     align,
@@ -16,7 +16,6 @@ from gsp_monitor.devices.survey.yaml_text import (
     natural_order,
     quote,
 )
-from gsp_monitor.text.times import duration_text
 
 # A quarter of fewer sensors is one reading a frame, which leaves none to check the estimates with.
 FEWEST_FOR_A_SHARE = 6
@@ -30,7 +29,7 @@ def starter_config(
     *,
     folder: Path = Path(),
     state_dir: Path | None = None,
-    commands: Platform | None = None,
+    sampling: Sequence[str] = (),
     rebirth: bool = False,
     offered: Sequence[Part] = (),
 ) -> str:
@@ -42,6 +41,7 @@ def starter_config(
     frame = period or timing.period or GUESSED_PERIOD
     nodes = {node for each, _ in watched for node in each.members}
     section = list(quantities_section(parts, frame, rebirth)) if len(parts) > 1 else []
+    names = names_of(family)
     state = file_path(state_dir, folder) if state_dir else "state"
     lines = [
         "# Written by `gsp-monitor init`. After a change, run `gsp-monitor check` on this file.",
@@ -52,23 +52,18 @@ def starter_config(
         *indent(_mqtt(mqtt, folder)),
         "",
         "input:",
-        *indent(input_section(family, timing, period, rebirth)),
+        *indent(input_section(family, timing, period, rebirth, with_range=not section)),
         "",
         *(_quantities(section, together=not offered) if section else ()),
-        "# A budget hears each sensor as often as it deserves; a fixed set can lose to polling in",
-        "# turn. The devices still send every reading: to save transmissions, see sampling.rest.",
-        "sampling:",
-        f"  {_budget(len(nodes))}",
-        *([line(f"  # rest: {commands.rest}", "with the commands below")] if commands else []),
+        *(sampling or ("sampling:", f"  {budget_line(len(nodes))}")),
         "",
-        *(_commands(commands, frame) if commands else ()),
         line(f"state_dir: {state}", "keeps what was learned across restarts"),
         "",
         "graph:",
         "  # The sensors that were heard. Add any that were silent, and remove any that do not",
         "  # belong. If you know where they are, name a CSV file of id,x,y or id,lat,lon instead.",
         "  nodes:",
-        *(f"    - {quote(name)}" for name in sorted(nodes, key=natural_order)),
+        *(line(f"    - {quote(n)}", names.get(n, "")) for n in sorted(nodes, key=natural_order)),
     ]
     return "\n".join(align(each) for each in lines) + "\n"
 
@@ -82,7 +77,7 @@ def _quantities(section: list[str], together: bool) -> Lines:
     yield ""
 
 
-def _budget(n_sensors: int) -> str:
+def budget_line(n_sensors: int) -> str:
     if n_sensors >= FEWEST_FOR_A_SHARE:
         return line("budget: 25%", "readings per frame; or target_error: 0.3")
     remark = f"readings per frame; with {FEWEST_FOR_A_SHARE} sensors or more, write 25%"
@@ -102,23 +97,3 @@ def _mqtt(mqtt: MqttConfig, folder: Path) -> Lines:
         files = mqtt.tls.model_dump(exclude_defaults=True)
         yield "tls:" if files else "tls: true"
         yield from (f"  {key}: {file_path(path, folder)}" for key, path in files.items())
-
-
-def _commands(platform: Platform, period: float) -> Lines:
-    shortest, resting = platform.intervals
-    yield f"# {platform.name} devices can be told to send less: uncomment this and `rest`."
-    yield f"# {platform.caveat}"
-    if platform.quantity:
-        yield f"# This sets only the {platform.quantity}. Each of `quantities` needs its own."
-    yield "# commands:"
-    keys = [
-        f"topic: {quote(platform.command_topic)}",
-        *platform.keys,
-        line(
-            f"normal_interval: {duration_text(max(round(period), shortest))}",
-            "their own, which is restored",
-        ),
-        f"resting_interval: {duration_text(resting)}",
-    ]
-    yield from (f"#   {key}" for key in keys)
-    yield ""

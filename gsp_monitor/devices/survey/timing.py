@@ -9,7 +9,6 @@ from statistics import median
 from gsp_monitor.config.input import GRACE_SHARE
 from gsp_monitor.devices.survey.series import Stamp, Track
 from gsp_monitor.quantities.periods import round_period, usual_interval
-from gsp_monitor.text.times import duration_text as duration_text
 
 BURST_SECONDS = 2.0
 BURST_GAPS = 3

@@ -8,7 +8,7 @@ from gsp_monitor.devices.survey.family import Family
 from gsp_monitor.quantities import words
 from gsp_monitor.quantities.units import CELSIUS, FAHRENHEIT, convert, known_unit
 
-WARMEST_AIR = 45.0  # °C
+WARMEST_AIR, FREEZING = 45.0, 32.0  # °C and °F
 NEAR = 8.0
 MAX_UNIT_LENGTH = 32
 
@@ -58,4 +58,4 @@ def seem_fahrenheit(family: Family) -> list[str]:
     hot = [name for name, value in values.items() if value >= high and name not in stated]
     as_celsius = [convert(values[name], FAHRENHEIT, CELSIUS) for name in hot]
     fits = all(ordered[0] - NEAR < value < low + NEAR for value in as_celsius)
-    return hot if fits and low < WARMEST_AIR and high - low > 2 * NEAR else []
+    return hot if fits and low < WARMEST_AIR and high > FREEZING and high - low > 2 * NEAR else []
