@@ -1,5 +1,5 @@
 # From the root of the checkout:  docker build -f deploy/docker/Dockerfile -t gsp-monitor .
-# The tests check this file's text, but have never built or run the image.
+# The tests build and run it with buildah, on a stand-in for the base image.
 
 FROM python:3.11-slim-bookworm AS build
 WORKDIR /src

@@ -7,7 +7,7 @@ services:
       context: ../..
       dockerfile: deploy/docker/Dockerfile
     restart: unless-stopped
-    stop_grace_period: 5m   # a stop waits for a model fit, then restores slowed devices
+    stop_grace_period: 2m   # a stop saves, and restores the devices
     environment:
       - GSP_MONITOR_MQTT_PASSWORD   # passed on from the shell, if set there
     volumes:

@@ -1,4 +1,4 @@
-"""What can be checked of the container files without a container engine."""
+"""What can be checked of the container files without building the image."""
 
 import json
 import re
