@@ -128,6 +128,7 @@ class QuantityEstimator:
             audited,
             companions,
             not fit.plan.audits,
+            frame.silent if frame.silent.any() else None,
         )
         self.state, estimate = step(fit.model, self.state, evidence)
         self.residuals, suspect = estimate.residuals, self._health.suspect

@@ -16,7 +16,7 @@ from gsp_monitor.text.words import reading
 DOUBT, DOUBT_IN_BAND = 1.5, 2.0
 LOSSLESS = 0.02  # a band is believed while fewer reports than this may have been lost
 CALM_FRAMES = 10  # in a row that are `ok`, before an alarm is called off
-# A sensor is near a limit from being in doubt until it has kept twice as far for so many frames.
+# A sensor is near a limit from being in doubt until it has kept well away for so many frames.
 # Each change may cost a command, and one that comes near every day should stay so.
 AWAY_FRAMES = 30
 FADING = 0.995  # of the margin with which it came near, per frame
@@ -58,7 +58,9 @@ class LimitWatch:
         self.beyond = (room < 0) & ((-room >= margins) | self.beyond)
         states = np.select([~self._limited, self.beyond, ok], list(_ORDER), LimitState.MAYBE)
         self._announce(result.values, ok | ~self._limited)
-        self._follow(np.abs(room), np.where(failing, np.nan, margins))
+        if result.widths is not None:  # a device may take a threshold only after its next report
+            margins = np.fmax(margins, 2 * result.widths)
+        self._follow(np.abs(room), np.where(frame.silent, np.nan, margins))
         return states.astype(np.int8)
 
     def _room(self, values: FloatArray) -> FloatArray:
@@ -67,7 +69,7 @@ class LimitWatch:
 
     def _follow(self, distances: FloatArray, margins: FloatArray) -> None:
         """More messages shrink the margin, so a sensor keeps the one with which it came near."""
-        close = (distances < 2 * self.margins) & ~np.isnan(margins)
+        close = (distances < 1.5 * self.margins) & ~np.isnan(margins)
         self.away_frames = (self.away_frames + 1) * ~(close | (distances < margins))
         kept = FADING * self.margins * (self.away_frames < AWAY_FRAMES)
         self.margins = np.where(distances < margins, np.maximum(margins, kept), kept)

@@ -154,6 +154,8 @@ class Monitor:
         sampled = request.sampled
         if self.piloted is not None:  # so that the error is the pilot's alone
             sampled = np.union1d(sampled, np.flatnonzero(~self.piloted))
+        elif self.settings.watching:  # only a reading after a gap shows how well gaps are filled
+            sampled = np.flatnonzero(~(frame.waits > 1.5))
         self.latest = estimator.estimate(self._levels, sampled, self.phase, companions)
         result = self.kind.outward(self.latest, frame)
         if (modelled := estimator.fit.modelled).all():

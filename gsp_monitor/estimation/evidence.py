@@ -43,6 +43,7 @@ class Evidence:
     # (M, N): how far each device's other quantities have just moved, in their usual swings.
     companions: FloatArray | None = None
     unchecked: bool = False  # no audit would ever show that a reading has misled the others
+    silent: BoolArray | None = None  # who has stopped, if anyone has
 
 
 def banded_sensors(values: FloatArray, bands: Bands) -> IntArray:

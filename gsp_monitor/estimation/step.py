@@ -17,6 +17,7 @@ from gsp_monitor.model.history import BREAK
 from gsp_monitor.model.model import Model
 
 MOST_HIDDEN = 6.0  # squared thresholds
+STRAYING = 0.98  # of what a silent sensor's last reading tells, so much is left after a frame
 
 
 @dataclass
@@ -149,6 +150,8 @@ def _filter(
     variances += state.gap.variances
     if evidence.outage:  # the field is held, though it will have moved toward its mean
         extra += (field * np.minimum(variances / model.variances, 1)) ** 2
+    if evidence.silent is not None:
+        extra += _strayed(model, state, evidence.silent & np.isnan(readings))
     field += mean + levels.common
     values, slopes = model.unwarp(field + own), model.squared_slopes(field + own, variances)
     variances, extra = variances * slopes, extra * slopes
@@ -156,6 +159,20 @@ def _filter(
         extra += _reaching(values, model.unwarp(field + own + levels.common_before - levels.common))
     estimate = Estimate(values, variances, extra, nobody.copy(), nobody, *[variances] * 3)
     return estimate, model.unwarp(field), observed.ordinary
+
+
+def _strayed(model: Model, state: State, silent: BoolArray) -> FloatArray:
+    """The extra variance of sensors that have stopped, and so are never audited.
+
+    If the others are k times the model's variance from its mean, it understates a silent sensor's
+    by as much, once that one's last reading no longer tells.
+    """
+    ages, anomalies = state.recent.ages, state.belief.mean + state.levels.own
+    if not (others := ~silent & ~np.isnan(state.recent.values)).any():
+        return np.zeros(len(ages))
+    ratio = float(np.quantile((anomalies**2 / model.variances)[others], 0.7))  # 1 if normal
+    shares = silent * (1 - STRAYING**ages)
+    return np.asarray(shares * max(ratio - 1, 0) * state.belief.variances())
 
 
 def _blend(model: Model, state: State, evidence: Evidence, estimate: Estimate) -> FloatArray:

@@ -17,6 +17,7 @@ FEWEST_READINGS = 6
 STRAYING = 2.0
 BLAME_ROUNDS = 5
 FILLED_TRUST = 0.3  # in a value between readings
+YOUNG = 175  # frames of life at which every limit is doubled
 USUAL_REACH = 1.3  # swings
 LEAST_SCATTER = 0.05  # swings; changes below this are not worth telling
 
@@ -39,7 +40,7 @@ class Age(NamedTuple):
     @property
     def caution(self) -> float:
         """A factor on every limit. A young reference has seen little, and short events abound."""
-        return (1 + 175 / self.frames) * (1 + min(0.65 * DAY / self.span, 1))
+        return (1 + YOUNG / self.frames) * (1 + min(0.65 * DAY / self.span, 1))
 
 
 @dataclass(frozen=True)
@@ -124,11 +125,16 @@ class Comparison:
 
     @property
     def shared_offsets(self) -> FloatArray:
-        """How far at least three of each sensor's neighbours have gone the same way."""
+        """How far at least three of each sensor's neighbours have gone the same way.
+
+        While the reference is young its likest neighbour counts alone, since two may share a
+        pattern that it has not seen.
+        """
         reference, offsets = self.reference, np.nan_to_num(self.offsets)
         theirs = (offsets * self.trusted)[reference.neighbours] * (reference.weights > 0)
         theirs *= np.sign(offsets)
-        return np.asarray(np.sort(theirs, axis=0)[-3].clip(0))
+        likest = theirs[0] * min(YOUNG / self.age.frames, 1) / 2
+        return np.asarray(np.maximum(np.sort(theirs, axis=0)[-3], likest).clip(0))
 
     def among_neighbours(self, values: FloatArray) -> FloatArray:
         """The median of each sensor's neighbours' values, or 0."""

@@ -22,6 +22,7 @@ from gsp_monitor.scheduling.policy import (
 ACTIVITY_GAIN = 0.06  # per report
 WORTHWHILE = 0.5  # doublings of a rate. Less than this is not worth a command.
 REVIEW_FRAMES = 20
+LONGEST_WITH_LIMITS = 3  # equal intervals; a calm sensor may cross a limit too
 URGENT_HASTE, NEAR_HASTE = 4, 2  # an interval is divided by these after a jump, and near a limit
 
 
@@ -140,7 +141,12 @@ class IntervalPolicy(PacedPolicy):
 
     def _paces_at(self, price: float, awake: BoolArray) -> list[Pace]:
         pacing = replace(self._pacing, shape=self._factors())
-        return [intervals_at(pacing, price, awake, self.longest)] * len(self.compliance)
+        longest = self.longest
+        if pacing.rate and any(each.limits for each in self.settings.quantities):
+            longest = min(
+                longest, max(LONGEST_WITH_LIMITS * self._present * price / pacing.rate, 1)
+            )
+        return [intervals_at(pacing, price, awake, longest)] * len(self.compliance)
 
 
 class EqualIntervals(PacedPolicy):

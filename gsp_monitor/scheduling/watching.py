@@ -8,7 +8,7 @@ from gsp_monitor.scheduling.policy import Answers, Needs, Plan, Policy, Quantity
 
 
 class WatchPolicy(Policy):
-    """Every reading is an audit, so refits learn all that a relearn could."""
+    """Refits have every reading, so they learn all that a relearn could."""
 
     substitutes = relearns = False
 

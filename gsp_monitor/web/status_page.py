@@ -95,8 +95,7 @@ def _error_chart(quantity: QuantityView) -> Chart | None:
     target = quantity.status.target_error
     chart = Chart(time_axis(times), linear_axis(np.r_[0, expected, audited, target or 0], 4))
     chart.line("second", "found by audits", times, audited)
-    if not quantity.status.watching:
-        chart.line("ours", "expected", times, expected)
+    chart.line("ours", "expected", times, expected)
     if target:
         chart.level("goal", "target", target)
     return chart

@@ -34,11 +34,15 @@ SLOWING = {
 }
 # Between them these export every series.
 NETWORKS = {
-    "aiming": {"sampling": {"sensors": None, "audit": None, "target_error": 0.5}},
+    "aiming": {
+        "sampling": {"sensors": None, "audit": None, "target_error": 0.5},
+        "limits": {"above": 99},
+        "store": {"keep": "1d"},
+    },
     "slowing": {"commands": SLOWING, "quantities": {"warmth": {"topic": "sensors/{node}"}}},
     "changing": {
         "sampling": {"sensors": None, "audit": None, "rest": "on_change", "max_error": 0.5},
-        "commands": {**SLOWING, "payload": "{interval} {threshold}"},
+        "commands": {**SLOWING, "payload": "{interval} {threshold}", "only": list(NODES[1:])},
     },
 }
 
