@@ -108,6 +108,7 @@ learning:
 
 sampling:
   # What a resting device does: unsubscribed, slow or on_change. The last two need commands.
+  # With none the daemon only watches: it hears every sensor and commands nothing.
   #rest: on_change
   #max_error: 0.5                   # with on_change: no threshold is wider
   # Ask in one of three ways. With none, the set's size is the bandwidth, at most half the sensors.
@@ -131,6 +132,19 @@ health:
   #battery:
     #value: battery                  # the path to its level or voltage in the payload
     #below: 20
+
+# Values that must not be missed. Each sensor is then ok, maybe or beyond.
+#limits:
+  #above: 35
+  #below: 5
+  #sensors:                         # exceptions; {} is no limit
+    #south: {above: 40}
+
+# With these, replay and report estimate the devices' battery life.
+#battery:
+  #message_charge: 129mC
+  #sleep_current: 3uA
+  #capacity: 2400mAh
 
 output:
   prefix: gsp                       # the first level or levels of every topic
@@ -209,7 +223,7 @@ output:
 
 http:
   #listen: 127.0.0.1:9464           # the default; or off. There is no authentication.
-  per_sensor_metrics: false         # up to seven more series for each sensor
+  per_sensor_metrics: false         # further series for each sensor
 
 log:
   level: info                       # or debug, warning, error

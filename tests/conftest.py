@@ -1,10 +1,13 @@
 import os
+import pickle
+import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
 from gsp_monitor.cli import BLAS_THREAD_VARIABLES
+from tests.support import fits
 
 for variable in BLAS_THREAD_VARIABLES:
     os.environ.setdefault(variable, "1")
@@ -16,6 +19,29 @@ settings.load_profile("seeded")
 def pytest_itemcollected(item):
     if "datasets" in item.fixturenames:
         item.add_marker("recordings")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def fitting_once(tmp_path_factory, worker_id):
+    """Yields the real fitting process's command, for the tests of that."""
+    from gsp_monitor.learning.jobs import Job  # NumPy must load after the threads are set
+    from gsp_monitor.service.process import fitter
+
+    own = tmp_path_factory.getbasetemp()
+    folder, run, command = (
+        (own if worker_id == "master" else own.parent) / "fits",
+        Job.run,
+        fitter.COMMAND,
+    )
+    folder.mkdir(exist_ok=True)
+
+    def once(job):
+        return pickle.loads(fits.answer(folder, pickle.dumps(job), lambda: run(job)))
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Job, "run", once)
+        patch.setattr(fitter, "COMMAND", (sys.executable, "-P", fits.__file__, str(folder)))
+        yield command
 
 
 @pytest.fixture(scope="session")

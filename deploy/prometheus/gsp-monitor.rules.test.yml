@@ -328,3 +328,17 @@ tests:
           - exp_labels: {network: bad, severity: warning}
             exp_annotations:
               summary: "bad cannot send to InfluxDB. The values wait in the store."
+
+  - interval: 1m
+    input_series:
+      - {series: 'gsp_monitor_sensors_by_limit{network="bad", state="beyond"}', values: 0 0 2 0x30}
+      - {series: 'gsp_monitor_sensors_by_limit{network="good", state="maybe"}', values: 3x30}
+    alert_rule_test:
+      - {alertname: GspMonitorBeyondLimit, eval_time: 1m}
+      - alertname: GspMonitorBeyondLimit
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {network: bad, state: beyond, severity: warning}
+            exp_annotations:
+              summary: "bad has 2 sensors beyond a limit. The status names them."
+      - {alertname: GspMonitorBeyondLimit, eval_time: 20m}

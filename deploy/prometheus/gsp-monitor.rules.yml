@@ -85,6 +85,13 @@ groups:
         annotations:
           summary: "{{ $labels.network }}{{ with $labels.quantity }} ({{ . }}){{ end }} has {{ $value }} findings of the kind {{ $labels.kind }}. The status gives the corrections."
 
+      # Looking back keeps it from flapping while a sensor hovers at its limit.
+      - alert: GspMonitorBeyondLimit
+        expr: max_over_time(gsp_monitor_sensors_by_limit{state="beyond"}[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.network }} has {{ $value }} sensors beyond a limit. The status names them."
+
       - alert: GspMonitorBatteriesLow
         expr: gsp_monitor_findings{kind="battery"} > 0
         for: 1h

@@ -42,6 +42,7 @@ def dotted_keys(block, prefix=""):
             "where",
             "aliases",
             "values",
+            "sensors",
             "quantities",
         ):
             yield from dotted_keys(value, f"{prefix}{name}.")

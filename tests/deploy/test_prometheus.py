@@ -5,6 +5,8 @@ import re
 import shutil
 import subprocess
 from contextlib import ExitStack, contextmanager
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from threading import Thread
 from urllib.parse import urlencode
 
 import pytest
@@ -45,6 +47,13 @@ NETWORKS = {
         "commands": {**SLOWING, "payload": "{interval} {threshold}", "only": list(NODES[1:])},
     },
 }
+
+
+class Accepting(BaseHTTPRequestHandler):
+    def do_POST(self):
+        self.rfile.read(int(self.headers["Content-Length"]))
+        self.send_response(204)
+        self.end_headers()
 
 
 class Prometheus:
@@ -97,12 +106,16 @@ def scraping(folder, addresses):
 def prometheus(tmp_path_factory):
     tool("prometheus")
     with ExitStack() as stack:
-        rigs = []
+        rigs, influx = [], stack.enter_context(HTTPServer((LOOPBACK, 0), Accepting))
+        Thread(target=influx.serve_forever, daemon=True).start()
+        stack.callback(influx.shutdown)
+        url = f"http://{LOOPBACK}:{influx.server_port}/write?db=x"
         for name, sections in NETWORKS.items():
             folder = tmp_path_factory.mktemp(name)
             broker = stack.enter_context(any_broker(folder))
             http = {"listen": f"{LOOPBACK}:0", "per_sensor_metrics": True}
-            daemon = running(folder, broker, network=name, http=http, **sections)
+            output = {"influx": {"url": url}} if "store" in sections else None
+            daemon = running(folder, broker, network=name, http=http, output=output, **sections)
             rigs.append(stack.enter_context(daemon))
         addresses = [rig.daemon.http_address for rig in rigs]
         server = stack.enter_context(scraping(tmp_path_factory.mktemp("prometheus"), addresses))

@@ -114,6 +114,31 @@ def test_a_click_on_a_sensor_shows_its_chart_until_it_is_closed(browser, rig):
     assert "No sensor has the id “<img>”" in browser.text("#detail")
 
 
+def test_the_keyboard_and_the_history_work_and_a_refresh_keeps_links_and_selections(browser, rig):
+    def chart_is(text):
+        wait_for(lambda: browser.text("#detail h2").startswith(text) and bool(text) == is_open())
+
+    def is_open():
+        return bool(browser.texts("#detail *"))
+
+    browser.open(url_of(rig))
+    link = browser.session.find_element("css selector", "th a[href*=s5]")
+    browser.evaluate("getSelection().selectAllChildren(document.querySelector('#heading p'))")
+    selected, table = browser.evaluate("getSelection().toString()"), browser.text("#sensors")
+    rig.play()
+    wait_for(lambda: browser.text("#sensors") != table)
+    assert browser.evaluate("getSelection().toString()") == selected
+    link.click()  # which fails if the refresh has replaced it
+    chart_is("s5")
+    browser.session.find_element("name", "find").send_keys("\n")
+    assert is_open()
+    browser.session.find_element("tag name", "body").send_keys("\ue00c")  # Escape
+    chart_is("")
+    assert browser.evaluate("document.activeElement.innerText") == "s5"
+    browser.session.back()
+    chart_is("s5")
+
+
 @pytest.mark.parametrize("width", [DESKTOP, PHONE])
 def test_it_shows_what_devices_were_told_and_who_obeys(browser, rig, width):
     view, recent = View.of(commanded(rig.view)), RecentFrames(len(IDS))
@@ -145,6 +170,8 @@ def test_it_says_when_the_broker_or_the_daemon_is_gone(browser, tmp_path):
         assert browser.texts(".big") == ["Learning", "0%", "unknown"]
         browser.assert_sound()
     wait_for(lambda: "cannot be reached" in browser.text("#unreachable:not([hidden])"))
+    assert browser.text("#unreachable").endswith(" UTC.")
+    assert browser.session.title == "net: unreachable · gsp-monitor"
     with Rig(config, None):
         wait_for(lambda: browser.texts("#unreachable[hidden]"))
 
