@@ -78,7 +78,7 @@ def setup_from(file: ConfigFile, *, strict: bool = False) -> Setup:
 
         for at, config in enumerate(configs):
             with _reported_at(("learning", "history"), findings[at]):
-                histories[at] = load_recording(path, config)
+                histories[at] = load_recording(path, config, among=configs)
     network = None
     if any(histories) or not path or first.graph.nodes or first.graph.edges:
         network = _read_graph(first, ids_outside_graph(configs, histories), notes, findings[0])

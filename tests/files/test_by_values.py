@@ -1,6 +1,7 @@
 """Columns that are known by their values: parts of a time, constants, ids, and no header."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -159,3 +160,9 @@ def test_a_column_that_another_quantity_reads_is_not_called_ignored(tmp_path):
 def test_what_is_no_time_of_day_is_refused(tmp_path, hour):
     rows = [("2024-01-02", n % 24 if n < 200 else hour, 1.5, 2.5) for n in range(300)]
     assert "is not a date and time" in refused(recording, tmp_path, csv_text("date,hour,a,b", rows))
+
+
+def test_a_replay_of_two_fields_calls_neither_ignored(tmp_path):
+    path = write(tmp_path, long("time,device,temp,co2,rssi", "{t}Z,{r},{v},{h},-70"))
+    result = CliRunner().invoke(cli, ["replay", str(path), "--field=temp", "--field=co2"])
+    assert set(re.findall("ignored the columns (.*)", result.output)) == {"'rssi'"}

@@ -92,7 +92,7 @@ def load_trial(paths: Paths, config_path: Path | None, flags: Flags) -> Trial:
     for config, recording, quantity in zip(configs, recordings, settings.quantities, strict=True):
         _check_sampling(config, configs, network, file, flags)
         own = _of_network(readings, recording, network)
-        part = QuantityTrial(config, own, _history_of(config, network))
+        part = QuantityTrial(config, own, _history_of(config, configs, network))
         parts.append(replace(part, notes=(*notes, *_notes_on(part, quantity, readings))))
     if flags.learn and flags.learn >= n_rows:
         raise InputError(
@@ -103,7 +103,9 @@ def load_trial(paths: Paths, config_path: Path | None, flags: Flags) -> Trial:
 
 
 def _on_common_times(paths: Paths, configs: Sequence[Config], *, by_flag: bool) -> list[Recording]:
-    recordings = [load_recording(paths, config, field_is_a_flag=by_flag) for config in configs]
+    recordings = [
+        load_recording(paths, config, among=configs, field_is_a_flag=by_flag) for config in configs
+    ]
     if all(np.array_equal(each.times, recordings[0].times) for each in recordings):
         return recordings
     times = reduce(np.union1d, (each.times for each in recordings))
@@ -142,9 +144,9 @@ def _network_of(
     )
 
 
-def _history_of(config: Config, network: Network) -> Recording | None:
+def _history_of(config: Config, among: Sequence[Config], network: Network) -> Recording | None:
     path = config.learning.history
-    return _of_network(str(path), load_recording(path, config), network) if path else None
+    return path and _of_network(str(path), load_recording(path, config, among=among), network)
 
 
 def _notes_on(part: QuantityTrial, quantity: Quantity, readings: str) -> list[str]:
