@@ -23,7 +23,6 @@ ACTIVITY_GAIN = 0.06  # per report
 WORTHWHILE = 0.5  # doublings of a rate. Less than this is not worth a command.
 REVIEW_FRAMES = 20
 LONGEST_WITH_LIMITS = 3  # equal intervals; a calm sensor may cross a limit too
-URGENT_HASTE, NEAR_HASTE = 4, 2  # an interval is divided by these after a jump, and near a limit
 
 
 def intervals_at(pacing: Pacing, price: float, awake: BoolArray, longest: float) -> Pace:
@@ -91,9 +90,15 @@ class IntervalPolicy(PacedPolicy):
         pace, activity.frame = self.paces[0], activity.frame + 1
         if activity.frame == 1:
             activity.phases = pace.phases() * (self.compliance[0].told.intervals == 1)
-        haste = np.where(needs.urgent, URGENT_HASTE, np.where(self.near.any(axis=0), NEAR_HASTE, 1))
-        if (waiting := activity.phases >= activity.frame).any() or (haste > 1).any():
-            hurried = np.ceil(pace.intervals / haste)
+        waiting, near = activity.phases >= activity.frame, self.near.any(axis=0)
+        if waiting.any() or needs.urgent.any() or near.any():
+            halved = np.ceil(
+                np.minimum(pace.intervals, self._equal_interval(self.account.price)) / 2
+            )
+            hurried = np.where(near, halved, pace.intervals)
+            hurried = np.where(
+                needs.urgent, np.minimum(np.ceil(pace.intervals / 4), hurried), hurried
+            )
             self.paces = [_by_interval(np.where(waiting, 1.0, hurried))] * len(self.paces)
         return request
 
@@ -132,6 +137,10 @@ class IntervalPolicy(PacedPolicy):
                 self.account.set_price(self.account.price)
             regret.fallen_back = losing
 
+    def _equal_interval(self, price: float) -> float:
+        rate = self._pacing.rate
+        return max(self._present * price / rate, 1) if rate else self.longest
+
     def _factors(self) -> FloatArray:
         shape, factors = self._pacing.shape, 2**self.activity.doublings
         # Equal intervals need not forget who is restless just now.
@@ -142,10 +151,8 @@ class IntervalPolicy(PacedPolicy):
     def _paces_at(self, price: float, awake: BoolArray) -> list[Pace]:
         pacing = replace(self._pacing, shape=self._factors())
         longest = self.longest
-        if pacing.rate and any(each.limits for each in self.settings.quantities):
-            longest = min(
-                longest, max(LONGEST_WITH_LIMITS * self._present * price / pacing.rate, 1)
-            )
+        if any(each.limits for each in self.settings.quantities):
+            longest = min(longest, LONGEST_WITH_LIMITS * self._equal_interval(price))
         return [intervals_at(pacing, price, awake, longest)] * len(self.compliance)
 
 

@@ -60,6 +60,6 @@ def config_keys(model=Config, prefix=""):
     keys = {}
     for name, field in model.model_fields.items():
         keys[prefix + name] = field
-        if (inner := section_model(field)) and name != "sources":
+        if (inner := section_model(field)) and name not in ("sources", "sensors"):
             keys |= config_keys(inner, f"{prefix}{name}.")
     return keys
