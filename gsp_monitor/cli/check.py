@@ -1,6 +1,7 @@
 """`gsp-monitor check`: validates a configuration and its files without touching the network."""
 
 import os
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -21,6 +22,7 @@ from gsp_monitor.service.broker.paho_setup import PASSWORD_VARIABLE, check_crede
 from gsp_monitor.setup.loading import Setup, setup_from
 from gsp_monitor.text.remarks import listing, printable
 from gsp_monitor.text.times import format_time
+from gsp_monitor.text.words import count
 
 LIMITS = {*AWS_LIMITS, "max_qos", "retain"}
 SIGNAL_BYTES = 30  # for each sensor, beside its id, which is there twice or more
@@ -36,8 +38,41 @@ def command(path: Path) -> None:
     click.echo(f"{path} is valid.")
     for label, text in _summary(setup):
         click.echo(f"  {label:<9} {text}")
-    for note in (*setup.notes, *_warnings(setup.config), *_beyond_limits(setup)):
+    notes = _show_first_commands(setup) if setup.config.commands else []
+    for note in (*setup.notes, *notes, *_warnings(setup.config), *_beyond_limits(setup)):
         click.echo(f"Note: {note}")
+
+
+def _show_first_commands(setup: Setup) -> list[str]:
+    """From the state, a history or the store, none of which is changed. Returns its notes."""
+    from gsp_monitor.service.broker.outbox import Outbox
+    from gsp_monitor.service.commands.commander import Commander
+    from gsp_monitor.service.commands.preview import first_commands, learning_warning
+    from gsp_monitor.service.process.logs import log
+    from gsp_monitor.service.state.file import DamagedStateError, Record, StateFile
+    from gsp_monitor.service.state.saver import build_engine
+
+    folder, notes, was_disabled = setup.config.state_dir, [], log.disabled
+    log.disabled = True
+    try:
+        state = StateFile(folder).load() if folder and os.access(folder, os.F_OK) else None
+        engine = build_engine(setup, state)
+    except (InputError, DamagedStateError, ValueError) as error:
+        notes.append(f"the first commands are shown as without a state, which is unusable: {error}")
+        state, engine = None, build_engine(setup, None)
+    finally:
+        log.disabled = was_disabled
+    commander = Commander(state.record if state else Record(), Outbox(1), time.time)
+    commander.configure(setup, engine)
+    lines = ["none, while it is watching"]
+    if setup.settings.commanded:
+        engine.work_in_line()
+        lines = list(first_commands(engine, commander.devices))
+    if restored := commander.releases.unsent:
+        lines.append(f"and the restore of {count(len(restored), 'device')}: {listing(restored)}")
+    for at, line in enumerate(lines):
+        click.echo(f"  {'' if at else 'First':<9} {line}")
+    return [*notes, *filter(None, [learning_warning(setup, engine, commander.devices)])]
 
 
 def _check_credentials(file: ConfigFile) -> None:
@@ -79,15 +114,19 @@ def _quantity(config: Config) -> str:
 
 
 def _commands(commands: CommandsConfig, rest: WayOfResting | None) -> Iterator[tuple[str, str]]:
-    """Payloads are not shown, because one may hold a token."""
-    when = {None: "every", "slow": "at least every", "on_change": "on change, and at least every"}
-    yield "Commands", f"resting sensors report {when[rest]} {commands.resting_interval:g} s"
+    when = {"slow": "at least every", "on_change": "on change, and at least every"}
+    resting = f"{when.get(rest or '', 'every')} {commands.resting_interval:g} s"
+    if rest != "none":
+        yield "Commands", f"resting sensors report {resting}"
+    if commands.only is not None:
+        yield "Pilot", f"only {listing(commands.only)}" if commands.only else "no device"
     own = f"an interval of {commands.normal_interval:g} s" if commands.sets("interval") else ""
     if commands.sets("threshold"):
         given = commands.threshold.restore
         threshold = commands.threshold.min if given is None else given
         own += f"{' and ' if own else ''}a threshold of {threshold:g}"
-    yield "Restore", own if commands.restore_payload is None else "restore_payload"
+    own = own if commands.restore_payload is None else "restore_payload"
+    yield "Restore", "each device's own settings, which are read first" if commands.read else own
 
 
 def _graph(network: Network) -> str:
@@ -99,6 +138,8 @@ def _graph(network: Network) -> str:
 
 
 def _sampling(sampling: SamplingConfig, n_nodes: int) -> str:
+    if sampling.rest == "none":
+        return "watching: every sensor is heard"
     if sampling.target_error:
         return f"as few readings as keep the error below {sampling.target_error:g}"
     if sampling.budget:
@@ -120,7 +161,7 @@ def _warnings(config: Config) -> Iterator[str]:
         yield f"mqtt.username has no password here; set mqtt.password_file or {PASSWORD_VARIABLE}"
     if mqtt.tls and not mqtt.tls.verify:
         yield "mqtt.tls.verify is off, so anyone on the way can pose as the broker"
-    commands = config.commands if config.sampling.rest else None
+    commands = config.commands if config.sampling.rest in ("slow", "on_change") else None
     if commands and not (commands.reply or commands.retain or mqtt.protocol == "5"):
         yield 'a command that reaches nobody would go unnoticed; set mqtt.protocol to "5"'
     if config.state_dir and not _can_hold_files(config.state_dir):

@@ -132,7 +132,7 @@ class CommandsConfig(Section):
     @classmethod
     def _lists_ids(cls, only: tuple[str, ...] | None) -> tuple[str, ...]:
         if only is None:
-            raise ValueError("has no ids; list some, write [] for none, or remove it for all")
+            raise ValueError("has no value")  # and must not be taken for all
         return only
 
     @model_validator(mode="after")

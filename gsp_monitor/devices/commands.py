@@ -82,13 +82,13 @@ class DeviceCommands:
         pairs = zip(self.channels, setting.padded(len(self.group)), strict=True)
         return [threshold for channels, threshold in pairs for _ in channels]
 
-    def command(self, setting: Setting) -> Command:
+    def command(self, setting: Setting, template: str | None = None) -> Command:
         """For a setting that `nearest` has given."""
         pairs = zip(self.group.values(), setting.padded(len(self.group)), strict=True)
         thresholds = [threshold or config.threshold.min for config, threshold in pairs]
         interval = setting.interval or self.config.normal_interval
         numbers = _numbers(self.group, interval, thresholds)
-        return _command(self.config, self.config.payload, self.device, numbers)
+        return _command(self.config, template or self.config.payload, self.device, numbers)
 
     @property
     def own(self) -> Setting | None:
@@ -238,7 +238,9 @@ def _numbers(group: Group, interval: float, thresholds: Sequence[float]) -> dict
     """By placeholder, in the device's units."""
     numbers = {"interval": interval}
     for (quantity, config), threshold in zip(group.items(), thresholds, strict=True):
-        numbers["threshold"] = numbers[f"threshold.{quantity}"] = threshold * config.threshold.scale
+        size = threshold * config.threshold.scale
+        size = round(size) if math.isclose(size, round(size)) else size  # 8/18 has no exact form
+        numbers["threshold"] = numbers[f"threshold.{quantity}"] = size
     return numbers
 
 

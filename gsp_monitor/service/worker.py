@@ -13,6 +13,7 @@ from gsp_monitor.service.broker.link import BrokerLink
 from gsp_monitor.service.broker.outbox import Outbox
 from gsp_monitor.service.broker.reconnector import Alarm, client_id_for
 from gsp_monitor.service.commands.commander import Commander
+from gsp_monitor.service.commands.preview import learning_warning
 from gsp_monitor.service.commands.restore import log_outcome, see_through
 from gsp_monitor.service.dispatcher import Dispatcher
 from gsp_monitor.service.driver import Driver
@@ -209,6 +210,15 @@ class Worker:
         self._dispatcher.configure(self.setup)
         self._historian.configure(self.setup, self._engine)
         self._driver.configure(self._engine, self.setup.settings.period)
+        self._may_warn = True
+        self._warn_of_learning()
+
+    def _warn_of_learning(self) -> None:
+        """Before the first command, once it is known whether the frames at hand were enough."""
+        if self._may_warn and not self._engine.awaits_first_model:
+            self._may_warn = False
+            if warning := learning_warning(self.setup, self._engine, self._commander.devices):
+                log.warning("%s", warning)
 
     def _connection_changed(self) -> None:
         self._engine.set_connected(self.broker.connected)
@@ -249,6 +259,7 @@ class Worker:
             self._plan_commands()
 
     def _plan_commands(self) -> None:
+        self._warn_of_learning()
         if self.broker.connected:
             self._commander.plan(self._save)
             self._commander.send()

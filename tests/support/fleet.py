@@ -2,6 +2,7 @@
 
 import json
 import threading
+import time
 import uuid
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -14,6 +15,12 @@ from tests.support.broker import TIMEOUT, Peer
 from tests.support.daemon import EVENTS, NODES, PERIOD, START, Rig, write_config
 
 REPLY = {"topic": "said/{node}", "error": "error"}
+READ = {
+    "topic": "set/{node}",
+    "payload": "?",
+    "reply": {"topic": "has/{node}"},
+    "values": {"interval": "interval", "threshold": "threshold"},
+}
 BOTH = {
     "topic": "set/{node}",
     "payload": '{"interval": {interval}, "threshold": {threshold}}',
@@ -27,13 +34,19 @@ FOR_EVER = {"learning": {"min_snapshots": 2000, "max_snapshots": 2000}}  # so th
 
 
 class Dialect(NamedTuple):
-    """How a kind of device speaks. The default goes with `BOTH`, `INTERVAL` and `REPLY`."""
+    """How a kind of device speaks. The default goes with `BOTH`, `INTERVAL`, `REPLY` and `READ`."""
 
     listens: str = "set/+"
     # A command's topic levels and payload, to the device's name and the settings that it holds.
     parse: object = lambda levels, payload: (levels[1], json.loads(payload))
     report: object = lambda name, value, time: (f"sensors/{name}", str(value))
     reply: object = lambda name, ok: (f"said/{name}", json.dumps({} if ok else {"error": "no"}))
+    # A message to the device's name if it asks for its settings; and those to the answer.
+    asks: object = lambda levels, payload: levels[1] if payload == b"?" else None
+    tells: object = lambda name, interval, threshold: (
+        f"has/{name}",
+        json.dumps({"interval": interval, "threshold": threshold}),
+    )
 
 
 def weather(frames, seed=0):
@@ -65,6 +78,8 @@ class Fleet:
         self.loss = 0.0  # the share of reports and commands that is lost
         self.repeats = 0.0  # the chance, in each frame, of the last value being sent again
         self.replies = False
+        self.mute = set()  # they do not tell their settings
+        self.questions = []
         self._simulated = SimulatedDevices(self._pace())
         self._rng, self._lock = np.random.default_rng(seed), threading.Lock()
         self.subscribed = threading.Event()  # set after each reconnection
@@ -86,9 +101,9 @@ class Fleet:
     def told(self, name):
         return [settings for to, settings in self.commands if to == name]
 
-    def reboot(self, name):
+    def reboot(self, name, settings=None):
         with self._lock:
-            self._set(name, self.own, at_once=True)
+            self._set(name, settings or self.own, at_once=True)
 
     def catch_up(self):
         """Until the devices have had all that the broker has taken."""
@@ -109,6 +124,21 @@ class Fleet:
             # The quiet ones first: a frame closes with the last of those that always report.
             order = sorted(heard, key=lambda name: -self.settings[name][0])
         return [self.dialect.report(name, heard[name], now) for name in order]
+
+    @contextmanager
+    def in_real_time(self):
+        def report():
+            while not done.wait(self.period - time.time() % self.period):
+                for message in self.next_messages(time.time()):
+                    self.peer.publish(*message)
+
+        done, thread = threading.Event(), threading.Thread(target=report)
+        thread.start()
+        try:
+            yield
+        finally:
+            done.set()
+            thread.join()
 
     def doze(self):
         self._awake = set()
@@ -137,6 +167,11 @@ class Fleet:
             self._marked.set()
         if message.topic in (self._marker, EVENTS):
             return
+        if name := self.dialect.asks(message.topic.split("/"), message.payload):
+            self.questions.append(name)
+            if name not in self.mute and (name in self._awake or not self.sleeps):
+                self._answer(self.dialect.tells(name, *self.settings[name]))
+            return
         name, told = self.dialect.parse(message.topic.split("/"), message.payload)
         with self._lock:
             self.commands.append((name, told))
@@ -149,10 +184,14 @@ class Fleet:
                 if step := self.coarse.get(name):
                     threshold = step * np.ceil(threshold / step)
                 self._set(name, (told.get("interval", interval), threshold), not self.queues)
-        if self.replies and self._playing:
-            self._answers.append(self.dialect.reply(name, heard))
-        elif self.replies:
-            self.peer.publish(*self.dialect.reply(name, heard))
+        if self.replies:
+            self._answer(self.dialect.reply(name, heard))
+
+    def _answer(self, message):
+        if self._playing:
+            self._answers.append(message)
+        else:
+            self.peer.publish(*message)
 
     def _set(self, name, settings, at_once):
         self.settings[name] = settings

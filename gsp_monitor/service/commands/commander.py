@@ -90,7 +90,7 @@ class Commander:
         self.releases.plan()
         # The silence of a device that reports on change says nothing of its interval.
         if config and not any(each.on_change.hold for each in setup.settings.quantities):
-            names = (name for name, each in self._devices.items() if each.own)
+            names = (name for name, each in self._devices.items() if each.own and each.is_read)
             watched = (name for name in names if name not in record.slowed)
             self._laggards = Laggards(watched, config.normal_interval)
         else:
@@ -167,6 +167,7 @@ class Commander:
         self._follow(engine)
         for device in self._devices.values():
             device.ready = self._is_free(device) and device.is_due(now)
+        self._spare_waking(engine)
         due = [device for device in self._devices.values() if device.ready]
         self._put_on_record([device for device in due if not self._is_unread(device)], save)
         self._queue = deque(sorted(due, key=lambda device: device.widens))
@@ -249,6 +250,15 @@ class Commander:
         enough = 1 if self._restores_alike(device) else EAGER_RESTORES
         return release.undo.restores >= enough
 
+    def _spare_waking(self, engine: Engine) -> None:
+        """A device keeps its owner's settings while it only waits for its turn to be slowed."""
+        settled = None
+        for name, device in self._devices.items():
+            has_own = name not in self._record.slowed or name in self.releases.open
+            if device.ready and has_own and device.wanted == device.awake:
+                settled = settled or engine.settled_orders
+                device.ready = device.order_in(settled) == device.awake
+
     def _is_unread(self, device: Device) -> bool:
         """Once it is on record, it would tell us our own settings."""
         return not device.is_read and device.commands.name not in self._record.slowed
@@ -319,11 +329,8 @@ class Commander:
     def _follow(self, engine: Engine) -> None:
         if (orders := engine.orders) is not self.orders:
             self.orders = orders
-            intervals, thresholds = orders.intervals.tolist(), orders.thresholds.tolist()
             for device in self._devices.values():
-                channels = device.commands.channels
-                finest = (min(thresholds[channel] for channel in each) for each in channels)
-                device.want(Setting.of(min(intervals[channel] for channel in channels[0]), finest))
+                device.want(device.order_in(orders))
         verdicts = (engine.noncompliant, engine.astray, engine.confirmed)
         noncompliant, astray, confirmed = (set(np.flatnonzero(each).tolist()) for each in verdicts)
         for name, device in self._devices.items():

@@ -9,6 +9,7 @@ from gsp_monitor.devices.commands import (
     DeviceCommands,
     Setting,
 )
+from gsp_monitor.scheduling.devices import Orders
 from gsp_monitor.service.commands.courier import AWAKE_FOR, DAY, FIRST_RETRY, retry_delay
 from gsp_monitor.service.commands.skipping import Skipping
 from gsp_monitor.service.state.file import Record, SlowedDevice, Told, Undo
@@ -93,10 +94,17 @@ class Device:
         setting = self.told.setting or self.own
         return setting is not None and setting.widened_to(self.wanted) != setting
 
-    def want(self, order: Setting) -> None:
+    def order_in(self, orders: Orders) -> Setting:
+        """The most demanding of its sensors', as near as it can be set to that."""
+        channels = self.commands.channels
+        interval = min(float(orders.intervals[channel]) for channel in channels[0])
+        finest = (min(float(orders.thresholds[channel]) for channel in each) for each in channels)
+        return self.commands.nearest(Setting.of(interval, finest))
+
+    def want(self, wanted: Setting) -> None:
         """A new order does not wait for the back-off of the one before."""
-        if (wanted := self.commands.nearest(order)) != self.wanted:
-            self.wanted, self.not_before = wanted, -math.inf
+        if wanted != self.wanted:
+            self.wanted, self.not_before = wanted, self.not_before if self.questions else -math.inf
 
     def command(self) -> Command:
         return self.wake if self.wanted == self.awake else self.commands.command(self.wanted)
@@ -150,6 +158,7 @@ class Device:
         self.commands, self.entry = commands, SlowedDevice(commands.slow, commands.restore)
         self.wake = commands.restore if self._two_paces else commands.command(self.awake)
         own_is_awake = self.awake == EVERY_READING and self.wake == commands.restore
+        own_is_awake &= bool(self._two_paces or commands.values or not commands.config.read)
         self.own = EVERY_READING if own_is_awake else None  # if its owner's settings need no waking
 
     def _needs_reminding(self, now: float) -> bool:

@@ -73,6 +73,10 @@ class Releases:
         return frozenset(channel % len(self._nodes) for channel in channels)
 
     @property
+    def unsent(self) -> list[str]:
+        return sorted(name for name, each in self.open.items() if each.not_before < math.inf)
+
+    @property
     def reply_topics(self) -> set[str]:
         return {
             reply_topic(reply, each.told.device or name)
@@ -205,7 +209,7 @@ class Releases:
         elif not listened:
             release.standing = Standing.ASLEEP
         elif arrived:
-            release.standing, release.witness.contradicts = Standing.PASSED_ON, False
+            release.standing = Standing.PASSED_ON
             release.undo.restores, release.undo.restored_at = (
                 release.undo.restores + 1,
                 self._clock(),

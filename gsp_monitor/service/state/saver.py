@@ -6,6 +6,7 @@ from gsp_monitor.engine.engine import Engine
 from gsp_monitor.errors import InputError, RunError
 from gsp_monitor.service.process.logs import log
 from gsp_monitor.service.state.file import DamagedStateError, Record, State, StateFile
+from gsp_monitor.service.state.stored import stored_history
 from gsp_monitor.setup.loading import Setup
 
 # Routine saves are spaced by the longest of these, to spare an SD card.
@@ -22,10 +23,18 @@ def build_engine(setup: Setup, earlier: State | None) -> Engine:
         for discarded in engine.restore_state(dict(earlier.engine)):
             log.warning("the configuration has changed: %s", discarded, extra={"key": discarded})
     for quantity, each in enumerate(setup.quantities):
-        if each.history is not None and engine.status(quantity).snapshots == 0:
+        if engine.status(quantity).snapshots:
+            continue
+        try:
+            history = each.history or stored_history(setup, quantity)
+        except InputError as error:
+            log.warning("not learning from the store: %s", error)
+            continue
+        if history:
             what = f"learning {each.config.quantity}".strip()
-            log.info("%s from the %d frames of learning.history", what, len(each.history.times))
-            engine.warm_start(each.history, quantity)
+            source = "learning.history" if each.history else "the store"
+            log.info("%s from the %d frames of %s", what, len(history.times), source)
+            engine.warm_start(history, quantity)
     return engine
 
 
