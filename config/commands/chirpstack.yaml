@@ -8,7 +8,7 @@ graph:
   nodes: [a84041000181c531, a84041000181c532, a84041000181c533, a84041000181c534]
 input:
   topic: "application/17c82e96/device/{node}/event/up"
-  value: object.temperature     # as your codec names it
+  value: object.TempC_SHT       # as the LHT65's codec names it
   period: 20m
 sampling:
   rest: slow

@@ -1,5 +1,6 @@
 # Set the threshold of ESPHome devices. The delta filter is fixed when the firmware is built, so
-# give each device a number, and a filter that reads it. This recipe has not been run on a device:
+# give each device a number, and a filter that reads it. Filter a copy of the sensor, or the device's
+# own thermostat and automations would be starved too. This recipe has not been run on a device:
 #
 #   number:
 #     - platform: template
@@ -12,8 +13,12 @@
 #       initial_value: 0
 #   sensor:
 #     - platform: ...
-#       name: temperature
+#       id: measured             # without a name it is not published; use this one on the device
 #       update_interval: 60s
+#     - platform: copy
+#       source_id: measured
+#       name: temperature
+#       accuracy_decimals: 2     # values are rounded after the filter, so keep this fine
 #       filters:
 #         - lambda: |-
 #             static float sent = NAN;

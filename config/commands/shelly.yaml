@@ -1,5 +1,6 @@
 # Set the temperature threshold of Shelly Gen2 and later devices, with "RPC over MQTT" enabled.
 # They take nothing finer than 0.5 °C, so this saves messages only where a wider one will do.
+# On USB power an H&T reports every 5 minutes whatever its threshold, so nothing can be saved there.
 # A battery device listens only briefly after it reports; whether that is long enough is not known.
 network: office
 mqtt:
@@ -23,7 +24,7 @@ commands:
     min: 0.5
     max: 5
     restore: 0.5         # the H&T's default; put your own here
-  sleeps: true           # leave it out for devices on USB or mains power
+  sleeps: true           # an H&T sleeps on USB power too
   reply:
     topic: "gsp-monitor/{node}/rpc"    # the request's src, and /rpc
     ok: result

@@ -1,7 +1,8 @@
 # Set the thresholds of Zigbee thermometers by configuring their attribute reporting.
-# Some models do not support that. The daemon then names them in its status.
+# It needs Zigbee2MQTT 2.7 or later. Models differ, so each device's own settings are read first,
+# and restored later. One that does not tell them is left alone, and named in the status.
 #
-# A saving is counted against one report every 5 minutes. The usual stock setting, a change of
+# A saving is counted against one report every 5 minutes. A common stock setting, a change of
 # 1 °C or else once an hour, sends less than that in a steady room, and is coarser.
 #
 # Zigbee2MQTT repeats the cached temperature in each report of humidity or battery. The device
@@ -19,14 +20,33 @@ sampling:
   rest: on_change
   max_error: 0.3
 commands:
-  # Its newer name, device/reporting/configure, needs Zigbee2MQTT 2.7.
-  topic: zigbee2mqtt/bridge/request/device/configure_reporting
+  topic: zigbee2mqtt/bridge/request/device/reporting/configure
+  # No stock setting has a minimum of 299, so a device that has it is known to be set by us.
   payload: >-
     {"id": "{node}", "transaction": "{node}", "endpoint": 1,
     "cluster": "msTemperatureMeasurement", "attribute": "measuredValue",
-    "minimum_report_interval": 300, "maximum_report_interval": {interval},
+    "minimum_report_interval": 299, "maximum_report_interval": {interval},
     "reportable_change": {threshold}}
-  # The usual stock setting. Compare it with your devices' Reporting tab before you start.
+  read:
+    topic: zigbee2mqtt/bridge/request/device/reporting/read
+    payload: >-
+      {"id": "{node}", "transaction": "{node}", "endpoint": 1,
+      "cluster": "msTemperatureMeasurement", "configs": [{"attribute": "measuredValue"}]}
+    reply:
+      topic: zigbee2mqtt/bridge/response/device/reporting/read
+      node: transaction
+      error: error
+    values:
+      minimum: data.configs[0].minRepIntval
+      interval: data.configs[0].maxRepIntval
+      threshold: data.configs[0].repChange
+    restore_payload: >-
+      {"id": "{node}", "transaction": "{node}", "endpoint": 1,
+      "cluster": "msTemperatureMeasurement", "attribute": "measuredValue",
+      "minimum_report_interval": {minimum}, "maximum_report_interval": {interval},
+      "reportable_change": {threshold}}
+  # Only for a device whose own settings were lost with the state, and for `restore --all`.
+  # This is the most common stock setting, but many models have a finer one.
   restore_payload: >-
     {"id": "{node}", "transaction": "{node}", "endpoint": 1,
     "cluster": "msTemperatureMeasurement", "attribute": "measuredValue",
@@ -37,7 +57,7 @@ commands:
     max: 5
   sleeps: true           # leave it out for devices on mains power
   reply:
-    topic: zigbee2mqtt/bridge/response/device/configure_reporting
+    topic: zigbee2mqtt/bridge/response/device/reporting/configure
     node: transaction    # a failure names the device nowhere else
     error: error
   normal_interval: 5m

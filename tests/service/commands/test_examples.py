@@ -1,6 +1,7 @@
 """Each file in config/commands, with simulated devices that speak as its devices do."""
 
 import json
+import re
 from base64 import b64decode
 
 import pytest
@@ -25,8 +26,26 @@ def zigbee(levels, payload):
 
 def zigbee_reply(name, ok):
     answer = {"status": "ok"} if ok else {"status": "error", "error": "Bind timed out"}
-    topic = "zigbee2mqtt/bridge/response/device/configure_reporting"
+    topic = "zigbee2mqtt/bridge/response/device/reporting/configure"
     return topic, json.dumps({"data": {"id": name} if ok else {}, "transaction": name, **answer})
+
+
+def zigbee_asks(levels, payload):
+    return json.loads(payload)["id"] if levels[-1] == "read" else None
+
+
+def zigbee_tells(name, interval, threshold):
+    config = {"minRepIntval": 10, "maxRepIntval": interval, "repChange": round(100 * threshold)}
+    answer = {"data": {"configs": [config]}, "status": "ok", "transaction": name}
+    return "zigbee2mqtt/bridge/response/device/reporting/read", json.dumps(answer)
+
+
+def zwave_asks(levels, payload):
+    return re.search(r'"nodeId": (\w+)', payload.decode())[1] if "pollValue" in levels else None
+
+
+def zwave_tells(name, interval, threshold):
+    return f"zwave/{name}/112/0/41", json.dumps({"value": round(10 * threshold)})
 
 
 def zwave(levels, payload):
@@ -57,23 +76,37 @@ def dragino(levels, payload):
     return levels[3], {"interval": int.from_bytes(data[1:], "big")}
 
 
+def lht65(*reading):
+    topic, payload = devices.chirpstack(*reading)
+    return topic, payload.replace('"temperature"', '"TempC_SHT"')
+
+
 # For each: its dialect, its owner's settings, and its habits.
 KINDS = {
     "zigbee2mqtt": (
-        Dialect("zigbee2mqtt/bridge/request/#", zigbee, devices.zigbee2mqtt, zigbee_reply),
-        (3600, 1),
+        Dialect(
+            "zigbee2mqtt/bridge/request/#",
+            zigbee,
+            devices.zigbee2mqtt,
+            zigbee_reply,
+            zigbee_asks,
+            zigbee_tells,
+        ),
+        (1800, 0.2),
         {"sleeps": True, "replies": True},
     ),
     "zwave-js-ui": (
         Dialect(
-            "zwave/+/112/0/41/set",
+            "zwave/+/+/+/+/set",
             zwave,
             lambda name, value, time: (
                 f"zwave/{name}/49/0/Air_temperature",
                 json.dumps({"time": 1000 * time, "value": value}),
             ),
+            asks=zwave_asks,
+            tells=zwave_tells,
         ),
-        (3600, 1),
+        (3600, 2),
         {"queues": True},
     ),
     "shelly": (
@@ -122,7 +155,7 @@ KINDS = {
         {"queues": True},
     ),
     "chirpstack": (
-        Dialect("application/17c82e96/device/+/command/down", dragino, devices.chirpstack),
+        Dialect("application/17c82e96/device/+/command/down", dragino, lht65),
         (1200, None),
         {"queues": True},
     ),
