@@ -1,6 +1,7 @@
 # ChirpStack v4 with JSON events. A sensor's id is its DevEUI. The device profile needs a codec.
 #   application/APPLICATION_ID/device/0004a30b001c0531/event/up
-#   {"time":"2025-01-05T10:00:00.123456789+00:00","fPort":1,"object":{"temperature":4.5}}
+#   {"time":"2025-01-05T10:00:00.123456789+00:00","deviceInfo":{"deviceName":"Row 1"},
+#    "fPort":1,"object":{"temperature":4.5}}
 network: vineyard
 mqtt:
   host: 127.0.0.1
@@ -9,6 +10,7 @@ graph:
           0004a30b001c0535, 0004a30b001c0536]
 input:
   topic: "application/+/device/{node}/event/up"
+  name: deviceInfo.deviceName
   value: object.temperature
   time: time
   period: 15m

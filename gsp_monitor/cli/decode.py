@@ -66,7 +66,7 @@ def command(
         name = setup.network.names.get(nodes[index]) or names.get(nodes[index])
         labels = {"node": nodes[index], "name": name, "quantity": quantity.name}
         named = {key: text for key, text in labels.items() if text}
-        click.echo(json.dumps({**named, "value": outcome.value, "time": own}))
+        click.echo(json.dumps({**named, "value": outcome.value, "time": own}, ensure_ascii=False))
         n_readings += 1
     if not n_readings:
         raise click.exceptions.Exit(1)

@@ -123,3 +123,12 @@ def test_the_manual_has_every_flag_and_example():
     flags = [option.opts[-1] for option in cli.get_command(None, "init").params]
     names = [*flags, *(path.name for path in EXAMPLES.iterdir())]
     assert [name for name in names if name not in page] == []
+
+
+def test_the_name_is_shown():
+    payload = '{"time":1736071200,"deviceInfo":{"deviceName":"Büro 4"},"object":{"temperature":4}}'
+    topic = "application/a/device/0004a30b001c0531/event/up"
+    assert (
+        '"name": "Büro 4"'
+        in run("decode", str(EXAMPLES / "chirpstack.yaml"), topic, payload).stdout
+    )

@@ -29,7 +29,8 @@ def watching(nodes: Sequence[str], commands: Platform | None, period: float) -> 
     yield ""
     yield "sampling:"
     yield line("  rest: none", "watch: hear every sensor, command nothing")
-    yield "  # After a week or so, `gsp-monitor replay` on the store says what each way would save."
+    yield "  # After a week or so, ask what each way would save, with the store in state_dir:"
+    yield "  #   gsp-monitor replay state/history.sqlite --config THIS_FILE"
     yield "  # To hear fewer messages, uncomment the budget and change rest to unsubscribed."
     yield f"  # {budget_line(len(nodes))}"
     yield ""

@@ -28,6 +28,8 @@ class Platform(NamedTuple):
 
 
 _DOWNLINK = 'bytes: "01 {interval:u24be}"'
+# Just under a period, which no stock setting has, so that a device is known to be set by us.
+SPACING, LONGEST_SPACING = "<spacing>", 299
 _REPORTING = (
     '{"id": "{node}", "transaction": "{node}", "endpoint": 1,',
     '"cluster": "msTemperatureMeasurement",',
@@ -41,7 +43,7 @@ def _reporting(key: str, minimum: object, maximum: object, change: object) -> li
 
 
 _ZIGBEE = (
-    *_reporting("payload", 299, "{interval}", "{threshold}"),
+    *_reporting("payload", SPACING, "{interval}", "{threshold}"),
     "read:",
     r'  topic: "\1/bridge/request/device/reporting/read"',
     "  payload: >-",
@@ -153,7 +155,9 @@ def commands_for(family: Family, period: float, topics: Iterable[str]) -> Platfo
             f"and these already report only every {duration_text(period)}"
         )
     resting = max(platform.resting, rounded_up(RESTING_PERIODS * period))
-    return platform._replace(resting=min(resting, platform.longest))
+    spacing = min(max(round(period), platform.shortest) - 1, LONGEST_SPACING)
+    keys = tuple(key.replace(SPACING, str(spacing)) for key in platform.keys)
+    return platform._replace(resting=min(resting, platform.longest), keys=keys)
 
 
 def _known(family: Family) -> Platform | None:
