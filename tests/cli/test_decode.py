@@ -128,7 +128,4 @@ def test_the_manual_has_every_flag_and_example():
 def test_the_name_is_shown():
     payload = '{"time":1736071200,"deviceInfo":{"deviceName":"Büro 4"},"object":{"temperature":4}}'
     topic = "application/a/device/0004a30b001c0531/event/up"
-    assert (
-        '"name": "Büro 4"'
-        in run("decode", str(EXAMPLES / "chirpstack.yaml"), topic, payload).stdout
-    )
+    assert '"name": "Büro 4"' in run("decode", "chirpstack", topic, payload).stdout

@@ -219,6 +219,7 @@ def test_commands_are_off_and_valid_once_uncommented(init, device, topic, period
 @pytest.mark.parametrize(
     ("device", "example"),
     [
+        (devices.zigbee2mqtt, "zigbee2mqtt"),
         (devices.shelly_gen2, "shelly"),
         (devices.tasmota, "tasmota"),
     ],
