@@ -13,6 +13,7 @@ from gsp_monitor.model.model import Model
 LASTING_SWINGS = 4.0
 # For so many frames a jump of all sensors may be a fault of their decoder.
 UNSETTLED_FRAMES = 8
+AGREEMENT = 0.3  # half of the readings are within this share of a common jump
 PROCESS_GAIN = 0.1  # per reading
 FORGETTING = 0.9  # of what nothing confirms, per frame
 
@@ -87,6 +88,9 @@ class Levels:
             return 0.0
         move = float(np.clip(0, ordered[(len(ordered) - 1) // 2], ordered[len(ordered) // 2]))
         if not self.is_unsettled and move**2 <= least:
+            return 0.0
+        # Sensors that move one way by amounts of their own say nothing of those that were not read.
+        if not self.is_unsettled and np.median(np.abs(ordered - move)) > AGREEMENT * abs(move):
             return 0.0
         if 2 * abs(move + self.common - self.common_before) < abs(move):  # it is back
             move = self.common_before - self.common
