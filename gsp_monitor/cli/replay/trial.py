@@ -145,8 +145,9 @@ def _network_of(
 
 
 def _history_of(config: Config, among: Sequence[Config], network: Network) -> Recording | None:
-    path = config.learning.history
-    return path and _of_network(str(path), load_recording(path, config, among=among), network)
+    if not (path := config.learning.history):
+        return None
+    return _of_network(str(path), load_recording(path, config, among=among), network)
 
 
 def _notes_on(part: QuantityTrial, quantity: Quantity, readings: str) -> list[str]:
