@@ -22,7 +22,13 @@ def two_days(header, line, step):
     """With the time t, and h and k, which count the hours and the rows of a day from 1."""
     moments = (MIDNIGHT + np.arange(0, 2 * 86400, step)).tolist()
     rows = (
-        line.format(t=t, h=t.hour + 1, k=n % (86400 // step) + 1, f=t.hour + t.minute / 60)
+        line.format(
+            day=45291 + t.day,
+            t=t,
+            h=t.hour + 1,
+            k=n % (86400 // step) + 1,
+            f=t.hour + t.minute / 60,
+        )
         + f",{n % 7}.5,{n % 5}.5"
         for n, t in enumerate(moments)
     )
@@ -34,6 +40,7 @@ def two_days(header, line, step):
     [
         ("YYYYMMDD,HH", "{t:%Y%m%d},{h}", 3600, 3600),
         ("Date,Hour Ending", "{t:%Y-%m-%d},{h}", 3600, 3600),
+        ("Date,Hour", "{day},{h}", 3600, 3600),
         ("Date,Uur", "{t:%Y-%m-%d},{t.hour}", 3600, 0),
         ("Date,Hour (PST)", "{t:%Y-%m-%d},{h:02}00", 3600, 3600),
         ("hour,date", "{t.hour},{t:%Y-%m-%d} 00:00:00", 3600, 0),
@@ -52,6 +59,12 @@ def test_a_time_in_several_columns_is_joined(tmp_path, header, line, step, first
     result = recording(tmp_path, two_days(header, line, step))
     assert_array_equal(result.times, MIDNIGHT.astype(int) + first + np.arange(0, 2 * 86400, step))
     assert result.values[:2].tolist() == [[0.5, 0.5], [1.5, 1.5]]
+
+
+@pytest.mark.parametrize("options", [{}, {"time_column": "Hour"}])
+def test_a_row_of_totals_does_not_change_how_the_hours_are_read(tmp_path, options):
+    content = two_days("Date,Hour", "{t:%Y-%m-%d},{h}", 3600) + "\nTotal,600,1.5,1.5"
+    assert set(np.diff(recording(tmp_path, content, **options).times)) == {3600}
 
 
 @pytest.mark.parametrize("header", ["date,plot,value", "date,station,temperature,humidity"])

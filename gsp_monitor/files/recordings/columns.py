@@ -53,6 +53,10 @@ class Columns:
     def cells(self, column: int) -> list[str]:
         return [cell for row in self.sample if not is_missing(cell := row.cell(column))]
 
+    def keep_rows_with_digits(self, column: int) -> None:
+        """A row of totals has none for its date, and a sum of hours is no time of day."""
+        self.sample = [r for r in self.sample if re.search(r"\d", r.cell(column))] or self.sample
+
     def hold(self, column: int, pattern: re.Pattern[str]) -> bool:
         cells = self.cells(column)
         return sum(map(bool, map(pattern.fullmatch, cells))) > 0.9 * len(cells)

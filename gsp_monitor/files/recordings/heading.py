@@ -8,7 +8,7 @@ from itertools import islice, takewhile, zip_longest
 from statistics import median_low
 
 from gsp_monitor.files.tables.cells import is_missing, is_number, is_reading
-from gsp_monitor.files.tables.delimited import SAMPLE_ROWS, Row, Table, column_key
+from gsp_monitor.files.tables.delimited import SAMPLE_ROWS, Row, Table, column_key, spread_merged
 from gsp_monitor.files.tables.times import (
     OFFSET,
     ROWS_TESTED,
@@ -153,18 +153,10 @@ def _names(header: Row, others: Sequence[Row]) -> list[str]:
         width = max(len(names), len(row.cells) if row.line > header.line else 0)
         if all(names[1:]) and len(set(names)) == width:
             break
-        pairs = zip(_spread(names, width), _spread(row.cells, width), strict=True)
+        pairs = zip(spread_merged(names, width), spread_merged(row.cells, width), strict=True)
         step = 1 if row.line > header.line else -1
         joined = [" ".join(filter(None, pair[::step])) for pair in pairs]
-        if len(set(joined[1:])) > len(set(_spread(names, width)[1:])):
+        if len(set(joined[1:])) > len(set(spread_merged(names, width)[1:])):
             own = zip_longest(joined, names, fillvalue="")
             names = [old if time_key(old) in TIME_KEYS else new for new, old in own]
     return names
-
-
-def _spread(cells: list[str], width: int) -> list[str]:
-    """A merged cell is saved as its text, and then empty cells."""
-    spread = cells[:width] + [""] * (width - len(cells))
-    for column in range(2, width):
-        spread[column] = spread[column] or spread[column - 1]
-    return spread

@@ -45,6 +45,7 @@ def take_time(columns: Columns, given: str | None) -> TimeColumns:
     if any(map(CLOCK.match, cells)) or dial_of(cells, True):
         day = find_times(columns.sample, (c for c in columns.free if c != column))
         if date := _date_parts(columns) if day is None else (day,):
+            columns.keep_rows_with_digits(date[0])
             return _with_clock(columns, date, column)
     date = (column,) if column is not None else _date_parts(columns) or (_unnamed(columns),)
     has_none = len(date) > 1 or any(map(is_a_day, columns.cells(date[0])[-1:]))
@@ -93,6 +94,7 @@ def _date_parts(columns: Columns) -> tuple[int, ...]:
 
 
 def _find_clock(columns: Columns, date: tuple[int, ...]) -> int | None:
+    columns.keep_rows_with_digits(date[0])
     others = [c for c in columns.free if c not in date and columns.cells(c)]
     named = [c for c in others if CLOCK_KEYS.fullmatch(columns.keys[c])]
     days = {tuple(map(row.cell, date)) for row in columns.sample}

@@ -7,6 +7,8 @@ from contextlib import suppress
 from datetime import date, timedelta
 from itertools import pairwise
 
+from gsp_monitor.files.tables.times import SPREADSHEET_DAYS, SPREADSHEET_EPOCH
+
 CLOCK = re.compile(r"\d\d?[:h]\d\d")
 COUNT = re.compile(r"(\d{1,6}(?:[.,]\d{1,20})?)( UTC)?")
 MIDNIGHT = " 00:00:00"
@@ -17,7 +19,7 @@ INTERVALS = (48, 96)  # as meters and markets number them
 
 def is_a_day(cell: str) -> bool:
     if re.fullmatch(r"\d+([.,]\d+)?", cell):
-        return cell.isdigit() and len(cell) == len("20240131")
+        return (len(cell) == len("20240131") and cell.isdigit()) or _is_spreadsheet_day(cell)
     return ":" not in cell.removesuffix(MIDNIGHT)
 
 
@@ -55,11 +57,17 @@ def joined_time(parts: Sequence[str], clock: Sequence[str], dial: int | None) ->
             day = str(date(int(parts[0]), 1, 1) + timedelta(int(parts[1]) - 1))
         elif len(day) == 8 and day.isdigit():
             day = f"{day[:4]}-{day[4:6]}-{day[6:]}"
+        elif _is_spreadsheet_day(day):
+            day = str(SPREADSHEET_EPOCH.date() + timedelta(int(day)))
         if dial and (count := COUNT.fullmatch(time)):
             exact = 86400 * _share_of_day(count[1], dial)
             seconds = 60 * round(exact / 60) if dial == HOURS else round(exact)  # 0.167 is 00:10
             time = f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}{count[2] or ''}"
     return f"{day} {time}".strip()
+
+
+def _is_spreadsheet_day(cell: str) -> bool:
+    return len(cell) == 5 and cell.isdecimal() and int(cell) in range(*SPREADSHEET_DAYS)
 
 
 def _counts(cells: Sequence[str]) -> list[str]:

@@ -49,6 +49,14 @@ def find_column(cells: Sequence[str], keys: Sequence[str]) -> int | None:
     return next((found.index(key) for key in keys if key in found), None)
 
 
+def spread_merged(cells: list[str], width: int) -> list[str]:
+    """A merged cell is saved as its text, and then empty cells."""
+    spread = cells[:width] + [""] * (width - len(cells))
+    for column in range(2, width):
+        spread[column] = spread[column] or spread[column - 1]
+    return spread
+
+
 @dataclass(frozen=True)
 class Table:
     lines: Lines
