@@ -70,8 +70,10 @@ def observe(
         # Far enough out all is jump, and taking that off first keeps the digits of the rest.
         clipped = innovations.clip(-1e3 * limits**0.5, 1e3 * limits**0.5)
         beyond, innovations = innovations - clipped, clipped
-    if unchecked and adapts:
-        alone = _alone_beyond_field(model, nodes, field + innovations)
+    # However turbulent things are, one sensor's leap moves the others only so far.
+    leaps = field + innovations if unchecked else innovations
+    if adapts and (leaps**2 > FIELD_SWINGS**2 * model.variances[nodes]).any():
+        alone = _alone_beyond_field(model, nodes, leaps)
         beyond, innovations = beyond + alone, innovations - alone
     update, shares = _robust_update(model, state, nodes, innovations, variances, isolated, ordinary)
     belief, residuals, variances = update
