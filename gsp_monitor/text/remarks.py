@@ -9,6 +9,7 @@ from pathlib import Path
 from gsp_monitor.errors import InputError
 
 EXCERPT_LENGTH = 60
+LONGEST_NAME = 80
 
 
 class Remarks:
@@ -66,10 +67,11 @@ def printable(text: str, limit: int = EXCERPT_LENGTH) -> str:
     return shown if len(shown) <= limit else shown[:limit] + "..."
 
 
-def plain_name(text: str) -> str:
-    """What people call a sensor, as one short line without control characters."""
-    line = "".join(filter(str.isprintable, " ".join(text[: 10 * EXCERPT_LENGTH].split())))
-    return printable(line.strip())
+def plain_name(item: object) -> str:
+    """What people call a sensor, as one short printable line, or nothing."""
+    text = str(item)[: 4 * LONGEST_NAME] if type(item) in (str, int) else ""
+    shown = "".join(char if char.isprintable() else " " for char in text)
+    return " ".join(shown.split())[:LONGEST_NAME].rstrip()
 
 
 def quoted(text: str | bytes) -> str:

@@ -26,7 +26,7 @@ def names_in(folder, text):
 
 def test_a_name_column_gives_plain_short_names(tmp_path):
     text = f'Name;ID\n"Room\n 419";a\n;b\n\x1b[2J\u202ehall;c\n{"x" * 500};d\nN/A;e\n'
-    names = {"a": "Room 419", "c": "[2Jhall", "d": "x" * 60 + "..."}
+    names = {"a": "Room 419", "c": "[2J hall", "d": "x" * 80}
     assert names_in(tmp_path, text) == (tuple("abcde"), names, [])
 
 
