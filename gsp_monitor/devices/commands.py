@@ -252,10 +252,10 @@ def _usual_numbers(group: Group) -> dict[str, float]:
 
 def _numbers_in(text: str, like: str) -> dict[str, float]:
     """What stands where a template has placeholders. Empty if they differ in more than numbers."""
-    ours, theirs = ("".join(each.split()) for each in (like, text))
-    if _SLOT.sub("0", ours) != _SLOT.sub("0", theirs):
+    ours, theirs = ("".join(_SLOT.sub("0", each).split()) for each in (like, text))
+    if ours != theirs:
         return {}
-    pairs = zip(_SLOT.finditer(ours), _SLOT.finditer(theirs), strict=False)
+    pairs = zip(_SLOT.finditer(like), _SLOT.finditer(text), strict=False)
     return {slot[1]: float(filled[0]) for slot, filled in pairs if slot[1] and not filled[1]}
 
 

@@ -41,7 +41,7 @@ class Radio:
         """One frame."""
         before = rig.daemon.settle().traffic.readings
         for address, value in field(int(rig.now) // 60, list(self.own)).items():
-            self._peer.publish(f"radio/{address}/report", f"{value:.1f}")
+            self._peer.publish(f"radio/{address}/report", f"{value:.2f}")
         wait_for(lambda: rig.daemon.settle().traffic.readings >= before + len(self.own), "readings")
 
     def _on_message(self, message):

@@ -297,7 +297,7 @@ class Commander:
 
     def _enter(self, device: Device) -> None:
         name = device.commands.name
-        self._laggards.watched.pop(name, None)
+        self._laggards.drop(name)
         self.releases.cancel(name)
         self._record.slowed[name] = device.entry
         self._describe(device)

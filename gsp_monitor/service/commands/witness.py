@@ -131,6 +131,11 @@ class Laggards:
             if pace.lag <= -PROOF:
                 del self.watched[name]
 
+    def drop(self, name: str) -> None:
+        """It is about to be set anyway, but what it has shown still counts against the others."""
+        if pace := self.watched.pop(name, None):
+            self._found += pace.lag >= SUSPICION
+
     def take(self) -> list[str]:
         """One that is never heard may be dead, so it takes many others to suspect it."""
         paces, many = self.watched, max(self._count / 4, 3)

@@ -7,7 +7,7 @@ import pytest
 
 from gsp_monitor.config.commands import CommandsConfig, ReplyConfig
 from gsp_monitor.devices.commands import Setting, device_commands
-from gsp_monitor.devices.replies import verdict
+from gsp_monitor.devices.replies import values_in, verdict
 from gsp_monitor.setup.loading import load_setup
 from tests.support.daemon import write_config
 from tests.support.files import mentions, refused
@@ -17,6 +17,12 @@ BASE = {
     "payload": "{threshold}",
     "normal_interval": 60,
     "resting_interval": 600,
+}
+READ = {
+    "topic": "get/{node}",
+    "payload": "",
+    "reply": {"topic": "has/{node}", "error": "error"},
+    "values": {"threshold": "t"},
 }
 PACKED = {"payload": "{base64}", "bytes": "{threshold:u8}"}
 
@@ -81,6 +87,39 @@ def test_a_reply_is_a_success_a_failure_or_about_something_else(payload, expecte
     assert verdict(reply, "7", encoded) is expected
 
 
+@pytest.mark.parametrize(
+    ("payload", "expected"),
+    [
+        (b'{"t": 20}', {"threshold": 20}),
+        (b'{"t": "0.5"}', {"threshold": 0.5}),
+        *((text, None) for text in (b'{"t": 20, "error": 1}', b'{"t": "1} x"}', b'{"t": true}')),
+        *((text, None) for text in (b'{"t": NaN}', b'{"t": 1e999}', b'{"t": -1}', b"{}", b"\xff")),
+    ],
+)
+def test_only_numbers_are_taken_for_a_devices_settings(payload, expected):
+    read = CommandsConfig(**BASE, read=READ).read
+    assert values_in(read, "a", "has/a", payload) == expected
+    assert values_in(read, "b", "has/a", payload) is None
+
+
+@pytest.mark.parametrize(
+    ("payload", "restore", "own"),
+    [
+        ("{interval}", None, (0, ())),
+        ("{interval}", "300", (300, ())),
+        ("{interval}", "default", None),
+        ("{threshold}", "0.5", (600, (0.5,))),
+        ('{"n1": "{node}", "a": 9, "i": {interval}}', '{"n1":"{node}","a":1,"i":90}', (90, ())),
+        ("{interval} {threshold}", "{interval} 2", None),
+        ("{interval} {threshold}", "900 0", (0, ())),
+        ("eco", "normal", None),
+    ],
+)
+def test_what_a_restore_sets_is_read_off_its_payload_where_it_can_be(payload, restore, own):
+    config = CommandsConfig(**{**BASE, "payload": payload, "restore_payload": restore})
+    assert device_commands(config, ["a"])[0].own == own
+
+
 def load(folder, commands, **sampling):
     sampling = {"sensors": None, "audit": None, "rest": "on_change", **sampling}
     commands = None if commands is None else {**BASE, **commands}
@@ -120,6 +159,12 @@ def test_the_engine_knows_the_devices_limits(tmp_path):
         ({"reply": {"topic": "said/+/{node}"}}, {}, ("commands.reply.topic", "'+'")),
         ({"reply": {"topic": "c/{node}"}}, {}, ("its own reply",)),
         ({"reply": {"topic": "said/{node}"}, "retain": True}, {}, ("remove reply",)),
+        ({"read": {**READ, "topic": "get"}}, {}, ("commands.read", "must hold {node}")),
+        ({"read": {**READ, "topic": "has/{node}"}}, {}, ("its own reply",)),
+        ({"read": {**READ, "values": {"interval": "i"}}}, {}, ("needs {threshold}",)),
+        ({"read": {**READ, "values": {"threshold": "t", "x": "x"}}}, {}, ("'x'", "no restore")),
+        ({"read": {**READ, "values": {"threshold": "a..b"}}}, {}, ("not a path",)),
+        ({"read": {**READ, "values": {}}}, {}, ("commands.read.values",)),
         ({"per_day": 1}, {}, ("commands.per_day", "2 or more")),
     ],
 )

@@ -85,3 +85,14 @@ def test_beside_many_slow_devices_one_that_is_yet_to_report_is_found_too():
 def test_lost_messages_are_seldom_taken_for_slowness(loss, most):
     found = [len(laggards_among([1] * 20, 60, loss, seed)) for seed in SEEDS]
     assert np.mean(found) / 20 <= most
+
+
+@pytest.mark.parametrize(("first_report", "expected"), [(0, []), (6, ["unheard"])])
+def test_devices_that_are_set_as_they_report_still_speak_for_the_others(first_report, expected):
+    laggards = Laggards(["a", "b", "c", "unheard"], PERIOD)
+    for frame in range(7):
+        laggards.tick(frame * PERIOD)
+        for name in "abc" if frame == first_report else "":
+            laggards.reported(name)
+            laggards.drop(name)
+    assert laggards.take() == expected
