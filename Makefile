@@ -35,7 +35,8 @@ test-outside: $(VENV)/has-test outside-programs
 	PATH="/usr/lib/rabbitmq/bin:$$PATH:/usr/sbin" GSP_MONITOR_OUTSIDE="$(OUTSIDE)" \
 	  $(BIN)/pytest --quiet tests/outside $(ARGS)
 
-outside-programs: $(OUTSIDE)/home-assistant/installed $(OUTSIDE)/kubernetes/installed
+outside-programs: $(OUTSIDE)/home-assistant/installed $(OUTSIDE)/kubernetes/installed \
+  $(OUTSIDE)/bridges/installed
 
 test-lowest: $(LOWEST)/installed
 	$(LOWEST)/bin/pytest --quiet --numprocesses 2 --dist worksteal $(QUICK_TESTS) $(ARGS)
@@ -95,6 +96,13 @@ $(OUTSIDE)/home-assistant/installed:
 
 $(OUTSIDE)/kubernetes/installed:
 	$(CONDA) $(@D) kubernetes-server=1.34 kubernetes-client=1.34 etcd
+	@touch $@
+
+# The radios are replaced, so no package has to build its serial driver.
+$(OUTSIDE)/bridges/installed:
+	$(CONDA) $(@D) nodejs=24
+	PATH="$(@D)/bin:$$PATH" npm install --global --prefix $(@D) --ignore-scripts --no-audit --no-fund \
+	  --no-update-notifier --loglevel error zigbee2mqtt@2.14.1 zwave-js-ui@11.27.0
 	@touch $@
 
 # Each "name>=version" of pyproject.toml becomes name==version.
