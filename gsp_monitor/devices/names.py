@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-LONGEST_NAME = 80
+from gsp_monitor.text.remarks import plain_name
 
 
 class Names:
@@ -15,10 +15,3 @@ class Names:
         node = self._nodes[channel % len(self._nodes)]
         if item != self.by_id.get(node) and (name := plain_name(item)):
             self.by_id[node] = name
-
-
-def plain_name(item: object) -> str:
-    """One short printable line, or nothing."""
-    text = str(item)[: 4 * LONGEST_NAME] if type(item) in (str, int) else ""
-    shown = "".join(char if char.isprintable() else " " for char in text)
-    return " ".join(shown.split())[:LONGEST_NAME].rstrip()

@@ -5,12 +5,12 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from gsp_monitor.devices.names import plain_name
 from gsp_monitor.devices.survey import vocabulary
 from gsp_monitor.devices.survey.family import Family
 from gsp_monitor.devices.survey.series import ArrayIndex, Side
 from gsp_monitor.quantities import words
 from gsp_monitor.quantities.units import unit_symbol
+from gsp_monitor.text.remarks import plain_name
 
 MOST = 0.75  # of the sensors
 UNLIKE_GAP = 0.75  # between the values of two types, as a share of the larger
