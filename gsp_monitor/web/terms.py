@@ -9,6 +9,7 @@ from gsp_monitor.config.battery import BatteryLifeConfig
 from gsp_monitor.engine.replay.episodes import LimitScore
 from gsp_monitor.engine.replay.run import Replay
 from gsp_monitor.engine.replay.scoring import Score
+from gsp_monitor.model.model import DAY
 from gsp_monitor.text.remarks import printable
 from gsp_monitor.text.words import amount, count, moment, number, share, span
 
@@ -82,7 +83,7 @@ def terms_of(
         rows += _limits(score.limits)
     if life and run.settings.commanded:
         name = listed(run, [life.shortest_node])
-        first = f"{name} runs out first, after {number(life.shortest, 2)}"
+        first = f"{name} runs out first, after {number(life.shortest, 2)} years"
         basis = "An estimate from your figures, with commands and 2% self-discharge a year."
         rows.append(("Battery", f"{years_in_words(*life[:2])}; {first}. {basis}"))
     elif life:
@@ -94,10 +95,12 @@ def terms_of(
 def _settings(run: Replay) -> Iterator[Row]:
     if not (orders := run.status.orders) or not orders.intervals.any():
         return
-    unit, longest = run.quantity.unit, span(float(orders.intervals.max()))
+    unit, seconds = run.quantity.unit, float(orders.intervals.max())
+    longest = count(seconds / 3600, "hour") if 7200 <= seconds < 4 * DAY else span(seconds)
     if (thresholds := orders.thresholds[orders.thresholds > 0]).size:
         low, high = amount(thresholds.min(), unit), amount(thresholds.max(), unit)
         yield "Thresholds", f"{_between(low, high)}, with a heartbeat of {longest}"
+        high += "" if unit else " (in its unit)"
         yield "", f"So a sensor may be up to {high} off, and silent for up to {longest}."
     else:
         shortest = span(float(orders.intervals[orders.intervals > 0].min()))
@@ -112,8 +115,10 @@ def _between(low: str, high: str) -> str:
 def _limits(score: LimitScore) -> Iterator[Row]:
     text = f"{count(score.episodes, 'episode')} beyond a limit, {score.missed:,} missed"
     if score.longest_delay:
-        usual, longest = span(score.median_delay or 0), span(score.longest_delay)
-        text += f"; the others were told after {usual} in the median, and {longest} at most"
+        usual = f"within {span(score.median_delay)}" if score.median_delay else "at once"
+        text += (
+            f"; of the others, half were told {usual}, and all within {span(score.longest_delay)}"
+        )
     elif score.longest_delay is not None:
         text += f"; {'the others' if score.missed else 'all'} were told at once"
     yield "Limits", text

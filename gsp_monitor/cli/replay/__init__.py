@@ -87,17 +87,19 @@ def _share_lost(context: click.Context, flag: click.Parameter, text: str) -> flo
     help="With --rest on_change, the widest threshold.",
 )
 @click.option("--above", type=float, metavar="X", help="Values above this must not be missed.")
-@click.option("--below", type=float, metavar="X", help="Nor those below this.")
+@click.option("--below", type=float, metavar="X", help="Values below this must not be missed.")
 @click.option(
     "--message-charge",
     type=parse_charge,
     metavar="CHARGE",
-    help="For battery life: what a message takes, like 129mC.",
+    help="For battery life: what a device's message takes, like 129mC.",
 )
 @click.option(
-    "--sleep-current", type=parse_current, metavar="CURRENT", help="And a sleep, like 3uA."
+    "--sleep-current", type=parse_current, metavar="CURRENT", help="What it draws asleep, like 3uA."
 )
-@click.option("--capacity", type=parse_charge, metavar="CHARGE", help="And there is, like 2400mAh.")
+@click.option(
+    "--capacity", type=parse_charge, metavar="CHARGE", help="What it holds, like 2400mAh."
+)
 @click.option("--method", type=click.Choice(get_args(Method)), help="How sensors are chosen.")
 @click.option(
     "--estimator", type=click.Choice(get_args(Estimator)), help="How the others are estimated."
