@@ -88,6 +88,7 @@ class Driver:
         """Returns whether further frames may follow at once."""
         deadline = self._engine.next_deadline
         due = min(now, math.inf if deadline is None else deadline)
+        self._engine.name_sensors(self._dispatcher.names)  # for this frame's events
         self._publishers.send_frames(self._engine.advance(now), due)
         self._engine.prepare()
         self._changed()

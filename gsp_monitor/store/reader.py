@@ -79,8 +79,9 @@ class StoreReader:
                 AND time > (SELECT max(time) FROM frames) - :length GROUP BY time / :step
             ) JOIN samples USING (time)
             WHERE series = id AND quantity = :quantity AND node = :node ORDER BY time"""
-        length = round(1000 * seconds)
-        asked = {"quantity": quantity, "node": node, "length": length, "step": length // most}
+        kept = "SELECT (SELECT max(time) FROM frames) - (SELECT min(time) FROM frames)"
+        length = min(round(1000 * seconds), (self._database.execute(kept).fetchone()[0] or 0) + 1)
+        asked = {"quantity": quantity, "node": node, "length": length, "step": length // most + 1}
         return np.array(self._database.execute(query, asked).fetchall(), float).reshape(-1, 4).T
 
     def findings(self, span: Span = FOREVER) -> list[Finding]:

@@ -20,13 +20,13 @@ def test_from_its_first_frames_it_tells_by_name_who_is_beyond_a_limit(tmp_path, 
     }
     with running(tmp_path, mosquitto, hear=("#",), **sections) as rig:
         for frame in range(3):
-            values = {**field(frame), "s1": 20 + 11 * frame}
+            values = {**field(frame), "s1": 42}
             rig.send(
                 (f"sensors/{node}", json.dumps({"t": value, "label": f"<b>Room {node[1:]}"}))
                 for node, value in values.items()
             )
             rig.step()
-        limit = rig.published(SIGNAL, 3)[2]["limit"]
+        limit = rig.published(SIGNAL, 3)[0]["limit"]
         assert limit == {node: "ok" for node in NODES if node != "s2"} | {"s1": "beyond"}
         [event] = rig.published(EVENTS, 1)
         assert event["message"] == "<b>Room 1 is above its limit of 40, at 42.00"
