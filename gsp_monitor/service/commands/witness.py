@@ -26,7 +26,7 @@ class Witness:
     def __init__(self, undo: Undo) -> None:
         self.tally = 0.0
         self.judged_at = -math.inf
-        self.contradicts = False  # the last report was as under one of our settings
+        self.contradicts = False  # a report fitted only our settings, and none since only its own
         self._normal = undo.normal_interval
         self._rivals = [each for each in undo.given if each != undo.own]
         self._own = undo.own or (None if self._rivals else EVERY_READING)
@@ -71,7 +71,7 @@ class Witness:
             self.tally += 1
         elif self._own == EVERY_READING:
             self.tally += 0.25  # it may be crossing in every frame, but not for long
-        self.contradicts = ours and not owners
+        self.contradicts = (ours and not owners) or (self.contradicts and self.tally < 1)
         self.judged_at, self._last_wait, self._wait = self._began, wait, math.nan
 
     def _interval(self, setting: Setting) -> float:

@@ -96,3 +96,13 @@ def test_devices_that_are_set_as_they_report_still_speak_for_the_others(first_re
             laggards.reported(name)
             laggards.drop(name)
     assert laggards.take() == expected
+
+
+def test_a_contradiction_stands_until_a_report_speaks_for_the_restore():
+    witness = Witness(Undo(own=EVERY_READING, given=[NARROW], normal_interval=PERIOD))
+    verdicts = []
+    for frame, value in ((0, 0), (5, 0.21), (9, 0.9), (10, 1.2), (11, 1.21)):
+        witness.heard(0, 0, value, frame * PERIOD)
+        witness.judge((frame + 0.5) * PERIOD)
+        verdicts.append(witness.contradicts)
+    assert verdicts == [False, True, True, True, False]
