@@ -52,6 +52,9 @@ class StoreReader:
         rows = self._database.execute("SELECT id, quantity, node FROM series")
         return {number: (quantity, node) for number, quantity, node in rows}
 
+    def names(self) -> dict[str, str]:
+        return dict(self._database.execute("SELECT node, name FROM series WHERE name NOT NULL"))
+
     def units(self) -> dict[str, str]:
         return dict(self._database.execute("SELECT quantity, max(unit) FROM series GROUP BY 1"))
 

@@ -6,7 +6,7 @@ from urllib.parse import urlencode
 
 import numpy as np
 
-from gsp_monitor.engine.outputs import Role, Status
+from gsp_monitor.engine.outputs import ErrorReport, Role, Status
 from gsp_monitor.inputs import Network
 from gsp_monitor.outputs.reporting import reporting_of
 from gsp_monitor.outputs.status import problems
@@ -61,7 +61,7 @@ def render_status_page(
         sensitivity=sensitivity(
             [] if offsets is None else offsets[~quantity.lacking].tolist(), quantity.unit
         ),
-        error=quantity.frame.error if quantity.frame else None,
+        error=_latest_error(quantity),
         map=network_map(_plan_of(view.network, quantity.status), roles, values, title_of),
         error_chart=_error_chart(quantity),
         spectrum=_spectrum(quantity.status) if quantity.status.is_the_papers else None,
@@ -83,6 +83,14 @@ def _plan_of(network: Network, status: Status) -> FloorPlan:
     if not _latest_plan or not all(map(is_, parts, _latest_plan[0])):
         _latest_plan = parts, floor_plan(*parts)
     return _latest_plan[1]
+
+
+def _latest_error(quantity: QuantityView) -> ErrorReport | None:
+    """A frame in which all of a small pilot's sensors have reported has no expected error."""
+    error = quantity.frame.error if quantity.frame else None
+    if not (error and quantity.status.pilot):
+        return error
+    return next((e for _, e in quantity.errors[:-20:-1] if e.expected_rmse is not None), error)
 
 
 def _error_chart(quantity: QuantityView) -> Chart | None:

@@ -113,6 +113,9 @@ def _between(low: str, high: str) -> str:
 
 
 def _limits(score: LimitScore) -> Iterator[Row]:
+    if not score.episodes:
+        yield "Limits", "no reading was beyond one, so this does not show what would be missed"
+        return
     text = f"{count(score.episodes, 'episode')} beyond a limit, {score.missed:,} missed"
     if score.longest_delay:
         usual = f"within {span(score.median_delay)}" if score.median_delay else "at once"

@@ -5,6 +5,7 @@ import json
 from click.testing import CliRunner
 
 from gsp_monitor.cli import cli
+from gsp_monitor.files.recordings.sources import names_in_stores
 from tests.support.daemon import EVENTS, NODES, SIGNAL, field, get, running
 
 
@@ -15,6 +16,7 @@ def test_from_its_first_frames_it_tells_by_name_who_is_beyond_a_limit(tmp_path, 
         "limits": {"above": 40, "sensors": {"s2": {}}},
         "commands": {"topic": "set/{node}", "payload": "{interval}", "normal_interval": "1m"}
         | {"resting_interval": "10m"},
+        "store": {"keep": "1d"},
         "output": {"home_assistant": True},
         "http": {"listen": "127.0.0.1:0", "per_sensor_metrics": True},
     }
@@ -43,3 +45,5 @@ def test_from_its_first_frames_it_tells_by_name_who_is_beyond_a_limit(tmp_path, 
         assert 'gsp_monitor_sensor_limit{network="net",node="s1"} 2.0' in metrics
         assert "Beyond       <b>Room 1" in CliRunner().invoke(cli, ["status", str(address)]).stdout
     assert not any(rig.peer.texts(f"set/{node}") for node in NODES)
+    names = names_in_stores([tmp_path / "state" / "history.sqlite"])
+    assert names == {node: f"<b>Room {node[1:]}" for node in NODES}

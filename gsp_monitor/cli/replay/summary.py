@@ -196,7 +196,7 @@ def _ways(ways: dict[str, Score], unit: str) -> Iterator[tuple[str, str]]:
     for position, (rest, way) in enumerate(ways.items()):
         saves = "not subscribed" if way.not_subscribed else "not transmitted"
         saved = f"{share(1 - way.share_of_messages)} {saves}"
-        if way.limits:
+        if way.limits and way.limits.episodes:
             saved += f"; misses {way.limits.missed:,} of {count(way.limits.episodes, 'episode')}"
         yield (
             "" if position else "Other ways",

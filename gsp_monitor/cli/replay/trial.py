@@ -19,10 +19,12 @@ from gsp_monitor.engine.replay.run import Replay, replay_all
 from gsp_monitor.errors import InputError
 from gsp_monitor.files.networks.reader import read_network
 from gsp_monitor.files.recordings.reader import name_of, select_nodes_of
+from gsp_monitor.files.recordings.sources import names_in_stores
 from gsp_monitor.inputs import Network, Quantity, Recording, Settings
 from gsp_monitor.setup.cross_checks import MIN_NODES, check_errors_asked, check_sampling
 from gsp_monitor.setup.loading import FALLBACK_PERIOD, ids_outside_graph, settings_from
 from gsp_monitor.setup.recordings import load_recording
+from gsp_monitor.store.schema import FILE_NAME
 from gsp_monitor.text.remarks import how_to_set, quoted
 
 MOST_ROWS_SCORED = 2000
@@ -86,6 +88,9 @@ def load_trial(paths: Paths, config_path: Path | None, flags: Flags) -> Trial:
     configs = configs_with(file.configs if file else [Config()], flags)
     recordings = _on_common_times(paths, configs, by_flag=not (file and file.config.quantity))
     network = _network_of(configs, recordings, readings, config_path, notes)
+    stores = [paths] if isinstance(paths, Path) else list(paths)
+    stores += [folder / FILE_NAME] if (folder := configs[0].state_dir) else []
+    network = replace(network, names={**names_in_stores(stores), **network.names})
     period = configs[0].input.period or _median_step(recordings[0].times)
     settings = replace(settings_from(configs), period=period, learn_frames=flags.learn)
     n_rows, parts = len(recordings[0].times), []

@@ -41,5 +41,10 @@ def try_each_way(trial: Trial, runs: list[Replay], results: list[Score]) -> list
             scores = list(map(score, other.run(f"Trying rest: {rest}")))
             if all(each.rmse is not None for each in scores):
                 ways.append(Way(rest, trial.with_sampling(keys), scores))
-    # A product ranks them alike whatever the quantities' units.
-    return sorted(ways, key=lambda way: math.prod(each.rmse or 0.0 for each in way.scores))
+    return sorted(ways, key=_rank)
+
+
+def _rank(way: Way) -> tuple[int, float]:
+    """A missed limit counts first. A product ranks errors alike whatever the quantities' units."""
+    missed = sum(each.limits.missed for each in way.scores if each.limits)
+    return missed, math.prod(each.rmse or 0.0 for each in way.scores)

@@ -5,7 +5,7 @@ import os
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path, PurePath
 from typing import NamedTuple
@@ -70,6 +70,15 @@ def _is_store(path: Path) -> bool:
             with path.open("rb") as file:
                 return file.read(len(SIGNATURE)) == SIGNATURE
     return False
+
+
+def names_in_stores(paths: Iterable[Path]) -> dict[str, str]:
+    """By id, what the daemon has heard its sensors called. Other files have nothing to add."""
+    names: dict[str, str] = {}
+    for path in filter(_is_store, paths):
+        with suppress(InputError), open_store(path) as store:
+            names |= store.names()
+    return names
 
 
 def _readings_in(path: Path) -> Iterator[Sequence[object]]:
