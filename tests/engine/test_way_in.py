@@ -39,16 +39,15 @@ def limited(way):
 
 
 def test_watching_hears_all_commands_nobody_and_covers_for_a_dead_sensor():
-    readings = TRUTH[:200].copy()
+    truth = field(NETWORK, 200, own=0.05)
+    readings = truth.copy()
     readings[120:, 2] = np.nan
     run = short(readings, {"rest": "none"}, heartbeat=10 * PERIOD)
     np.testing.assert_array_equal(run.measured, ~np.isnan(readings))
     assert not run.commands.any() and run.status.share_not_needed == 0
     assert [(each.node, each.kind) for each in run.findings] == [("s2", "silent")]
-    assert (
-        covered(run, TRUTH[:200], slice(120, None)) > 0.75
-    )  # of one slow sensor, after a short history
-    assert np.std((run.values - TRUTH[:200])[120:, 2]) < 0.5 * np.std(TRUTH[120:200, 2])
+    assert covered(run, truth, slice(120, None)) > 0.85
+    assert np.std((run.values - truth)[120:, 2]) < 0.5 * np.std(truth[120:, 2])
 
 
 def test_saving_begins_from_all_that_was_watched_and_wakes_nobody():

@@ -133,7 +133,8 @@ def restore_devices(setup: Setup, *, everything: bool, wait: float = 0.0) -> Res
                 _save(store, state)
     standings = commander.releases.standings()
     if outbox.lost["not_retained"]:
-        raise RunError(f"the restore was not sent: {LOSS_REASONS['not_retained']}")
+        which = f"{sum(map(len, standings.values()))} of {len(names)} devices"
+        raise RunError(f"the restore of {which} was not sent: {LOSS_REASONS['not_retained']}")
     if standings.keys() - {Standing.PASSED_ON}:
         raise RunError(_in_words(standings, len(names)))
     return Restored(names, standings.get(Standing.PASSED_ON, []), state is not None)
