@@ -16,8 +16,8 @@ QUICK_TESTS := tests/config tests/devices tests/files tests/release tests/cli/te
   tests/cli/test_replay.py tests/spectral/test_basis.py tests/spectral/test_graphs.py \
   tests/service/http/test_server.py
 
-.PHONY: demo test test-recordings test-outside outside-programs test-lowest lint clean
-.PHONY: bench bench-quick bench-accuracy bench-health bench-hindsight bench-speed bench-kills fuzz paper
+.PHONY: demo test test-long test-recordings test-outside outside-programs test-lowest lint clean
+.PHONY: bench bench-quick bench-accuracy bench-health bench-hindsight bench-limits bench-speed bench-kills fuzz paper
 .PRECIOUS: $(VENV)/has-%
 .NOTPARALLEL:
 
@@ -25,7 +25,10 @@ demo: $(VENV)/has-demo
 	@$(BIN)/gsp-monitor demo $(ARGS)
 
 test: $(VENV)/has-test
-	$(PYTEST) -m "not recordings" $(ARGS)
+	$(PYTEST) -m "not (long or recordings)" $(ARGS)
+
+test-long: $(VENV)/has-test
+	$(PYTEST) -m long $(ARGS)
 
 test-recordings: $(VENV)/has-test
 	$(PYTEST) -m recordings $(ARGS)
@@ -46,7 +49,7 @@ lint: $(VENV)/has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: bench-accuracy bench-health bench-hindsight bench-speed bench-kills
+bench: bench-accuracy bench-health bench-hindsight bench-limits bench-speed bench-kills
 
 bench-quick: $(VENV)/has-bench $(VENV)/has-test
 	$(if $(GSP_MONITOR_DATASETS),,$(error set GSP_MONITOR_DATASETS; see docs/accuracy.md))
@@ -63,7 +66,11 @@ bench-health: $(VENV)/has-bench
 
 bench-hindsight: $(VENV)/has-bench
 	$(if $(GSP_MONITOR_DATASETS),,$(error set GSP_MONITOR_DATASETS; see docs/accuracy.md))
-	$(BIN)/python -m benchmarks.hindsight "$(GSP_MONITOR_DATASETS)" $(or $(ARGS),revised filled stored)
+	$(BIN)/python -m benchmarks.hindsight "$(GSP_MONITOR_DATASETS)" $(or $(ARGS),stored filled revised)
+
+bench-limits: $(VENV)/has-bench
+	$(if $(GSP_MONITOR_DATASETS),,$(error set GSP_MONITOR_DATASETS; see docs/accuracy.md))
+	$(BIN)/python -m benchmarks.limits "$(GSP_MONITOR_DATASETS)" $(ARGS)
 
 bench-speed: $(VENV)/has-bench $(VENV)/has-test
 	$(BIN)/python -m benchmarks.speed $(ARGS)

@@ -16,9 +16,22 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+# These play hundreds of frames for each scenario, or start process after process.
+LONG = (
+    *("cli/test_demo", "cli/test_replay_way_in", "health/", "hindsight/"),
+    *("engine/kinds/", "engine/rest/", "engine/sampling/", "engine/learning/test_refits"),
+    *(f"engine/test_{name}" for name in ("contracts", "disturbances", "schedule", "way_in")),
+    *(f"service/commands/test_{name}" for name in ("commander", "delivery", "giving", "vices")),
+    *("service/process/test_fitter", "service/process/test_signals", "service/state/test_saver"),
+    *("service/test_daemon", "service/test_quantities"),
+)
+
+
 def pytest_itemcollected(item):
     if "datasets" in item.fixturenames:
         item.add_marker("recordings")
+    elif item.nodeid.removeprefix("tests/").startswith(LONG):
+        item.add_marker("long")
 
 
 @pytest.fixture(scope="session", autouse=True)
