@@ -7,7 +7,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from gsp_monitor.arrays import FloatArray
-from gsp_monitor.cli.flag_types import FILE, edges_option, kind_option, nodes_option, range_option
+from gsp_monitor.cli.flag_types import (
+    FILE,
+    recording_options,
+)
 from gsp_monitor.cli.replay.destinations import check_destinations
 from gsp_monitor.cli.replay.flags import Flags, given
 from gsp_monitor.cli.replay.trial import load_trial
@@ -27,14 +30,8 @@ MOST_ADDED = 3  # times as many rows as the file has, for the frames that it lac
 
 
 @click.command("fill", short_help="Fill the gaps of a recording.")
-@click.argument("readings", type=FILE)
-@click.argument("more", type=FILE, nargs=-1)
+@recording_options
 @click.option("--output", type=FILE, metavar="FILE.csv", required=True, help="Where to write it.")
-@click.option("--config", type=FILE, metavar="FILE", help="A configuration. Flags override it.")
-@nodes_option
-@edges_option
-@range_option
-@kind_option
 @table_options
 def command(
     readings: Path,

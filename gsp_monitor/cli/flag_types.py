@@ -1,7 +1,8 @@
-"""Kinds of flag that `replay` and `demo` share."""
+"""Kinds of flag that the commands share."""
 
 import math
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC
 from pathlib import Path
@@ -62,6 +63,19 @@ kind_option = click.option(
     metavar="[FIELD=]KIND",
     help="level, or counter for a running total, or angle for degrees.",
 )
+
+
+def recording_options(command: Callable[..., None]) -> Callable[..., None]:
+    """The recordings of a command that reads them, and what says how to."""
+    config_help = "A configuration. Flags override it."
+    for decorator in (
+        *(kind_option, range_option, edges_option, nodes_option),
+        click.option("--config", type=FILE, metavar="FILE", help=config_help),
+        click.argument("more", type=FILE, nargs=-1),
+        click.argument("readings", type=FILE),
+    ):
+        command = decorator(command)
+    return command
 
 
 def positive(context: click.Context, flag: click.Parameter, size: float | None) -> float | None:

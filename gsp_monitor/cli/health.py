@@ -10,11 +10,8 @@ from tqdm import tqdm
 
 from gsp_monitor.cli.flag_types import (
     FILE,
-    edges_option,
-    kind_option,
-    nodes_option,
     positive,
-    range_option,
+    recording_options,
 )
 from gsp_monitor.cli.replay.destinations import check_destinations, write_page
 from gsp_monitor.cli.replay.flags import Flags, given
@@ -36,13 +33,7 @@ WIDTH, MOST_OVER = 100, 20
 
 
 @click.command("health", short_help="Find broken and drifting sensors in a recording.")
-@click.argument("readings", type=FILE)
-@click.argument("more", type=FILE, nargs=-1)
-@click.option("--config", type=FILE, metavar="FILE", help="A configuration. Flags override it.")
-@nodes_option
-@edges_option
-@range_option
-@kind_option
+@recording_options
 @click.option(
     "--learn",
     type=click.IntRange(min=2),

@@ -151,7 +151,7 @@ class IntervalPolicy(PacedPolicy):
     def _paces_at(self, price: float, awake: BoolArray) -> list[Pace]:
         pacing = replace(self._pacing, shape=self._factors())
         longest = self.longest
-        if any(each.limits for each in self.settings.quantities):
+        if self.has_limits:
             longest = min(longest, LONGEST_WITH_LIMITS * self._equal_interval(price))
         return [intervals_at(pacing, price, awake, longest)] * len(self.compliance)
 

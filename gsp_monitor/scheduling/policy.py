@@ -257,6 +257,7 @@ class PacedPolicy(Policy):
         self.terms = Terms(memory, self.tolerance, self.elasticities[bool(self.target)], fewest)
         self._present, self.awake = float(n_nodes), np.zeros(n_nodes, dtype=bool)
         self.near = np.zeros((len(settings.quantities), n_nodes), dtype=bool)  # and paid for
+        self.has_limits = any(each.limits for each in settings.quantities)
         self._priced: tuple[bytes, list[Pace]] = b"", []
 
     @abstractmethod
@@ -272,7 +273,7 @@ class PacedPolicy(Policy):
         # What is worth keeping awake for one quantity need not be for the others.
         self.plan = shared_plan(demands, min)
         if afresh:  # debts remain
-            has_limits = self.budget and any(each.limits for each in self.settings.quantities)
+            has_limits = self.budget and self.has_limits
             self.account.activity = 0.0
             self.account.set_price(
                 (1 - NEAR_RESERVE) ** (1 / self.terms.elasticity) if has_limits else 1.0
@@ -295,8 +296,13 @@ class PacedPolicy(Policy):
         self.budget = None if answers.outage or not budget else budget * answers.arriving
 
     def spend(self, reports: float) -> None:
-        if self.budget:
-            self.account.enter(self.terms, reports, self.budget, self.account.commands)
+        account = self.account
+        if self.budget and self.has_limits:  # commands then recur, and debts come suddenly
+            account.enter(
+                self.terms, reports + account.commands, (1 - self.tolerance) * self.budget
+            )
+        elif self.budget:
+            account.enter(self.terms, reports, self.budget, account.commands)
 
     def _awake_for(self, needs: Needs) -> BoolArray:
         awake = needs.pinned | (needs.watched & ~needs.suspect)

@@ -56,6 +56,19 @@ def all_have_values(entities):
     return entities.keys() == {*NODES, *OWN} and unknown.isdisjoint(states(entities).values())
 
 
+def test_it_shows_a_sensors_name_and_its_limit(tmp_path):
+    (tmp_path / "nodes.csv").write_text("id,name\n" + "".join(f"{n},Room {n}\n" for n in NODES))
+    sections = {"graph": {"nodes": "nodes.csv"}, "limits": {"sensors": {"s1": {"above": 5}}}}
+    with (
+        Mosquitto(tmp_path) as broker,
+        home_assistant(tmp_path, broker) as shows,
+        running(tmp_path, broker, **SECTIONS, **sections) as rig,
+    ):
+        rig.play(2)
+        entities = shows(lambda e: states(e).get("Room s1 limit") == "beyond")
+        assert "Room s2" in entities and "Room s2 limit" not in entities
+
+
 def test_the_life_of_a_network(tmp_path):
     with Mosquitto(tmp_path) as broker, home_assistant(tmp_path, broker) as shows:
         with running(tmp_path, broker, **SECTIONS) as rig:

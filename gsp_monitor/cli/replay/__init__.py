@@ -11,11 +11,8 @@ import click
 from gsp_monitor.cli.flag_types import (
     FILE,
     CountOrShare,
-    edges_option,
-    kind_option,
-    nodes_option,
     positive,
-    range_option,
+    recording_options,
 )
 from gsp_monitor.cli.replay.destinations import check_destinations
 from gsp_monitor.cli.replay.flags import Flags, given
@@ -50,13 +47,7 @@ def _share_lost(context: click.Context, flag: click.Parameter, text: str) -> flo
 
 
 @click.command("replay", short_help="Try the method on a recording.")
-@click.argument("readings", type=FILE)
-@click.argument("more", type=FILE, nargs=-1)
-@click.option("--config", type=FILE, metavar="FILE", help="A configuration. Flags override it.")
-@nodes_option
-@edges_option
-@range_option
-@kind_option
+@recording_options
 @click.option(
     "--sensors", type=CountOrShare(), metavar="N", help="Hear so many always, like 12 or 25%."
 )
