@@ -280,9 +280,7 @@ class PacedPolicy(Policy):
             )
 
     def request(self, needs: Needs) -> Request:
-        # No further sensor is hurried while the account has a debt that its price has yet to repay.
-        most = (1 + self.tolerance) * self.account.allowed + 3 * self.n_nodes
-        self.near = needs.near & (self.near | bool(self.target or self.account.used <= most))
+        self.near = self._affordable(needs.near)
         self.awake = self._awake_for(needs)
         self.paces = self._current_paces()
         return Request(needs.sampled, needs.sampled[:0], np.ones(self.n_nodes, dtype=bool))
@@ -303,6 +301,14 @@ class PacedPolicy(Policy):
             )
         elif self.budget:
             account.enter(self.terms, reports, self.budget, account.commands)
+
+    def _affordable(self, near: BoolArray) -> BoolArray:
+        """A few always are. Many may not join during a debt, or stay once it has doubled."""
+        if self.target or near.any(axis=0).sum() <= max(NEAR_RESERVE * self.n_nodes / 2, 1):
+            return near
+        debt = self.account.used - self.account.allowed
+        bearable = self.tolerance * self.account.allowed + 3 * self.n_nodes
+        return near & (self.near | (debt <= bearable)) & (debt <= 2 * bearable)
 
     def _awake_for(self, needs: Needs) -> BoolArray:
         awake = needs.pinned | (needs.watched & ~needs.suspect)
