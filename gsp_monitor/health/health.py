@@ -93,8 +93,9 @@ class Health:
         faulty = record.faulty_in_a_row > 0
         held = faulty & gate.is_held
         ignored = (faulty & gate.is_useless) | (self.findings.misleading & unchecked)
-        if self.announcer.silent.any():  # what it last read says nothing any more
-            ignored |= self.suspect & self.announcer.silent & (record.ages > NAMED_AFTER)
+        if self.announcer.silent.any():  # a wrong last reading says nothing any more
+            wrong = record.named | self.findings.of("comparison")
+            ignored |= wrong & self.announcer.silent & (record.ages > NAMED_AFTER)
         ignored &= ~held & ~np.isnan(record.latest)
         return Faults(doubted, self.suspect, ignored, held, record.latest)
 
