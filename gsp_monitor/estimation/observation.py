@@ -73,7 +73,7 @@ def observe(
     if unchecked and adapts:
         alone = _alone_beyond_field(model, nodes, field + innovations)
         beyond, innovations = beyond + alone, innovations - alone
-    jumping = 1e6 * isolated
+    jumping = np.where(isolated, 1e6, 0.0)
     if (
         adapts
         and not unchecked
