@@ -73,16 +73,7 @@ def observe(
     if unchecked and adapts:
         alone = _alone_beyond_field(model, nodes, field + innovations)
         beyond, innovations = beyond + alone, innovations - alone
-    jumping = np.where(isolated, 1e6, 0.0)
-    if (
-        adapts
-        and not unchecked
-        and (innovations**2 > FIELD_SWINGS**2 * model.variances[nodes]).any()
-    ):
-        # However turbulent things are, one sensor's leap moves the others only so far.
-        alone = np.abs(_alone_beyond_field(model, nodes, innovations))
-        jumping += np.minimum(alone / np.maximum(np.abs(innovations) - alone, 1e-300), 1e6)
-    update, shares = _robust_update(model, state, nodes, innovations, variances, jumping, ordinary)
+    update, shares = _robust_update(model, state, nodes, innovations, variances, isolated, ordinary)
     belief, residuals, variances = update
     expected = scale * variances
 
@@ -113,18 +104,17 @@ def _robust_update(
     nodes: IntArray,
     innovations: FloatArray,
     variances: FloatArray,
-    jumping: FloatArray,
+    isolated: BoolArray,
     ordinary: float,
 ) -> tuple[Update, FloatArray]:
     """The Kalman update by iterative reweighting, and the share of each residual that is a jump.
 
     A residual r of variance s has that raised to s max(r^2 / c s, 1)^2, and the added share of it
     is the jump. c grows with the frame's median surprise, since most sensors show the field.
-    At least `jumping` times s is added.
     """
     prior, scale, squares = state.belief, state.noise_scale, innovations**2
     noise, wander = model.noise[nodes], state.levels.variances[nodes] / scale
-    limit, least = ordinary * scale, variances * jumping
+    limit, least = ordinary * scale, 1e6 * variances * isolated
     if len(nodes) > 1 and (squares > limit * variances).any():
         limit = max(limit, ordinary * _lower_median(squares / variances))
 

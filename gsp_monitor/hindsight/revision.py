@@ -91,7 +91,7 @@ def revised_levels(window: Window, smoother: Smoother | None, mixture: Mixture) 
     variances = 0.8 * left * window.stddev**2 + 0.3 * surprises * spans.share * (1 - spans.share)
     if not (outside := np.isnan(window.widths)).all():
         values = np.where(outside, values, _within_bands(window, spans, smoothed))
-        variances = np.where(outside, variances, 0.9 * window.stddev**2)
+        variances = np.where(outside, variances, window.stddev**2)
     return np.where(spans.is_closed, [values, np.sqrt(variances)], np.nan)
 
 
