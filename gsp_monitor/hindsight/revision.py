@@ -88,6 +88,9 @@ def revised_levels(window: Window, smoother: Smoother | None, mixture: Mixture) 
     left = np.maximum(1 - 2 * (1 - gain) * spans.share, LEAST_VARIANCE)
     # Nobody knows when in the gap a surprise came about.
     surprises = np.nan_to_num(spans.at_end(window.residuals)) ** 2
+    # An estimate that was sure, and that the next report has borne out, is left as it was.
+    reach = 3 * window.stddev + np.sqrt(surprises)
+    values = values.clip(live - reach, live + reach)
     variances = 0.8 * left * window.stddev**2 + 0.3 * surprises * spans.share * (1 - spans.share)
     if not (outside := np.isnan(window.widths)).all():
         values = np.where(outside, values, _within_bands(window, spans, smoothed))
