@@ -22,7 +22,7 @@ from tests.support.broker import Mosquitto
 from tests.support.daemon import ERROR, SIGNAL, START
 
 CHECKOUT = Path(__file__).parents[2]
-RELEASE = "eec5041"
+RELEASE = "328fa3d"
 FIT_NODES, FIT_FRAMES, BUDGET = 300, 120, "25%"
 STALL_PERIOD, FRAMES_AFTER = 0.25, 8
 RECORDING, MOST_ROWS = "la-traffic-speed", 3000

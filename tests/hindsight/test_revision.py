@@ -95,3 +95,10 @@ def test_any_small_table_is_filled_with_finite_values():
         table[1:][rng.random(table[1:].shape) < rng.random()] = np.nan
         values, stddev = fill_gaps(table, return_std=True)
         assert np.isfinite(values).all() and np.isfinite(stddev).all()
+
+
+def test_an_exact_estimate_stays_exact():
+    truth = field(NETWORK, 200, support=(0, 1, 2), noise=0)
+    run = play(NETWORK, truth, {"method": "iterative"}, fixed_hyperparameters={})
+    assert not run.measured[130:].all()
+    assert np.abs(revise(run).values - truth).mean() < 1e-5
