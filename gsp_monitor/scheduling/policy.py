@@ -242,6 +242,7 @@ class PacedPolicy(Policy):
 
     substitutes = False
     tolerance: float
+    most_debts = 2.0  # bearable ones, at which the sensors near a limit are no longer hurried
     elasticities: tuple[float, float]  # of the transmissions, and of the squared error
 
     def __init__(self, settings: Settings, n_nodes: int, journal: Journal) -> None:
@@ -303,12 +304,12 @@ class PacedPolicy(Policy):
             account.enter(self.terms, reports, self.budget, account.commands)
 
     def _affordable(self, near: BoolArray) -> BoolArray:
-        """A few always are. Many may not join during a debt, or stay once it has doubled."""
+        """A few always are. Many may not join during a debt, or stay once it is too deep."""
         if self.target or near.any(axis=0).sum() <= max(NEAR_RESERVE * self.n_nodes / 2, 1):
             return near
         debt = self.account.used - self.account.allowed
         bearable = self.tolerance * self.account.allowed + 3 * self.n_nodes
-        return near & (self.near | (debt <= bearable)) & (debt <= 2 * bearable)
+        return near & (self.near | (debt <= bearable)) & (debt <= self.most_debts * bearable)
 
     def _awake_for(self, needs: Needs) -> BoolArray:
         awake = needs.pinned | (needs.watched & ~needs.suspect)

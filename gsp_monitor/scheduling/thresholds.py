@@ -59,6 +59,7 @@ class ThresholdPolicy(PacedPolicy):
     tolerance, elasticities = 0.08, (-CROSSINGS_POWER, 2.0)
     # No estimate can leave its band, so a better model is never worth waking every device.
     relearns = False
+    most_debts = np.inf  # a debt widens all thresholds, so a narrow one matters most just then
 
     def __init__(self, settings: Settings, n_nodes: int, journal: Journal) -> None:
         super().__init__(settings, n_nodes, journal)
