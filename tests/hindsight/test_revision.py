@@ -9,7 +9,7 @@ from gsp_monitor.engine.replay.scoring import score
 from gsp_monitor.hindsight.dynamics import SPANS, _earlier, _later
 from gsp_monitor.hindsight.reviser import Reviser
 from gsp_monitor.hindsight.window import Window
-from gsp_monitor.inputs import Quantity, Settings
+from gsp_monitor.inputs import Network, Quantity, Settings
 from tests.support.fields import field, network_of, play
 
 NETWORK = network_of(12)
@@ -98,8 +98,7 @@ def test_any_small_table_is_filled_with_finite_values():
 
 
 def test_an_exact_estimate_stays_exact():
-    truth = field(NETWORK, 200, support=(0, 1, 2), noise=0)
-    run = play(NETWORK, truth, {"method": "iterative"}, fixed_hyperparameters={})
-    assert not run.measured[130:].all()
-    live, revised = (np.abs(each.values - truth).mean() for each in (run, revise(run)))
-    assert revised < live + 3 * run.stddev.mean() < 1e-3
+    truth = 20 + np.sin(np.arange(120)[:, None] / 9 + np.arange(4) / 3)
+    run = play(Network(tuple("abcd")), truth, learn_frames=60, fixed_hyperparameters={})
+    assert not run.measured[60:].all()
+    np.testing.assert_allclose(revise(run).values, truth, atol=1e-4)
