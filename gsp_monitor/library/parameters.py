@@ -10,8 +10,7 @@ from gsp_monitor.arrays import FloatArray
 from gsp_monitor.config.fields import Amount
 from gsp_monitor.config.method import LearningConfig, SamplingConfig
 from gsp_monitor.inputs import Quantity, Settings
-from gsp_monitor.library.tables import positions_of
-from gsp_monitor.spectral.checks import as_floats
+from gsp_monitor.library.tables import checked_range, positions_of
 
 
 def settings_of(
@@ -27,7 +26,7 @@ def settings_of(
         learning=LearningConfig(relearn=False),
         sampling=sampling,
         learn_frames=len(times),
-        quantities=(Quantity(value_range=_range(params["value_range"])),),
+        quantities=(Quantity(value_range=checked_range(params["value_range"])),),
     )
 
 
@@ -62,12 +61,3 @@ def _sampling(params: Mapping[str, Any], names: Sequence[Hashable]) -> SamplingC
     except ValidationError as error:
         problem = error.errors()[0]
         raise ValueError(f"{problem['loc'][0]}: {problem['msg']}") from None
-
-
-def _range(limits: Any) -> tuple[float, float] | None:
-    if limits is None:
-        return None
-    ends = as_floats(limits, "value_range")
-    if ends.shape != (2,) or not ends[0] < ends[1]:
-        raise ValueError("value_range must be the lowest and the highest reading, like (0, 100)")
-    return float(ends[0]), float(ends[1])

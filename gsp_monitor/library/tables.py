@@ -92,7 +92,7 @@ def checked_range(value_range: Any) -> tuple[float, float] | None:
         return None
     ends = as_floats(value_range, "value_range")
     if ends.shape != (2,) or not ends[0] < ends[1]:
-        raise ValueError("value_range must be (low, high), with low below high")
+        raise ValueError("value_range must be the lowest and the highest reading, like (0, 100)")
     return float(ends[0]), float(ends[1])
 
 
